@@ -1,0 +1,78 @@
+namespace Orleans.AdaptiveCache.Stores;
+
+/// <summary>Turns steps into fenced calls to the store, one at a time. Throws only <see cref="CacheStoreException"/>.</summary>
+internal sealed class StepSender(StoreContext context, Ownership ownership, Func<string, bool> owns)
+{
+    public bool NeedsClaim => ownership.NeedsClaim;
+
+    public Task SendAsync(WriteStep step) =>
+        step is WriteBatch batch ? WriteAsync(() => Encode(batch)) : InvalidateAsync(((Invalidation)step).Tag);
+
+    public async Task RenewAsync(Dictionary<string, DateTimeOffset> renewals)
+    {
+        foreach (var chunk in renewals.Chunk(WriteBatch.MaxCount))
+        {
+            await WriteAsync(() => Array.ConvertAll(chunk, renewal => StoreChange.Renew(renewal.Key, renewal.Value))).ConfigureAwait(false);
+        }
+    }
+
+    public Task ClaimAsync() => WriteAsync(() => []);
+
+    private StoreChange[] Encode(WriteBatch batch)
+    {
+        var now = context.Time.GetUtcNow();
+        return [.. batch.Writes.Values.Select(write => write.Entry is { } entry && !entry.IsExpiredAt(now)
+            ? StoreChange.Set(write.Key, RecordFormat.Encode(write.Key, entry, context.Options), entry.ExpiresAt ?? entry.Limit, Distinct(entry.Tags))
+            : StoreChange.Remove(write.Key))];
+
+        static string[] Distinct(string[] tags) => tags.Length < 2 ? tags : [.. tags.Distinct()];
+    }
+
+    private async Task InvalidateAsync(string? tag)
+    {
+        string? cursor = null;
+        do
+        {
+            var page = await context.Monitor
+                .CallAsync("listing", token => context.Store.ListKeysAsync(context.CacheName, tag, cursor, token))
+                .ConfigureAwait(false);
+            foreach (var keys in page.Keys.Where(owns).Distinct().Chunk(WriteBatch.MaxCount))
+            {
+                await WriteAsync(() => Array.ConvertAll(keys, StoreChange.Remove)).ConfigureAwait(false);
+            }
+
+            cursor = page.Cursor;
+        }
+        while (cursor is not null);
+    }
+
+    private async Task WriteAsync(Func<StoreChange[]> changes)
+    {
+        while (await TryWriteAsync(changes).ConfigureAwait(false) is { } standing)
+        {
+            if (!ownership.TryOutbid(standing))
+            {
+                context.Monitor.Fault(CacheStoreFailure.Fenced);
+                throw new CacheStoreException(
+                    CacheStoreFailure.Fenced, $"A later owner has taken over this partition of cache '{context.CacheName}', so the store refused the write.");
+            }
+        }
+
+        ownership.Accepted();
+    }
+
+    private async Task<StoreFence?> TryWriteAsync(Func<StoreChange[]> changes)
+    {
+        try
+        {
+            return await context.Monitor
+                .CallAsync("write", token => context.Store.WriteAsync(context.CacheName, ownership.Fences, changes(), token))
+                .ConfigureAwait(false);
+        }
+        catch (CacheStoreException failure) when (failure.Failure == CacheStoreFailure.Unavailable)
+        {
+            ownership.Abandoned();
+            throw;
+        }
+    }
+}

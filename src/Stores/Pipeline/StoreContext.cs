@@ -1,0 +1,4 @@
+namespace Orleans.AdaptiveCache.Stores;
+
+/// <summary>What all pipelines of one cache on one host share.</summary>
+internal sealed record StoreContext(string CacheName, ICacheStore Store, CacheStoreOptions Options, TimeProvider Time, StoreMonitor Monitor);

@@ -1,0 +1,81 @@
+using System.Collections.Concurrent;
+using System.Diagnostics.Metrics;
+using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Logging.Abstractions;
+using Microsoft.Extensions.Options;
+
+namespace Orleans.AdaptiveCache.Stores;
+
+/// <summary>A host's durable store: opens pipelines to it and removes its expired records.</summary>
+internal sealed class StoreTier : IDisposable
+{
+    private static readonly TimeSpan CleanUpInterval = TimeSpan.FromMinutes(1);
+
+    private readonly ConcurrentDictionary<string, StoreContext> _caches = new();
+    private readonly Lock _gate = new();
+    private readonly ICacheStore _store;
+    private readonly IOptionsMonitor<CacheStoreOptions> _options;
+    private readonly TimeProvider _time;
+    private readonly ILogger _logger;
+    private readonly Meter? _ownMeter;
+    private readonly StoreInstruments _instruments;
+    private readonly PeriodicTimer _cleanUpTimer;
+    private long _lastToken;
+
+    public StoreTier(
+        ICacheStore store, IOptionsMonitor<CacheStoreOptions> options, TimeProvider? time = null, ILoggerFactory? loggers = null, IMeterFactory? meters = null)
+    {
+        _store = store;
+        _options = options;
+        _time = time ?? TimeProvider.System;
+        _logger = (loggers ?? NullLoggerFactory.Instance).CreateLogger(StoreInstruments.MeterName);
+        _instruments = new StoreInstruments(meters?.Create(StoreInstruments.MeterName) ?? (_ownMeter = new Meter(StoreInstruments.MeterName)));
+        _cleanUpTimer = new PeriodicTimer(CleanUpInterval, _time);
+        Background.Run(CleanUpAsync);
+    }
+
+    public bool IsShared => _store.IsShared;
+
+    /// <summary>Opens a partition's pipeline, which fences every earlier one of that partition.</summary>
+    public StorePipeline Open(string cacheName, StorePartition partition) =>
+        new(ContextOf(cacheName), Ownership.OfPartition(partition, NextToken(), _time), partition.Owns);
+
+    /// <summary>Opens a pipeline for a whole cache, which other processes may be writing too.</summary>
+    public StorePipeline Open(string cacheName) => new(ContextOf(cacheName), Ownership.Shared(_time), static _ => true);
+
+    public void Dispose()
+    {
+        _cleanUpTimer.Dispose();
+        _ownMeter?.Dispose();
+    }
+
+    private StoreContext ContextOf(string cacheName) => _caches.GetOrAdd(cacheName, name =>
+    {
+        var options = _options.Get(name);
+        return new StoreContext(name, _store, options, _time, new StoreMonitor(name, options.Timeout, _instruments, _logger));
+    });
+
+    private long NextToken()
+    {
+        lock (_gate)
+        {
+            return _lastToken = Math.Max(_lastToken + 1, _time.GetUtcNow().UtcTicks);
+        }
+    }
+
+    private async Task CleanUpAsync()
+    {
+        while (await _cleanUpTimer.WaitForNextTickAsync().ConfigureAwait(false))
+        {
+            try
+            {
+                using var limit = new CancellationTokenSource(CleanUpInterval);
+                await _store.RemoveExpiredAsync(limit.Token).WaitAsync(limit.Token).ConfigureAwait(false);
+            }
+            catch (Exception exception)
+            {
+                StoreLog.CleanUpFailed(_logger, exception);
+            }
+        }
+    }
+}
