@@ -1,0 +1,63 @@
+using System.Buffers;
+using System.Text;
+
+namespace Orleans.AdaptiveCache;
+
+/// <summary>The limits of every cluster cache. Values have their own, <see cref="CacheDescription.MaxValueBytes"/>.</summary>
+public static class CacheLimits
+{
+    /// <summary>The length of the longest key, in UTF-8.</summary>
+    public static int MaxKeyBytes => 8192;
+
+    /// <summary>The most tags on one entry.</summary>
+    public static int MaxTagCount => 256;
+
+    /// <summary>The length of the longest tag, in UTF-8.</summary>
+    public static int MaxTagBytes => 1024;
+
+    /// <summary>The most keys in one batch or page.</summary>
+    public static int MaxBatchCount => 10_000;
+
+    /// <summary>The most bytes of keys and values in one batch or its reply.</summary>
+    public static int MaxBatchBytes => 32 << 20;
+
+    /// <summary>Returns what is wrong with a key, or null. Like the other checks, it never quotes what it was given.</summary>
+    internal static string? CheckKey(string? key) => CheckText(key, "key", MaxKeyBytes);
+
+    internal static string? CheckTag(string? tag) => CheckText(tag, "tag", MaxTagBytes);
+
+    internal static string? CheckValue(byte[]? value, int maxBytes) =>
+        value is null ? "The value is null."
+        : value.Length > maxBytes ? $"The value has {value.Length} bytes; the limit is {maxBytes}."
+        : null;
+
+    internal static string? CheckOptions(CacheWriteOptions? options) =>
+        options is null ? null
+        : options.TimeToLive <= TimeSpan.Zero ? "The time to live must be positive."
+        : options.Sliding <= TimeSpan.Zero ? "The sliding expiration must be positive."
+        : options.Tags is not { Count: > 0 } tags ? null
+        : tags.Count > MaxTagCount ? $"The entry has {tags.Count} tags; the limit is {MaxTagCount}."
+        : tags.Select(CheckTag).FirstOrDefault(problem => problem is not null);
+
+    private static string? CheckText(string? text, string what, int maxBytes) =>
+        string.IsNullOrEmpty(text) ? $"The {what} is empty; it must have 1 to {maxBytes} bytes of UTF-8."
+        : text.Length > maxBytes / 3 && Encoding.UTF8.GetByteCount(text) is var bytes && bytes > maxBytes ? $"The {what} has {bytes} bytes of UTF-8; the limit is {maxBytes}."
+        : HasLoneSurrogate(text) ? $"The {what} is not valid Unicode: it has an unpaired surrogate."
+        : null;
+
+    // UTF-8 would turn every such character into U+FFFD, and so make different keys one.
+    private static bool HasLoneSurrogate(ReadOnlySpan<char> text)
+    {
+        while (text.IndexOfAnyInRange('\uD800', '\uDFFF') is >= 0 and var index)
+        {
+            if (Rune.DecodeFromUtf16(text[index..], out _, out var length) != OperationStatus.Done)
+            {
+                return true;
+            }
+
+            text = text[(index + length)..];
+        }
+
+        return false;
+    }
+}

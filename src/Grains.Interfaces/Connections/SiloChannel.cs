@@ -1,0 +1,92 @@
+using Orleans.AdaptiveCache.Protocol;
+
+namespace Orleans.AdaptiveCache.Connections;
+
+/// <summary>
+/// Delivers batches to one silo exactly once: a batch is sent again until it is answered, and the silo remembers its reply
+/// until the sender's floor passes it (Lee et al., "Implementing Linearizability at Large Scale and Low Latency", SOSP 2015).
+/// </summary>
+internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, LayoutSource layouts)
+{
+    private static readonly TimeSpan ResendAfterSilence = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan ResendAfterFailure = TimeSpan.FromMilliseconds(100);
+
+    private readonly ICacheEndpoint[] _endpoints =
+        [.. Enumerable.Range(0, CacheAddresses.EndpointsPerSilo).Select(number => grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(silo, number)))];
+
+    private readonly long _sender = Random.Shared.NextInt64();
+    private readonly Lock _lock = new();
+    private readonly HashSet<long> _open = [];
+    private long _next;
+    private long _floor;
+
+    public BatchId Open()
+    {
+        lock (_lock)
+        {
+            _open.Add(_next);
+            return new BatchId(_sender, _next++, _floor);
+        }
+    }
+
+    public void Close(BatchId batch)
+    {
+        lock (_lock)
+        {
+            _open.Remove(batch.Number);
+            while (_floor < _next && !_open.Contains(_floor))
+            {
+                _floor++;
+            }
+        }
+    }
+
+    /// <summary>Returns null if the deadline passed or the silo left the cluster without an answer.</summary>
+    public ValueTask<CacheReply?> ExecuteAsync(CacheBatch batch, Deadline deadline) =>
+        CallAsync(static (endpoint, batch) => endpoint.ExecuteAsync(batch).AsTask(), batch, deadline);
+
+    /// <inheritdoc cref="ExecuteAsync"/>
+    public ValueTask<CacheReply?> CollectAsync(BatchId batch, Deadline deadline) =>
+        CallAsync(static (endpoint, batch) => endpoint.CollectAsync(batch), batch, deadline);
+
+    private async ValueTask<CacheReply?> CallAsync<T>(Func<ICacheEndpoint, T, Task<CacheReply>> send, T message, Deadline deadline)
+    {
+        Task<CacheReply>? earlier = null;
+        do
+        {
+            var call = Send(send, message);
+
+            // The first call may only be slow, and then its answer is the nearest.
+            var either = earlier is { IsCompleted: false } ? Task.WhenAny(earlier, call).Unwrap() : earlier = call;
+            await ((Task)either.WaitAsync(deadline.Within(ResendAfterSilence))).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            if (either.IsCompletedSuccessfully)
+            {
+                return either.Result;
+            }
+
+            call.Ignore();
+            either.Ignore();
+            var pause = either.IsCompleted ? Task.Delay(ResendAfterFailure) : Task.CompletedTask;
+            await Task.WhenAll(pause, layouts.RefreshAsync()).WaitAsync(deadline.Remaining).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            if (earlier.IsCompletedSuccessfully)
+            {
+                return earlier.Result;
+            }
+        }
+        while (!deadline.HasPassed && layouts.Current!.Silos.Contains(silo));
+
+        return null;
+    }
+
+    private Task<CacheReply> Send<T>(Func<ICacheEndpoint, T, Task<CacheReply>> send, T message)
+    {
+        try
+        {
+            return send(_endpoints[Random.Shared.Next(_endpoints.Length)], message);
+        }
+        catch (Exception exception)
+        {
+            return Task.FromException<CacheReply>(exception);
+        }
+    }
+}

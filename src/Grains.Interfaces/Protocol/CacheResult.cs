@@ -1,0 +1,50 @@
+namespace Orleans.AdaptiveCache.Protocol;
+
+/// <summary>The outcome of a <see cref="CacheOperation"/>. Inside a silo, values are the partition's own arrays: copy before handing one out.</summary>
+internal readonly record struct CacheResult(ResultStatus Status)
+{
+    /// <summary>Whether reads renew the entry, so that a near copy has to read through well before <see cref="TimeToLive"/> is up.</summary>
+    public bool IsSliding { get; init; }
+
+    public byte[]? Value { get; init; }
+
+    /// <summary>The entry's version. Later writes of a key have higher ones, as far as silo clocks agree across a crash.</summary>
+    public long Version { get; init; }
+
+    /// <summary>How long the entry had left unless read again; zero if it does not expire.</summary>
+    public TimeSpan TimeToLive { get; init; }
+
+    /// <summary>A lease granted to this caller (never zero), or a count.</summary>
+    public long Number { get; init; }
+
+    /// <summary>What the status comes with, if anything: a message, a silo, a page, statistics or a task.</summary>
+    public object? Detail { get; init; }
+
+    public bool IsFailure => Status >= ResultStatus.Invalid;
+
+    /// <summary>The final result of a pending operation. It never faults.</summary>
+    public Task<CacheResult> Later => (Task<CacheResult>)Detail!;
+
+    public CachePage<CacheItem> Page => (CachePage<CacheItem>)Detail!;
+
+    public PartitionStatistics Statistics => (PartitionStatistics)Detail!;
+
+    /// <summary>About what it adds to a message.</summary>
+    public long Bytes => 64 + (Value?.Length ?? (Detail as CachePage<CacheItem>)?.Items.Sum(item => 64L + (3 * item.Key.Length) + item.Value.Length) ?? 0);
+
+    public static CacheResult Pending(Task<CacheResult> later) => new(ResultStatus.Pending) { Detail = later };
+
+    public static CacheResult Failure(ResultStatus status, string message) => new(status) { Detail = message };
+
+    public ValueTask<CacheResult> FinalAsync() => Status == ResultStatus.Pending ? new(Later) : new(this);
+
+    /// <summary>The exception that stands for a failure.</summary>
+    public Exception ToException() => Status == ResultStatus.Invalid
+        ? new ArgumentException((string)Detail!)
+        : new CacheUnavailableException((string)Detail!) { OutcomeUnknown = Status == ResultStatus.Unknown };
+
+    public CacheResult ThrowIfFailure() => IsFailure ? throw ToException() : this;
+
+    /// <inheritdoc/>
+    public override string ToString() => IsFailure ? $"{Status}: {Detail}" : Status.ToString();
+}
