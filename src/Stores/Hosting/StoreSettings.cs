@@ -19,6 +19,10 @@ internal sealed class StoreSettings(IConfiguration? configuration = null) : ICon
             })
             .ValidateOnStart();
 
+    /// <summary>Reads a platform's environment variable, which the configuration may override. Empty means unset.</summary>
+    public static string? Variable(IConfiguration? configuration, string name) =>
+        (configuration?[name] ?? Environment.GetEnvironmentVariable(name)) is { Length: > 0 } value ? value : null;
+
     public void Configure(CacheStoreOptions options) => Configure(Options.DefaultName, options);
 
     public void Configure(string? name, CacheStoreOptions options)

@@ -1,0 +1,139 @@
+using Orleans.AdaptiveCache.Stores.Rest;
+
+namespace Orleans.AdaptiveCache.Stores;
+
+/// <summary>The Datastore store. A batch is one or more transactions, each of which reads the fences.</summary>
+internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time, HttpMessageHandler handler) : ICacheStore, IDisposable
+{
+    // A commit takes 500 mutations, fences among them, and 10 MiB, which must allow for base64 and index entries.
+    private const int MaxChangesPerCommit = 490;
+    private const int MaxBytesPerCommit = 5 << 20;
+
+    // A renewal rewrites an entity whose size is not known until it is read.
+    private const int AssumedRenewalBytes = 64 << 10;
+
+    private readonly DatastoreClient _client = new(options, handler);
+
+    public bool IsShared => true;
+
+    // An entity takes 1,048,572 bytes, less room for the longest key and the most tags.
+    public int MaxRecordBytes => 940_000;
+
+    public async Task<IReadOnlyList<StoreRecord?>> ReadAsync(string cacheName, IReadOnlyList<string> keys, CancellationToken cancellationToken)
+    {
+        var entryKeys = keys.Select(new EntityLayout(_client.Partition, cacheName).EntryKey).ToArray();
+        var found = await _client.LookUpAsync(entryKeys, cancellationToken).ConfigureAwait(false);
+        var now = time.GetUtcNow();
+        return Array.ConvertAll(entryKeys, key => found.TryGetValue(key.Name, out var entity) && !IsExpired(entity, now) ? EntityLayout.RecordOf(entity) : null);
+    }
+
+    public async Task<StoreFence?> WriteAsync(
+        string cacheName, IReadOnlyList<StoreFence> fences, IReadOnlyList<StoreChange> changes, CancellationToken cancellationToken)
+    {
+        var layout = new EntityLayout(_client.Partition, cacheName);
+        foreach (var commit in SplitIntoCommits(changes))
+        {
+            Key[] keys = [.. fences.Select(layout.FenceKey), .. commit.Where(change => change.Kind == StoreChangeKind.Renew).Select(change => layout.EntryKey(change.Key))];
+            if (await _client.TransactAsync(keys, found => Decide(layout, fences, commit, found), cancellationToken).ConfigureAwait(false) is { } standing)
+            {
+                return standing;
+            }
+        }
+
+        return null;
+    }
+
+    public async Task<StoreKeyPage> ListKeysAsync(string cacheName, string? tag, string? cursor, CancellationToken cancellationToken)
+    {
+        var filter = new EntityLayout(_client.Partition, cacheName).Having(tag);
+        var (keys, next) = await _client.QueryKeysAsync(EntityLayout.EntryKind, filter, cursor, cancellationToken).ConfigureAwait(false);
+        var longKeys = await _client.LookUpAsync(Array.FindAll(keys, key => EntityLayout.CacheKeyOf(key) is null), cancellationToken).ConfigureAwait(false);
+        return new StoreKeyPage([.. keys.Select(EntityLayout.CacheKeyOf).Concat(longKeys.Values.Select(EntityLayout.CacheKeyOf)).OfType<string>()], next);
+    }
+
+    public async Task RemoveExpiredAsync(CancellationToken cancellationToken)
+    {
+        var now = time.GetUtcNow();
+        foreach (var kind in (string[])[EntityLayout.EntryKind, EntityLayout.FenceKind])
+        {
+            string? cursor = null;
+            do
+            {
+                (var keys, cursor) = await _client.QueryKeysAsync(kind, EntityLayout.ExpiredAt(now), cursor, cancellationToken).ConfigureAwait(false);
+                foreach (var group in keys.GroupBy(key => key.Path[0]))
+                {
+                    // Read again in the transaction, because a key may have been set since the query.
+                    await _client.TransactAsync<bool>(
+                        [.. group],
+                        found => ([.. found.Values.Where(entity => IsExpired(entity, now)).Select(entity => new Mutation(Delete: entity.Key))], true),
+                        cancellationToken).ConfigureAwait(false);
+                }
+            }
+            while (cursor is not null);
+        }
+    }
+
+    public void Dispose() => _client.Dispose();
+
+    private static bool IsExpired(Entity entity, DateTimeOffset now) => EntityLayout.ExpiryOf(entity) <= now;
+
+    private static IEnumerable<List<StoreChange>> SplitIntoCommits(IReadOnlyList<StoreChange> changes)
+    {
+        const int BytesPerKeyChar = 6;
+        const int BytesPerTag = 256;
+
+        var (commit, bytes) = (new List<StoreChange>(), 0);
+        foreach (var change in changes)
+        {
+            var size = change.Kind == StoreChangeKind.Renew
+                ? AssumedRenewalBytes
+                : change.Data.Length + (BytesPerKeyChar * change.Key.Length) + (BytesPerTag * change.Tags.Count);
+            if (commit.Count == MaxChangesPerCommit || bytes + size > MaxBytesPerCommit)
+            {
+                yield return commit;
+                (commit, bytes) = ([], 0);
+            }
+
+            commit.Add(change);
+            bytes += size;
+        }
+
+        yield return commit;
+    }
+
+    private (Mutation[] Mutations, StoreFence? Standing) Decide(
+        EntityLayout layout, IReadOnlyList<StoreFence> fences, List<StoreChange> changes, Dictionary<string, Entity> found)
+    {
+        var now = time.GetUtcNow();
+        var mutations = new List<Mutation>();
+        foreach (var fence in fences)
+        {
+            var stored = found.GetValueOrDefault(layout.FenceKey(fence).Name);
+            var token = stored is null ? -1 : EntityLayout.TokenOf(stored);
+            if (token > fence.Token)
+            {
+                return ([], fence with { Token = token });
+            }
+
+            // Kept for twice as long as promised and seldom rewritten, because partitions that only read a fence do not conflict.
+            if (token < fence.Token || IsExpired(stored!, now + StoreFence.Retention))
+            {
+                mutations.Add(new Mutation(layout.Fence(fence, now + (2 * StoreFence.Retention))));
+            }
+        }
+
+        foreach (var change in changes)
+        {
+            if (change.Kind != StoreChangeKind.Renew)
+            {
+                mutations.Add(change.Kind == StoreChangeKind.Set ? new Mutation(layout.Entry(change)) : new Mutation(Delete: layout.EntryKey(change.Key)));
+            }
+            else if (found.TryGetValue(layout.EntryKey(change.Key).Name, out var entity) && !IsExpired(entity, now) && EntityLayout.ExpiryOf(entity) < change.ExpiresAt)
+            {
+                mutations.Add(new Mutation(EntityLayout.Renewed(entity, change.ExpiresAt!.Value)));
+            }
+        }
+
+        return ([.. mutations], null);
+    }
+}

@@ -1,0 +1,92 @@
+using System.Buffers.Text;
+using System.Globalization;
+using System.IO.Hashing;
+using System.Security.Cryptography;
+using System.Text;
+using Orleans.AdaptiveCache.Stores.Rest;
+
+namespace Orleans.AdaptiveCache.Stores;
+
+/// <summary>How one cache's entries and fences look as entities. Only single-property indexes are used, which need no set-up.</summary>
+internal sealed class EntityLayout(PartitionId partition, string cacheName)
+{
+    public const string EntryKind = "AdaptiveCacheEntry";
+    public const string FenceKind = "AdaptiveCacheFence";
+
+    private const string GroupKind = "AdaptiveCacheGroup";
+    private const string Expires = "expires";
+    private const string Labels = "labels";
+
+    // The emulator and databases in entity-group mode allow 25 groups in a transaction, so a cache has 16.
+    private const int GroupBits = 4;
+
+    // A name may take 1,500 bytes. Longer keys are named by their digest.
+    private const int MaxNamedKeyBytes = 1400;
+    private const string Named = "k:";
+
+    private readonly string _cache = Digest(cacheName);
+
+    public static PropertyFilter ExpiredAt(DateTimeOffset now) => new(new(Expires), "LESS_THAN_OR_EQUAL", Timestamp(now));
+
+    public static DateTimeOffset? ExpiryOf(Entity entity) =>
+        Property(entity, Expires)?.TimestampValue is { } text ? DateTimeOffset.Parse(text, CultureInfo.InvariantCulture) : null;
+
+    public static StoreRecord RecordOf(Entity entity) => new(Property(entity, "record")?.BlobValue ?? default, ExpiryOf(entity));
+
+    public static long TokenOf(Entity fence) => long.TryParse(Property(fence, "token")?.IntegerValue, CultureInfo.InvariantCulture, out var token) ? token : 0;
+
+    /// <summary>Returns the cache key in an entity's name, or null when it is in the entity.</summary>
+    public static string? CacheKeyOf(Key key) => key.Name.StartsWith(Named, StringComparison.Ordinal) ? key.Name[Named.Length..] : null;
+
+    public static string? CacheKeyOf(Entity entity) => Property(entity, "key")?.StringValue;
+
+    public static Entity Renewed(Entity entity, DateTimeOffset expiresAt) => entity with { Properties = new(entity.Properties!) { [Expires] = Timestamp(expiresAt) } };
+
+    public PropertyFilter Having(string? tag) => new(new(Labels), "EQUAL", Label(tag));
+
+    public Key EntryKey(string key)
+    {
+        var bytes = Encoding.UTF8.GetBytes(key);
+        var group = string.Create(CultureInfo.InvariantCulture, $"{XxHash3.HashToUInt64(bytes) >> (64 - GroupBits):x}:{_cache}");
+        return new Key(partition, [new(GroupKind, group), new(EntryKind, bytes.Length <= MaxNamedKeyBytes ? Named + key : $"d:{Digest(key)}")]);
+    }
+
+    public Key FenceKey(StoreFence fence) => new(partition, [new(FenceKind, $"f:{_cache}:{fence.Name}")]);
+
+    public Entity Entry(StoreChange set)
+    {
+        var key = EntryKey(set.Key);
+        var properties = new Dictionary<string, Value>
+        {
+            ["record"] = new(BlobValue: set.Data, ExcludeFromIndexes: true),
+            [Labels] = new(ArrayValue: new([Label(null), .. set.Tags.Select(Label)])),
+        };
+        if (set.ExpiresAt is { } expiresAt)
+        {
+            properties[Expires] = Timestamp(expiresAt);
+        }
+
+        if (CacheKeyOf(key) is null)
+        {
+            properties["key"] = new(set.Key, ExcludeFromIndexes: true);
+        }
+
+        return new Entity(key, properties);
+    }
+
+    public Entity Fence(StoreFence fence, DateTimeOffset expiresAt) => new(FenceKey(fence), new()
+    {
+        ["token"] = new(IntegerValue: fence.Token.ToString(CultureInfo.InvariantCulture), ExcludeFromIndexes: true),
+        [Expires] = Timestamp(expiresAt),
+    });
+
+    private static Value? Property(Entity entity, string name) => entity.Properties?.GetValueOrDefault(name);
+
+    private static Value Timestamp(DateTimeOffset time) =>
+        new(TimestampValue: time.UtcDateTime.ToString("yyyy-MM-dd'T'HH:mm:ss.fff'Z'", CultureInfo.InvariantCulture));
+
+    private static string Digest(string text) => Base64Url.EncodeToString(SHA256.HashData(Encoding.UTF8.GetBytes(text)).AsSpan(0, 18));
+
+    // Every entry is labelled with its cache, and with each of its tags within that cache.
+    private Value Label(string? tag) => new(tag is null ? _cache : Digest(_cache + tag));
+}

@@ -1,0 +1,21 @@
+-- Returns the next cursor and a page of keys. ARGV: cursor and, unless all keys are wanted, a tag.
+local root, keys = KEYS[1], {}
+if not ARGV[2] then
+  local page = redis.call('SCAN', ARGV[1], 'MATCH', root .. 'e:*', 'COUNT', 1000)
+  for i, entry in ipairs(page[2]) do keys[i] = entry:sub(#root + 3) end
+  return { page[1], keys }
+end
+
+local tag = 't:' .. ARGV[2]
+if redis.call('TYPE', root .. tag).ok ~= 'zset' then return { '0', keys } end
+local page = redis.call('ZSCAN', root .. tag, ARGV[1], 'COUNT', 1000)
+for i = 1, #page[2], 2 do
+  -- Redis may have expired or evicted the entry, and the key may since have been set without the tag.
+  local key = page[2][i]
+  if redis.pcall('HEXISTS', root .. 'e:' .. key, tag) == 1 then
+    keys[#keys + 1] = key
+  else
+    redis.pcall('ZREM', root .. tag, key)
+  end
+end
+return { page[1], keys }

@@ -1,0 +1,97 @@
+-- Applies a batch of changes unless a fence refuses it. Returns nil, or the refusing fence's name and token.
+-- ARGV: now, fence retention, fence count, {name, token}..., then {kind, key, expiry or '', record, tag count, tag...}...
+local root, now = KEYS[1], tonumber(ARGV[1])
+local first_change = 4 + 2 * ARGV[3]
+
+for i = 4, first_change - 1, 2 do
+  -- Tokens are padded and compared as text, because Lua's numbers hold only 53 bits.
+  local standing = redis.pcall('GET', root .. 'f:' .. ARGV[i])
+  if type(standing) == 'string' and #standing == 19 and standing:match('^%d+$') and standing > ARGV[i + 1] then
+    return { ARGV[i], standing }
+  end
+end
+
+local touched = {}
+
+-- Runs a command, first deleting a key that something else has overwritten with another type.
+local function force(command, key, ...)
+  local reply = redis.pcall(command, key, ...)
+  if type(reply) == 'table' and reply.err then
+    if reply.err:find('WRONGTYPE') then redis.call('DEL', key) end
+    return redis.call(command, key, ...)
+  end
+  return reply
+end
+
+local function tags_of(entry)
+  local tags = {}
+  for _, field in ipairs(force('HKEYS', entry)) do
+    if field:sub(1, 2) == 't:' then tags[#tags + 1] = field end
+  end
+  return tags
+end
+
+local function index(tag, key, expiry)
+  force('ZADD', root .. tag, expiry == '' and '+inf' or expiry, key)
+  touched[root .. tag] = true
+end
+
+local function unindex(tag, key)
+  force('ZREM', root .. tag, key)
+  touched[root .. tag] = true
+end
+
+local function expire(key, expiry)
+  if expiry == '' or expiry == 'inf' then
+    redis.call('PERSIST', key)
+  else
+    redis.call('PEXPIRE', key, string.format('%.0f', expiry - now))
+  end
+end
+
+-- Redis checks its memory limit only at a script's first write, so sets come first and each starts with HSET.
+local i = first_change
+while i <= #ARGV do
+  local kind, key, expiry, tag_count = ARGV[i], ARGV[i + 1], ARGV[i + 2], tonumber(ARGV[i + 4])
+  local entry = root .. 'e:' .. key
+  local tags = tags_of(entry)
+  if kind == 'set' then
+    redis.call('HSET', entry, 'r', ARGV[i + 3], 'x', expiry)
+    for _, tag in ipairs(tags) do
+      redis.call('HDEL', entry, tag)
+      unindex(tag, key)
+    end
+    for t = i + 5, i + 4 + tag_count do
+      redis.call('HSET', entry, 't:' .. ARGV[t], '')
+      index('t:' .. ARGV[t], key, expiry)
+    end
+    expire(entry, expiry)
+  elseif kind == 'remove' then
+    redis.call('DEL', entry)
+    for _, tag in ipairs(tags) do unindex(tag, key) end
+  else
+    local current = tonumber(redis.call('HGET', entry, 'x'))
+    if current and current > now and current < tonumber(expiry) then
+      expire(entry, expiry)
+      redis.call('HSET', entry, 'x', expiry)
+      for _, tag in ipairs(tags) do
+        -- XX: an entry that has dropped out of an index may have missed an invalidation, and must stay out.
+        force('ZADD', root .. tag, 'XX', expiry, key)
+        touched[root .. tag] = true
+      end
+    end
+  end
+  i = i + 5 + tag_count
+end
+
+-- An index is scored by expiry, and lives as long as its last entry.
+for tag in pairs(touched) do
+  redis.call('ZREMRANGEBYSCORE', tag, '-inf', ARGV[1])
+  local last = redis.call('ZRANGE', tag, -1, -1, 'WITHSCORES')[2]
+  if last then expire(tag, last) end
+end
+
+for f = 4, first_change - 1, 2 do
+  redis.call('SET', root .. 'f:' .. ARGV[f], ARGV[f + 1], 'PX', ARGV[2])
+end
+return nil
