@@ -1,0 +1,78 @@
+using Orleans.AdaptiveCache.Policies;
+using Orleans.AdaptiveCache.Selection;
+
+namespace Orleans.AdaptiveCache;
+
+/// <summary>How a cache chooses its eviction policy. The defaults need no tuning.</summary>
+public sealed class AdaptationOptions
+{
+    internal const string Adaptive = "adaptive";
+    internal const int MaxCandidates = 32;
+    internal const int MinSampleSize = 64;
+    internal const int MaxSampleSize = 1 << 20;
+
+    private static readonly string[] DefaultCandidates =
+        ["lirs:hir=0.1", "lirs", "w-tinylfu:window=0.1", "w-tinylfu:window=0.3", "s3fifo", "arc", "lru"];
+
+    /// <summary>Gets or sets <c>adaptive</c>, to race the candidates, or the name of one fixed policy such as <c>lirs:hir=0.1</c>.</summary>
+    public string Policy { get; set; } = Adaptive;
+
+    /// <summary>Gets the policies to race, at most 32; the cache starts with the first. Empty means the default race.</summary>
+    public IList<string> Candidates { get; } = [];
+
+    /// <summary>Gets or sets how entries pass from one policy to the next.</summary>
+    public SwitchMode SwitchMode { get; set; }
+
+    /// <summary>Gets or sets whether the race only gathers estimates and never switches.</summary>
+    public bool ObserveOnly { get; set; }
+
+    /// <summary>Gets or sets the seed of every random choice, for repeatable runs. Leave it unset where others choose the keys.</summary>
+    public int? Seed { get; set; }
+
+    /// <summary>Gets or sets about how many keys each shadow holds, from 64 to 1,048,576. More is steadier and slower.</summary>
+    public int SampleSize { get; set; } = 1024;
+
+    /// <summary>Gets the policies that can be named. Add your own here.</summary>
+    public PolicyCatalog Policies { get; } = new();
+
+    /// <summary>Gets or sets what creates the bandit, given the seeded source of randomness. The default is Thompson sampling.</summary>
+    public Func<Random, IPolicyBandit>? BanditFactory { get; set; }
+
+    internal bool IsAdaptive => string.Equals(Policy?.Trim(), Adaptive, StringComparison.OrdinalIgnoreCase);
+
+    /// <summary>The canonical name of the policy that a new cache starts with.</summary>
+    internal string InitialPolicy => Normalize(IsAdaptive ? Candidates.FirstOrDefault(DefaultCandidates[0]) : Policy);
+
+    /// <summary>The canonical names of the policies that get a shadow: none under a fixed policy.</summary>
+    internal string[] ResolveCandidates() =>
+        IsAdaptive ? [.. (Candidates.Count == 0 ? DefaultCandidates : Candidates).Select(Normalize)] : [];
+
+    internal string Normalize(string policy) => Policies.Normalize(policy);
+
+    internal Random CreateRandom() => new(Seed ?? Random.Shared.Next());
+
+    internal void Validate()
+    {
+        if (!Enum.IsDefined(SwitchMode))
+        {
+            throw new ArgumentException($"{nameof(SwitchMode)} must be Warm, Cold or Gradual, but is {SwitchMode}.");
+        }
+
+        if (SampleSize is < MinSampleSize or > MaxSampleSize)
+        {
+            throw new ArgumentException($"{nameof(SampleSize)} must be from {MinSampleSize} to {MaxSampleSize}, but is {SampleSize}.");
+        }
+
+        if (Candidates.Count > MaxCandidates)
+        {
+            throw new ArgumentException($"{nameof(Candidates)} may name at most {MaxCandidates} policies, but names {Candidates.Count}.");
+        }
+
+        if (Candidates.CountBy(Normalize).FirstOrDefault(candidate => candidate.Value > 1).Key is { } repeated)
+        {
+            throw new ArgumentException($"{nameof(Candidates)} names '{repeated}' twice.");
+        }
+
+        _ = InitialPolicy;
+    }
+}

@@ -1,0 +1,44 @@
+using System.Runtime.CompilerServices;
+
+namespace Orleans.AdaptiveCache;
+
+public sealed partial class AdaptiveCache<TKey, TValue>
+{
+    private volatile StrongBox<CacheStatistics> _totalsAtReset = new();
+
+    /// <summary>Gets the name of the policy in use.</summary>
+    public string ActivePolicy => _writer.ActivePolicy;
+
+    /// <summary>Switches to a policy and stays with it. The race goes on, so the estimates stay current.</summary>
+    /// <param name="policy">Any policy of the catalog, such as <c>lru</c> or <c>lirs:hir=0.1</c>.</param>
+    /// <exception cref="ArgumentException">There is no such policy or parameter.</exception>
+    public void Pin(string policy) => _writer.Pin(policy);
+
+    /// <summary>Lets the cache choose again or, if it has a fixed policy, returns to that.</summary>
+    public void Unpin() => _writer.Unpin();
+
+    /// <summary>Reports how the candidates compare, which switches were made, and what other capacities would give.</summary>
+    /// <returns>A snapshot.</returns>
+    public AdaptationStatus GetAdaptation() => _writer.GetAdaptation();
+
+    /// <summary>Reports the inner state of the active policy, such as the sizes of its segments.</summary>
+    /// <returns>Figures by name; each policy has its own.</returns>
+    public IReadOnlyDictionary<string, double> GetPolicyStatistics() => _writer.GetPolicyStatistics();
+
+    /// <summary>Reports the cache's size, and its counters since it was created or they were last reset.</summary>
+    /// <returns>A snapshot.</returns>
+    public CacheStatistics GetStatistics()
+    {
+        var (start, now) = (_totalsAtReset.Value, _writer.ReadTotals());
+        return now with
+        {
+            Hits = now.Hits - start.Hits,
+            Misses = now.Misses - start.Misses,
+            Evictions = now.Evictions - start.Evictions,
+            Expirations = now.Expirations - start.Expirations,
+        };
+    }
+
+    /// <summary>Sets the counters of <see cref="GetStatistics"/> to zero. Metrics and the race are not affected.</summary>
+    public void ResetStatistics() => _totalsAtReset = new(_writer.ReadTotals());
+}

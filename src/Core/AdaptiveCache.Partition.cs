@@ -1,0 +1,56 @@
+using System.Diagnostics.CodeAnalysis;
+using Orleans.AdaptiveCache.Expiry;
+using Orleans.AdaptiveCache.Selection;
+
+namespace Orleans.AdaptiveCache;
+
+// What partitions and tiers need beyond the public surface: to be steered from outside, and to move entries intact.
+public sealed partial class AdaptiveCache<TKey, TValue>
+{
+    /// <summary>The race's counts since the cache was created.</summary>
+    internal RaceCounts ReadRaceCounts() => _writer.ReadRaceCounts();
+
+    /// <exception cref="ArgumentException">There is no such policy or parameter.</exception>
+    internal void SwitchTo(string policy)
+    {
+        if (policy != ActivePolicy)
+        {
+            _writer.SwitchTo(_adaptation.Normalize(policy));
+        }
+    }
+
+    internal bool TryGet(TKey key, [MaybeNullWhen(false)] out TValue value, out Lifetime lifetime)
+    {
+        var isHit = _reader.TryGet(key, _reader.Hasher.Hash(key), out value, out var deadlines);
+        lifetime = isHit ? ToLifetime(deadlines) : default;
+        return isHit;
+    }
+
+    internal bool TryPeek(TKey key, [MaybeNullWhen(false)] out TValue value, out Lifetime lifetime)
+    {
+        var isFound = _reader.TryPeek(key, out value, out var deadlines);
+        lifetime = isFound ? ToLifetime(deadlines) : default;
+        return isFound;
+    }
+
+    /// <summary>Stores an entry with exactly this lifetime: no default and no jitter apply.</summary>
+    internal SetResult Set(TKey key, TValue value, Lifetime lifetime) =>
+        Set(_writes.Create(key, value, lifetime == default ? Deadlines.Never : Deadlines.From(lifetime, _reader.Clock.Now)));
+
+    /// <summary>Appends up to <paramref name="limit"/> entries, starting from cursor 0. An entry that stays throughout is seen once.</summary>
+    /// <returns>The cursor of the next page, or -1 at the end.</returns>
+    internal int ReadPage(int cursor, int limit, List<KeyValuePair<TKey, TValue>> into)
+    {
+        for (var taken = 0; cursor >= 0 && taken < limit && (cursor = _reader.ReadNext(cursor, out var entry)) >= 0; taken++)
+        {
+            into.Add(entry);
+        }
+
+        return cursor < 0 || _reader.ReadNext(cursor, out _) < 0 ? -1 : cursor;
+    }
+
+    /// <summary>Throws unless table, policy, shadows and expiry wheel agree with each other.</summary>
+    internal void Verify() => _writer.Verify();
+
+    private Lifetime ToLifetime(in Deadlines deadlines) => deadlines.IsNever ? default : deadlines.ToLifetime(_reader.Clock.Now);
+}

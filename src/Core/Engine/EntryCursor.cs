@@ -1,0 +1,99 @@
+using System.Runtime.CompilerServices;
+
+namespace Orleans.AdaptiveCache.Engine;
+
+/// <summary>A consistent copy of one entry, taken without a lock, and a position from which to look for the next.</summary>
+/// <remarks>
+/// A slot can be reused while a reader stands on it. The reader then finds it free or in another bucket, and starts
+/// over; or in the same bucket, where it is now first, so that nothing is skipped. A key that is present throughout a
+/// lookup is therefore always found.
+/// </remarks>
+internal struct EntryCursor<TKey, TValue>
+    where TKey : notnull
+{
+    public TKey Key;
+    public TValue Value;
+    public int Slot;
+    public uint State;
+    public uint Stamp;
+    private int _next;
+
+    public readonly bool Expires => (State & EntryState.Expires) != 0;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static EntryCursor<TKey, TValue> Start(EntryTable<TKey, TValue> table, uint hash)
+    {
+        var buckets = table.Buckets;
+        return new() { _next = Volatile.Read(ref buckets[hash & (uint)(buckets.Length - 1)]) };
+    }
+
+    /// <summary>Moves to the next entry with this hash. The caller compares the key.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool MoveNext(EntryTable<TKey, TValue> table, uint hash)
+    {
+        var entries = table.Entries;
+        while ((uint)(Slot = _next - 1) < (uint)entries.Length)
+        {
+            var isIntact = TryCopy(ref entries[Slot], out var entryHash);
+            if (isIntact && entryHash == hash)
+            {
+                return true;
+            }
+
+            if (!isIntact || ((entryHash ^ hash) & (uint)(table.Buckets.Length - 1)) != 0)
+            {
+                _next = Restart(table, hash, Slot);
+            }
+        }
+
+        return false;
+    }
+
+    /// <summary>Copies the entry in a given slot, if there is one.</summary>
+    public bool TryMoveTo(EntryTable<TKey, TValue> table, int slot)
+    {
+        Slot = slot;
+        for (var spinner = default(SpinWait); table.IsLive(slot); spinner.SpinOnce())
+        {
+            if (TryCopy(ref table.Entries[slot], out _))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    /// <summary>Whether the entry is still as it was copied, and so whatever was read beside it since belongs to it.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public readonly bool IsCurrent(EntryTable<TKey, TValue> table)
+    {
+        Volatile.ReadBarrier();
+        return Volatile.Read(ref table.Entries[Slot].State) == State;
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static int Restart(EntryTable<TKey, TValue> table, uint hash, int slot)
+    {
+        // A writer holds an entry for a few instructions, unless it has been descheduled.
+        for (var spinner = default(SpinWait); (Volatile.Read(ref table.Entries[slot].State) & EntryState.Busy) != 0;)
+        {
+            spinner.SpinOnce(sleep1Threshold: -1);
+        }
+
+        return Start(table, hash)._next;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool TryCopy(ref Entry<TKey, TValue> entry, out uint hash)
+    {
+        State = Volatile.Read(ref entry.State);
+        hash = entry.Hash;
+        _next = entry.Next;
+        Key = entry.Key;
+        Value = entry.Value;
+        Stamp = entry.Stamp;
+        Volatile.ReadBarrier();
+        return Volatile.Read(ref entry.State) == State && (State & (EntryState.Busy | EntryState.Live)) == EntryState.Live;
+    }
+}

@@ -1,0 +1,64 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
+namespace Orleans.AdaptiveCache.Engine;
+
+/// <summary>One thread's counters, and the accesses that it has made but the policy has not yet heard of.</summary>
+/// <remarks>Only its thread adds, and only the holder of the store's lock takes, so neither needs an atomic instruction.</remarks>
+[StructLayout(LayoutKind.Explicit)]
+internal sealed class ReadBuffer
+{
+    public const int Capacity = 128;
+
+    [FieldOffset(CacheLine.Size)]
+    public long Hits;
+
+    [FieldOffset(CacheLine.Size + 8)]
+    public long Misses;
+
+    [FieldOffset(CacheLine.Size + 16)]
+    private uint _added;
+
+    [FieldOffset(CacheLine.Size + 20)]
+    private uint _taken;
+
+    [FieldOffset(CacheLine.Size + 24)]
+    private Ring _ring;
+
+    /// <summary>Half full: the other half takes what arrives while another thread has the lock.</summary>
+    public bool ShouldDrain => _added - _taken >= Capacity / 2;
+
+    public bool IsEmpty => Volatile.Read(ref _added) == _taken;
+
+    /// <summary>Drops the access if the buffer is full; a reader never waits.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Add(Access access)
+    {
+        if (_added - Volatile.Read(ref _taken) < Capacity)
+        {
+            _ring[(int)(_added % Capacity)] = access;
+            Volatile.Write(ref _added, _added + 1);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryTake(out Access access)
+    {
+        if (IsEmpty)
+        {
+            access = default;
+            return false;
+        }
+
+        access = _ring[(int)(_taken % Capacity)];
+        Volatile.Write(ref _taken, _taken + 1);
+        return true;
+    }
+
+    // The elements past the capacity are padding.
+    [InlineArray(Capacity + (CacheLine.Size / 8))]
+    private struct Ring
+    {
+        private Access _element;
+    }
+}

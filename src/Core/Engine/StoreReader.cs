@@ -1,0 +1,250 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Runtime.CompilerServices;
+using Orleans.AdaptiveCache.Expiry;
+
+namespace Orleans.AdaptiveCache.Engine;
+
+/// <summary>The half of the store that needs no lock: lookups, and overwrites that change neither weight nor expiry.</summary>
+/// <remarks>
+/// A hit copies the entry, counts itself in the thread's own buffer and leaves a note there for the policy. Whoever
+/// holds the lock of the <see cref="StoreWriter{TKey, TValue}"/> replays the notes, in order, before it writes; on
+/// one thread the policy therefore acts exactly as if it had been called at once. The fields here rarely change.
+/// </remarks>
+internal sealed class StoreReader<TKey, TValue>
+    where TKey : notnull
+{
+    // Even hits that leave no note must let the writer end a round now and then.
+    private const int HitsBetweenCheckIns = 4096;
+
+    // Renewing less often keeps readers of a hot sliding entry from fighting over its cache line.
+    private const long SmallestRenewal = TimeSpan.TicksPerMillisecond / 10;
+
+    private readonly KeyHasher<TKey> _hasher;
+    private volatile EntryTable<TKey, TValue> _table;
+
+    public StoreReader(AdaptiveCacheOptions<TKey, TValue> options, int? partitionCount)
+    {
+        var random = options.Adaptation.CreateRandom();
+        _hasher = new KeyHasher<TKey>(options.Comparer, options.Adaptation.Seed is null ? Random.Shared.NextInt64() : random.NextInt64());
+        _table = new EntryTable<TKey, TValue>(slotCount: 0, options.Weigher is not null);
+        Clock = new CacheClock(options.TimeProvider);
+        Buffers = new ReadBuffers(hasOneCaller: partitionCount is not null);
+        Writer = new StoreWriter<TKey, TValue>(this, options, partitionCount, random);
+    }
+
+    public ref readonly KeyHasher<TKey> Hasher => ref _hasher;
+
+    public EntryTable<TKey, TValue> Table { get => _table; set => _table = value; }
+
+    public CacheClock Clock { get; }
+
+    public ReadBuffers Buffers { get; }
+
+    public StoreWriter<TKey, TValue> Writer { get; }
+
+    /// <summary>The writer's copy of <see cref="AccessClock.RoundStart"/>.</summary>
+    public uint RoundStart { get; set; }
+
+    /// <summary>The writer's copy of <see cref="Switching.Evictor.SampleLimit"/>.</summary>
+    public long SampleLimit { get; set; }
+
+    /// <summary>The common case of <see cref="TryGet(TKey, uint, out TValue, out Deadlines)"/>, kept small.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryGet(TKey key, [MaybeNullWhen(false)] out TValue value)
+    {
+        var hash = _hasher.Hash(key);
+        if (!TryFind(_table, key, hash, out var entry))
+        {
+            RecordMiss(hash);
+            value = default;
+            return false;
+        }
+
+        if (entry.Expires)
+        {
+            return TryGet(key, hash, out value, out _);
+        }
+
+        RecordHit(entry.Slot, entry.Stamp, hash);
+        value = entry.Value;
+        return true;
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    public bool TryGet(TKey key, uint hash, [MaybeNullWhen(false)] out TValue value, out Deadlines deadlines)
+    {
+        var isPresent = TryFind(key, hash, out var table, out var entry, out deadlines);
+        var now = isPresent && entry.Expires ? Clock.Now : 0;
+        if (!isPresent || deadlines.ExpiresAt <= now)
+        {
+            if (isPresent && table.Wheel!.IsPastGrace(deadlines, now))
+            {
+                Writer.RemoveIfExpired(key, hash);
+            }
+
+            RecordMiss(hash);
+            value = default;
+            return false;
+        }
+
+        if (deadlines.Sliding != 0)
+        {
+            Renew(ref table.Wheel!.DeadlinesOf(entry.Slot).ExpiresAt, ref deadlines, now);
+        }
+
+        RecordHit(entry.Slot, entry.Stamp, hash);
+        value = entry.Value;
+        return true;
+    }
+
+    /// <summary>For string keys only.</summary>
+    public bool TryGet(ReadOnlySpan<char> key, [MaybeNullWhen(false)] out TValue value)
+    {
+        var (table, hash) = (_table, _hasher.Hash(key));
+        for (var entry = EntryCursor<TKey, TValue>.Start(table, hash); entry.MoveNext(table, hash);)
+        {
+            if (_hasher.AreEqual(key, entry.Key))
+            {
+                return TryGet(entry.Key, hash, out value, out _);
+            }
+        }
+
+        RecordMiss(hash);
+        value = default;
+        return false;
+    }
+
+    /// <summary>Reads without any effect.</summary>
+    /// <param name="key">The key.</param>
+    /// <param name="value">The value, if there is one.</param>
+    /// <param name="deadlines">Its deadlines.</param>
+    /// <param name="allowStale">Whether an expired value counts for as long as it is kept for failing loaders.</param>
+    public bool TryPeek(TKey key, [MaybeNullWhen(false)] out TValue value, out Deadlines deadlines, bool allowStale = false)
+    {
+        var isFound = TryFind(key, _hasher.Hash(key), out var table, out var entry, out deadlines)
+            && (!entry.Expires || (allowStale ? !table.Wheel!.IsPastGrace(deadlines, Clock.Now) : deadlines.ExpiresAt > Clock.Now));
+        value = isFound ? entry.Value : default;
+        return isFound;
+    }
+
+    /// <summary>Finds the first unexpired entry at or after a slot.</summary>
+    /// <returns>The slot after it, or -1 if there is none.</returns>
+    public int ReadNext(int slot, out KeyValuePair<TKey, TValue> pair)
+    {
+        var table = _table;
+        for (var entry = default(EntryCursor<TKey, TValue>); slot < table.Entries.Length; slot++)
+        {
+            if (entry.TryMoveTo(table, slot) && (!entry.Expires || table.Wheel!.DeadlinesOf(slot).ExpiresAt > Clock.Now))
+            {
+                pair = new(entry.Key!, entry.Value!);
+                return slot + 1;
+            }
+        }
+
+        pair = default;
+        return -1;
+    }
+
+    /// <summary>Replaces the value of an entry that has this weight and no expiry. No load can be pending for such an entry.</summary>
+    public bool TryOverwrite(TKey key, uint hash, TValue value, int weight, [MaybeNullWhen(false)] out TValue old)
+    {
+        var table = _table;
+        if (!TryFind(table, key, hash, out var found)
+            || (found.State & (EntryState.Expires | EntryState.Frozen)) != 0
+            || table.WeightOf(found.Slot) != weight
+            || !EntryState.TryAcquire(ref table.Entries[found.Slot].State, found.State))
+        {
+            old = default;
+            return false;
+        }
+
+        ref var entry = ref table.Entries[found.Slot];
+        entry.Value = value;
+        EntryState.Release(ref entry.State, EntryState.Live);
+        if (!AccessClock.IsRepeat(found.Stamp, RoundStart))
+        {
+            Record(Buffers.Current, Access.Overwrite(found.Slot, hash));
+        }
+
+        old = found.Value;
+        return true;
+    }
+
+    // Comparing with the time that was read leaves the slot alone if it has been rewritten since.
+    private static void Renew(ref long expiresAt, ref Deadlines read, long now)
+    {
+        var renewed = Math.Min(read.Limit, CacheClock.Add(now, read.Sliding));
+        if (renewed - read.ExpiresAt >= SmallestRenewal || (renewed == read.Limit && renewed > read.ExpiresAt))
+        {
+            Interlocked.CompareExchange(ref expiresAt, renewed, read.ExpiresAt);
+            read.ExpiresAt = renewed;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool TryFind(EntryTable<TKey, TValue> table, TKey key, uint hash, out EntryCursor<TKey, TValue> entry)
+    {
+        for (entry = EntryCursor<TKey, TValue>.Start(table, hash); entry.MoveNext(table, hash);)
+        {
+            if (_hasher.AreEqual(entry.Key, key))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    private bool TryFind(TKey key, uint hash, out EntryTable<TKey, TValue> table, out EntryCursor<TKey, TValue> entry, out Deadlines deadlines)
+    {
+        while (TryFind(table = _table, key, hash, out entry))
+        {
+            deadlines = entry.Expires ? table.Wheel!.DeadlinesOf(entry.Slot) : Deadlines.Never;
+
+            // The wheel lives on when the table is replaced, so a frozen entry proves nothing about its deadlines.
+            if (entry.IsCurrent(table) && table == _table)
+            {
+                return true;
+            }
+        }
+
+        deadlines = default;
+        return false;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void RecordHit(int slot, uint stamp, uint hash)
+    {
+        var buffer = Buffers.Current;
+        var hits = ++buffer.Hits;
+        if (!AccessClock.IsRepeat(stamp, RoundStart))
+        {
+            Record(buffer, Access.Hit(slot, hash));
+        }
+
+        if ((hits & (HitsBetweenCheckIns - 1)) == 0)
+        {
+            Writer.CheckIn(buffer);
+        }
+    }
+
+    private void RecordMiss(uint hash)
+    {
+        var buffer = Buffers.Current;
+        buffer.Misses++;
+        if (hash <= SampleLimit)
+        {
+            Record(buffer, Access.Miss(hash));
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Record(ReadBuffer buffer, Access access)
+    {
+        buffer.Add(access);
+        if (buffer.ShouldDrain)
+        {
+            Writer.TryDrain(buffer);
+        }
+    }
+}

@@ -1,0 +1,379 @@
+using System.Diagnostics.CodeAnalysis;
+using Orleans.AdaptiveCache.Diagnostics;
+using Orleans.AdaptiveCache.Loading;
+using Orleans.AdaptiveCache.Policies;
+using Orleans.AdaptiveCache.Selection;
+using Orleans.AdaptiveCache.Switching;
+
+namespace Orleans.AdaptiveCache.Engine;
+
+/// <summary>The half of the store that changes its structure, under one lock. This file inserts and removes entries.</summary>
+/// <remarks>
+/// One policy over all entries is what keeps the hit rate, so insertions take turns. Room is made before an entry goes
+/// in: the capacity is never exceeded, and an entry that fits is always stored.
+/// </remarks>
+internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredCache, IDisposable
+    where TKey : notnull
+{
+    private const int MaxCount = 1 << 29;
+    private const int SmallestTable = 16;
+
+    // Past this size a table grows by half, not double, to leave less of it empty.
+    private const int LargeTable = 1 << 16;
+
+    private readonly StoreReader<TKey, TValue> _reader;
+    private readonly Evictor _evictor;
+    private readonly bool _isWeighted;
+    private readonly Lock _gate = new();
+    private AccessClock _accessClock;
+    private long _capacity;
+    private long _evictions;
+    private bool _isDisposed;
+
+    public StoreWriter(StoreReader<TKey, TValue> reader, AdaptiveCacheOptions<TKey, TValue> options, int? partitionCount, Random random)
+    {
+        var adaptation = options.Adaptation;
+        _reader = reader;
+        _capacity = options.Capacity;
+        _isWeighted = options.Weigher is not null;
+        _grace = options.StaleOnFailure?.Ticks ?? 0;
+        _evictor = new Evictor(adaptation, _capacity, partitionCount ?? 1, this, reader.Clock, random);
+        _selector = partitionCount is null ? new PolicySelector(adaptation, options.TimeProvider) : null;
+        _accessClock = new AccessClock(skipsRepeats: adaptation.IsAdaptive);
+        Log = new CacheLog(options.Logger, options.NameOrDefault);
+        Listener = options.OnRemoved is { } callback ? new RemovalListener<TKey, TValue>(callback, Log) : null;
+        Loads = new Dictionary<TKey, PendingLoad<TValue>>(options.Comparer);
+        reader.SampleLimit = _evictor.SampleLimit;
+    }
+
+    public CacheLog Log { get; }
+
+    public RemovalListener<TKey, TValue>? Listener { get; }
+
+    public Lock Gate => _gate;
+
+    /// <summary>The loads whose results are still wanted, guarded by <see cref="Gate"/>. Any write to a key takes its load out.</summary>
+    public Dictionary<TKey, PendingLoad<TValue>> Loads { get; }
+
+    public long Capacity => Volatile.Read(ref _capacity);
+
+    private EntryTable<TKey, TValue> Table => _reader.Table;
+
+    private IEvictionPolicy Policy => _evictor.Host.Policy;
+
+    public SetResult Set(in Write<TKey, TValue> write)
+    {
+        var removals = new Removals<TKey, TValue>(Listener);
+        SetResult result;
+        lock (_gate)
+        {
+            result = Store(write, Locate(write.Key, write.Hash, ref removals), ref removals);
+        }
+
+        Finish(in removals);
+        return result;
+    }
+
+    /// <summary>Stores the entry unless its key has an unexpired value.</summary>
+    /// <returns>Whether the key had one.</returns>
+    public bool GetOrAdd(in Write<TKey, TValue> write, [MaybeNullWhen(false)] out TValue existing, out bool isStored)
+    {
+        var removals = new Removals<TKey, TValue>(Listener);
+        bool exists;
+        lock (_gate)
+        {
+            var slot = Locate(write.Key, write.Hash, ref removals);
+            exists = TryReadFresh(slot, out existing);
+            isStored = !exists && Store(write, slot, ref removals).Stored;
+        }
+
+        Finish(in removals);
+        return exists;
+    }
+
+    /// <summary>Stores the result of a load, unless a write has overtaken it.</summary>
+    public void CompleteLoad(in Write<TKey, TValue> write, PendingLoad<TValue> load)
+    {
+        var removals = new Removals<TKey, TValue>(Listener);
+        lock (_gate)
+        {
+            if (Loads.GetValueOrDefault(write.Key) == load)
+            {
+                Store(write, Locate(write.Key, write.Hash, ref removals), ref removals);
+            }
+        }
+
+        Finish(in removals);
+    }
+
+    public bool TryRemove(TKey key, [MaybeNullWhen(false)] out TValue value)
+    {
+        var hash = _reader.Hasher.Hash(key);
+        var removals = new Removals<TKey, TValue>(Listener);
+        var wasFresh = false;
+        value = default;
+        lock (_gate)
+        {
+            var slot = Locate(key, hash, ref removals);
+            AbandonLoad(key);
+            _evictor.OnKeyGone(hash);
+            if (slot >= 0)
+            {
+                wasFresh = !HasExpired(slot);
+                var removed = Discard(slot, wasFresh ? RemovalCause.Removed : RemovalCause.Expired, ref removals);
+                value = wasFresh ? removed : default;
+            }
+        }
+
+        removals.Report();
+        return wasFresh;
+    }
+
+    public bool TryTakeVictim(bool remove, out KeyValuePair<TKey, TValue> victim)
+    {
+        var removals = new Removals<TKey, TValue>(Listener);
+        var isFound = false;
+        victim = default;
+        lock (_gate)
+        {
+            DrainAll();
+            while (!isFound && Table.Count > 0)
+            {
+                var slot = Policy.SelectVictim();
+                isFound = TryReadFresh(slot, out var value);
+                if (!isFound)
+                {
+                    Discard(slot, RemovalCause.Expired, ref removals);
+                }
+                else
+                {
+                    victim = new(Table.Entries[slot].Key, remove ? Evict(slot, ref removals) : value!);
+                }
+            }
+        }
+
+        removals.Report();
+        return isFound;
+    }
+
+    /// <returns>How many entries were evicted.</returns>
+    public int Resize(long capacity)
+    {
+        var removals = new Removals<TKey, TValue>(Listener);
+        int evicted;
+        lock (_gate)
+        {
+            DrainAll();
+            Volatile.Write(ref _capacity, capacity);
+            _evictor.Resize(capacity, Table.Count == 0 ? 1 : (double)Table.Weight / Table.Count);
+            FreeExpired(int.MaxValue, ref removals);
+            evicted = MakeRoom(0, ref removals);
+            Publish();
+        }
+
+        removals.Report();
+        return evicted;
+    }
+
+    public void Clear()
+    {
+        EntryTable<TKey, TValue> retired;
+        lock (_gate)
+        {
+            DrainAll();
+            Loads.Clear();
+            _evictor.Shadows?.Clear();
+            retired = RetireTable(_evictor.Host.Name);
+        }
+
+        ReportRetired(retired, RemovalCause.Cleared);
+    }
+
+    public void Dispose()
+    {
+        PendingLoad<TValue>[] loads;
+        lock (_gate)
+        {
+            _isDisposed = true;
+            _sweepTimer?.Dispose();
+            loads = [.. Loads.Values];
+        }
+
+        Clear();
+        Array.ForEach(loads, load => load.Cancel());
+    }
+
+    public void ThrowIfDisposed() => ObjectDisposedException.ThrowIf(_isDisposed, typeof(AdaptiveCache<TKey, TValue>));
+
+    /// <summary>Brings the policy up to date, as every write must, and finds the slot of a key.</summary>
+    private int Locate(TKey key, uint hash, ref Removals<TKey, TValue> removals)
+    {
+        DrainBeforeWrite(hash);
+        FreeExpired(ExpiriesPerWrite, ref removals);
+        return Table.Find(key, hash, _reader.Hasher);
+    }
+
+    private SetResult Store(in Write<TKey, TValue> write, int slot, ref Removals<TKey, TValue> removals)
+    {
+        ThrowIfDisposed();
+        AbandonLoad(write.Key);
+        if (slot >= 0 && HasExpired(slot))
+        {
+            Discard(slot, RemovalCause.Expired, ref removals);
+            slot = -1;
+        }
+
+        if (write.Weight > _capacity || !PrepareExpiry(write.Deadlines))
+        {
+            _evictor.OnKeyGone(write.Hash);
+            if (slot >= 0)
+            {
+                Discard(slot, RemovalCause.Replaced, ref removals);
+            }
+
+            return default;
+        }
+
+        var evicted = slot >= 0 ? Overwrite(write, slot, ref removals) : Insert(write, ref removals);
+        _evictor.Host.Step(Table.Count);
+        Publish();
+        return new SetResult(Stored: true, evicted);
+    }
+
+    private int Insert(in Write<TKey, TValue> write, ref Removals<TKey, TValue> removals)
+    {
+        _evictor.BeforeInsert(write.Hash, write.Weight);
+        var evicted = MakeRoom(write.Weight, ref removals);
+        var table = Table.IsFull ? Grow() : Table;
+        var slot = table.Add(write.Key, write.Value, write.Hash, write.Weight, write.Deadlines, _accessClock.StampInsertion(table.Count));
+        _evictor.OnInsert(new PolicyEntry(slot, write.Hash, write.Weight), write.Deadlines.Limit, table.Weight, table.Count);
+        return evicted;
+    }
+
+    private int Overwrite(in Write<TKey, TValue> write, int slot, ref Removals<TKey, TValue> removals)
+    {
+        var table = Table;
+        var growth = write.Weight - table.WeightOf(slot);
+        ref var entry = ref table.Entries[slot];
+        entry.Stamp = _accessClock.StampHit(entry.Stamp);
+        _evictor.OnOverwrite(slot, write.Hash, write.Weight, write.Deadlines.Limit);
+        if (growth != 0)
+        {
+            Policy.Reweigh(slot, write.Weight);
+        }
+
+        // If the policy picks the growing entry itself, it goes back in afterwards as a newcomer.
+        var (evicted, isWithheld) = (0, false);
+        while (table.Weight + growth > _capacity)
+        {
+            var victim = Policy.SelectVictim();
+            if (victim == slot)
+            {
+                Policy.Remove(slot);
+                Policy.Prepare(write.Hash, write.Weight);
+                isWithheld = true;
+            }
+            else
+            {
+                Evict(victim, ref removals);
+                evicted++;
+            }
+        }
+
+        if (isWithheld)
+        {
+            Policy.Add(new PolicyEntry(slot, write.Hash, write.Weight));
+        }
+
+        removals.Add(entry.Key, table.Replace(slot, write.Value, write.Weight, write.Deadlines), RemovalCause.Replaced);
+        return evicted;
+    }
+
+    private int MakeRoom(int weight, ref Removals<TKey, TValue> removals)
+    {
+        var evicted = 0;
+        for (var table = Table; table.Weight + weight > _capacity || table.Count == MaxCount; evicted++)
+        {
+            Evict(Policy.SelectVictim(), ref removals);
+        }
+
+        return evicted;
+    }
+
+    private TValue Evict(int slot, ref Removals<TKey, TValue> removals)
+    {
+        var cause = HasExpired(slot) ? RemovalCause.Expired : RemovalCause.Evicted;
+        Policy.Evict(slot);
+        return Unlink(slot, cause, ref removals);
+    }
+
+    /// <summary>Removes an entry that the policy did not choose.</summary>
+    private TValue Discard(int slot, RemovalCause cause, ref Removals<TKey, TValue> removals)
+    {
+        Policy.Remove(slot);
+        _evictor.OnKeyGone(Table.Entries[slot].Hash);
+        return Unlink(slot, cause, ref removals);
+    }
+
+    private TValue Unlink(int slot, RemovalCause cause, ref Removals<TKey, TValue> removals)
+    {
+        var (key, value) = Table.Remove(slot);
+        removals.Add(key, value, cause);
+        _evictions += cause == RemovalCause.Evicted ? 1 : 0;
+        _expirations += cause == RemovalCause.Expired ? 1 : 0;
+        return value;
+    }
+
+    private bool TryReadFresh(int slot, [MaybeNullWhen(false)] out TValue value)
+    {
+        var entry = default(EntryCursor<TKey, TValue>);
+        var isFresh = slot >= 0 && !HasExpired(slot) && entry.TryMoveTo(Table, slot);
+        value = entry.Value;
+        return isFresh;
+    }
+
+    private void AbandonLoad(TKey key)
+    {
+        if (Loads.Count != 0)
+        {
+            Loads.Remove(key);
+        }
+    }
+
+    private EntryTable<TKey, TValue> Grow()
+    {
+        var table = Table;
+        var count = table.Count;
+        var wanted = Math.Max(SmallestTable, count + (count < LargeTable ? count : count / 2));
+
+        // Stop where the capacity will be reached. With weights that is a guess, so leave some room and still grow by enough.
+        var expected = _isWeighted ? Math.Max(1.05 * _capacity * count / Math.Max(1, table.Weight), (count * 1.125) + 1) : _capacity;
+        var grown = _reader.Table = table.Grow((int)Math.Min(Math.Min(wanted, expected), MaxCount));
+        _evictor.OnTableGrown(grown.Entries.Length, table.Entries.Select(entry => entry.Hash));
+        return grown;
+    }
+
+    /// <summary>Swaps in an empty table and policy, in constant time.</summary>
+    private EntryTable<TKey, TValue> RetireTable(string policy)
+    {
+        var retired = Table;
+        _reader.Table = new EntryTable<TKey, TValue>(slotCount: 0, _isWeighted);
+        _evictor.Host.History.SlotCount = 0;
+        _evictor.Host.Reset(policy);
+        return retired;
+    }
+
+    private void ReportRetired(EntryTable<TKey, TValue>? retired, RemovalCause cause)
+    {
+        if (Listener is null || retired is null)
+        {
+            return;
+        }
+
+        foreach (var slot in retired.LiveSlots)
+        {
+            var entry = retired.Freeze(slot);
+            Listener.Report(entry.Key, entry.Value, cause);
+        }
+    }
+}

@@ -1,0 +1,32 @@
+namespace Orleans.AdaptiveCache;
+
+/// <summary>When an entry expires. Of the parts that are set, the earliest wins; with none set, the cache's default applies.</summary>
+/// <remarks><see cref="TimeSpan.MaxValue"/> and <see cref="DateTimeOffset.MaxValue"/> mean never.</remarks>
+public readonly record struct Expiration
+{
+    /// <summary>Gets an expiration that never comes, whatever the cache's default.</summary>
+    public static Expiration Never => After(TimeSpan.MaxValue);
+
+    /// <summary>Gets the time from the write until the entry expires. Zero or less means that it already has.</summary>
+    public TimeSpan? TimeToLive { get; init; }
+
+    /// <summary>Gets the moment at which the entry expires. It is compared with the wall clock once, at the write.</summary>
+    public DateTimeOffset? At { get; init; }
+
+    /// <summary>Gets how long the entry lasts without being read.</summary>
+    /// <exception cref="ArgumentOutOfRangeException">The value is zero or less.</exception>
+    public TimeSpan? Sliding
+    {
+        get;
+        init => field = value <= TimeSpan.Zero
+            ? throw new ArgumentOutOfRangeException(nameof(Sliding), value, "A sliding expiration must be positive.")
+            : value;
+    }
+
+    internal bool IsDefault => TimeToLive is null && At is null && Sliding is null;
+
+    /// <summary>Creates an expiration that comes a fixed time after the write.</summary>
+    /// <param name="timeToLive">The time from the write until the entry expires.</param>
+    /// <returns>The expiration.</returns>
+    public static Expiration After(TimeSpan timeToLive) => new() { TimeToLive = timeToLive };
+}

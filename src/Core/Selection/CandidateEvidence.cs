@@ -1,0 +1,9 @@
+namespace Orleans.AdaptiveCache.Selection;
+
+/// <summary>How a candidate's shadow has done lately. Every shadow sees the same requests.</summary>
+/// <param name="Hits">Its hits, each counting for less as further requests arrive.</param>
+/// <param name="Misses">Its misses, faded in the same way.</param>
+/// <param name="Lead">
+/// The hits it has gained on the active policy since it was last behind, as a share of the entries that a shadow holds.
+/// </param>
+public readonly record struct CandidateEvidence(double Hits, double Misses, double Lead);

@@ -1,0 +1,204 @@
+using System.Globalization;
+
+namespace Orleans.AdaptiveCache.Selection;
+
+/// <summary>Turns the shadows' counts into evidence, and evidence into switches. Not thread-safe.</summary>
+/// <remarks>Evidence fades by requests, never by time, so how often epochs arrive does not change what is decided.</remarks>
+internal sealed class PolicySelector
+{
+    // Horizons, in sampled requests per entry of a shadow.
+    private const double RecentHorizon = 12;
+    private const double LongRunHorizon = 1000;
+    private const int SwitchesKept = 32;
+    private const int DrawsForChances = 256;
+
+    private readonly AdaptationOptions _options;
+    private readonly TimeProvider _timeProvider;
+    private readonly IPolicyBandit _bandit;
+    private readonly string[] _candidates;
+    private readonly string _initialPolicy;
+    private readonly bool _observeOnlyByDefault;
+    private SelectorState _state;
+
+    public PolicySelector(AdaptationOptions options, TimeProvider timeProvider)
+    {
+        _options = options;
+        _timeProvider = timeProvider;
+        _bandit = options.BanditFactory?.Invoke(options.CreateRandom()) ?? new ThompsonBandit(options.CreateRandom());
+        _candidates = options.ResolveCandidates();
+        _initialPolicy = options.InitialPolicy;
+        _observeOnlyByDefault = options.ObserveOnly;
+        _state = CreateEmptyState();
+    }
+
+    public IReadOnlyList<string> Candidates => _candidates;
+
+    public string ActivePolicy => _state.ActivePolicy;
+
+    public string? PinnedPolicy => _state.PinnedPolicy;
+
+    public long SwitchCount => _state.Switches.LastOrDefault()?.Number ?? 0;
+
+    public bool ObserveOnly
+    {
+        get => _state.ObserveOnly ?? _observeOnlyByDefault;
+        set => _state.ObserveOnly = value;
+    }
+
+    /// <summary>Takes in an epoch of any length. One that was counted for other candidates is ignored.</summary>
+    /// <returns>The switch that it leads to, if any.</returns>
+    public PolicySwitch? Observe(RaceCounts epoch)
+    {
+        if (epoch.Requests <= 0 || _candidates.Length == 0 || epoch.CandidateMisses.Length != _candidates.Length)
+        {
+            return null;
+        }
+
+        var active = Array.IndexOf(_candidates, ActivePolicy);
+        Accumulate(epoch, active);
+        if (epoch.SampledRequests == 0 || PinnedPolicy is not null || ObserveOnly)
+        {
+            return null;
+        }
+
+        Span<CandidateEvidence> evidence = stackalloc CandidateEvidence[_candidates.Length];
+        ReadEvidence(evidence);
+        var chosen = _bandit.Choose(evidence, active);
+        return chosen == active || (uint)chosen >= (uint)_candidates.Length ? null : SwitchTo(_candidates[chosen], Explain(chosen, active));
+    }
+
+    /// <exception cref="ArgumentException">There is no such policy.</exception>
+    public PolicySwitch? Pin(string policy)
+    {
+        _state.PinnedPolicy = _options.Normalize(policy);
+        return SwitchTo(_state.PinnedPolicy, "Pinned by an operator.");
+    }
+
+    /// <returns>The switch back, if the pinned policy was neither a candidate nor the fixed one.</returns>
+    public PolicySwitch? Unpin()
+    {
+        _state.PinnedPolicy = null;
+        return LeaveUnlistedPolicy("Unpinned by an operator.");
+    }
+
+    public AdaptationStatus GetStatus()
+    {
+        var (recent, longRun) = (_state.Recent, _state.LongRun);
+        var chances = EstimateChances();
+        return new AdaptationStatus
+        {
+            ActivePolicy = ActivePolicy,
+            PinnedPolicy = PinnedPolicy,
+            ObserveOnly = ObserveOnly,
+            SwitchCount = SwitchCount,
+            Candidates = [.. _candidates.Select((name, i) => new CandidateEstimate(name, HitRateOf(i), chances[i]))],
+            RecentSwitches = [.. _state.Switches],
+            CapacityEstimates = recent.SampledRequests == 0 ? [] : [.. ShadowRace.SizingFactors.Select(EstimateCapacity)],
+            MissesSavedAgainstLru = (long)_state.MissesSavedAgainstLru,
+        };
+
+        CapacityEstimate EstimateCapacity(double factor, int i) =>
+            new(factor, longRun.EstimateHitRate(longRun.SizingMisses[i], longRun.CandidateMisses[0]));
+    }
+
+    public string Export() => _state.ToJson();
+
+    /// <summary>Continues from exported state. If the candidates have changed since, the evidence starts afresh.</summary>
+    /// <exception cref="NotSupportedException">The state comes from a later release.</exception>
+    public void Import(string state)
+    {
+        _state = SelectorState.Parse(state);
+        if (!_state.Candidates.SequenceEqual(_candidates))
+        {
+            var empty = CreateEmptyState();
+            (_state.Candidates, _state.Recent, _state.LongRun, _state.Leads) = (_candidates, empty.Recent, empty.LongRun, empty.Leads);
+        }
+
+        if (PinnedPolicy is null || !_options.Policies.Names.Contains(Policies.PolicyName.Parse(PinnedPolicy).Family))
+        {
+            _state.PinnedPolicy = null;
+            LeaveUnlistedPolicy("The configured policies changed.");
+        }
+    }
+
+    private SelectorState CreateEmptyState() => new()
+    {
+        Candidates = _candidates,
+        ActivePolicy = _initialPolicy,
+        Recent = FadingCounts.Empty(_candidates.Length),
+        LongRun = FadingCounts.Empty(_candidates.Length),
+        Leads = new double[_candidates.Length],
+    };
+
+    private void Accumulate(RaceCounts epoch, int active)
+    {
+        // A pinned policy may have no shadow; the real store's misses, scaled to the sample, then stand in for it.
+        double entries = Math.Max(1, epoch.SampledEntries);
+        var activeMisses = active >= 0 ? epoch.CandidateMisses[active] : (double)epoch.Misses * epoch.SampledRequests / epoch.Requests;
+        _state.Requests += epoch.Requests;
+        _state.Recent.Add(epoch, activeMisses, RecentHorizon * entries);
+        _state.LongRun.Add(epoch, activeMisses, LongRunHorizon * entries);
+        for (var i = 0; i < _candidates.Length; i++)
+        {
+            _state.Leads[i] = Math.Max(0, _state.Leads[i] + ((activeMisses - epoch.CandidateMisses[i]) / entries));
+        }
+
+        if (Array.IndexOf(_candidates, "lru") is >= 0 and var lru && _state.LongRun.ActiveMisses > 0)
+        {
+            var realMissesPerSampled = _state.LongRun.Misses / _state.LongRun.ActiveMisses;
+            _state.MissesSavedAgainstLru += (epoch.CandidateMisses[lru] - activeMisses) * realMissesPerSampled;
+        }
+    }
+
+    private void ReadEvidence(Span<CandidateEvidence> evidence)
+    {
+        for (var i = 0; i < evidence.Length; i++)
+        {
+            var misses = _state.Recent.CandidateMisses[i];
+            evidence[i] = new CandidateEvidence(Math.Max(0, _state.Recent.SampledRequests - misses), misses, _state.Leads[i]);
+        }
+    }
+
+    private double HitRateOf(int candidate) => _state.Recent.EstimateHitRate(_state.Recent.CandidateMisses[candidate], _state.Recent.ActiveMisses);
+
+    private double[] EstimateChances()
+    {
+        var evidence = new CandidateEvidence[_candidates.Length];
+        var chances = new double[_candidates.Length];
+        ReadEvidence(evidence);
+
+        // A generator of its own, so that looking at the status never changes a seeded run.
+        var random = new Random(0);
+        for (var draw = 0; draw < DrawsForChances && evidence.Length > 0; draw++)
+        {
+            chances[evidence.Index().MaxBy(candidate => ThompsonBandit.Draw(candidate.Item, random)).Index] += 1.0 / DrawsForChances;
+        }
+
+        return chances;
+    }
+
+    private string Explain(int chosen, int active) => string.Create(
+        CultureInfo.InvariantCulture,
+        $"{_candidates[chosen]} would have hit {100 * HitRateOf(chosen):F1}% of recent requests, against {100 * HitRateOf(active):F1}% for {_candidates[active]}.");
+
+    private PolicySwitch? LeaveUnlistedPolicy(string reason)
+    {
+        var best = _candidates.Length == 0 ? _initialPolicy : _candidates[_state.Recent.CandidateMisses.Index().MinBy(misses => misses.Item).Index];
+        return _candidates.Contains(ActivePolicy) ? null : SwitchTo(best, reason);
+    }
+
+    private PolicySwitch? SwitchTo(string policy, string reason)
+    {
+        if (policy == ActivePolicy)
+        {
+            return null;
+        }
+
+        var change = new PolicySwitch(SwitchCount + 1, _timeProvider.GetUtcNow(), _state.Requests, ActivePolicy, policy, reason);
+        _state.Switches.Add(change);
+        _state.Switches.RemoveRange(0, Math.Max(0, _state.Switches.Count - SwitchesKept));
+        _state.ActivePolicy = policy;
+        Array.Clear(_state.Leads);
+        return change;
+    }
+}

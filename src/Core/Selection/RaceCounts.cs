@@ -1,0 +1,35 @@
+namespace Orleans.AdaptiveCache.Selection;
+
+/// <summary>What one or more stores and their shadows have counted, in all or over an epoch.</summary>
+/// <param name="Requests">Reads of the real store.</param>
+/// <param name="Misses">Those of them that missed.</param>
+/// <param name="SampledRequests">Reads that the shadows saw.</param>
+/// <param name="CandidateMisses">Those of them that each candidate's shadow missed.</param>
+/// <param name="SizingMisses">Those that the first candidate missed at each of <see cref="ShadowRace.SizingFactors"/>.</param>
+/// <param name="SampledEntries">How many entries a full shadow holds: a gauge, not a counter.</param>
+internal sealed record RaceCounts(long Requests, long Misses, long SampledRequests, long[] CandidateMisses, long[] SizingMisses, long SampledEntries)
+{
+    public RaceCounts Since(RaceCounts earlier) => Combine(earlier, -1, SampledEntries);
+
+    public RaceCounts Plus(RaceCounts other) => Combine(other, 1, SampledEntries + other.SampledEntries);
+
+    private static long[] Combine(long[] left, long[] right, int sign)
+    {
+        var result = new long[Math.Max(left.Length, right.Length)];
+        left.CopyTo(result, 0);
+        for (var i = 0; i < right.Length; i++)
+        {
+            result[i] += sign * right[i];
+        }
+
+        return result;
+    }
+
+    private RaceCounts Combine(RaceCounts other, int sign, long sampledEntries) => new(
+        Requests + (sign * other.Requests),
+        Misses + (sign * other.Misses),
+        SampledRequests + (sign * other.SampledRequests),
+        Combine(CandidateMisses, other.CandidateMisses, sign),
+        Combine(SizingMisses, other.SizingMisses, sign),
+        sampledEntries);
+}

@@ -1,0 +1,81 @@
+using System.Runtime.CompilerServices;
+using Orleans.AdaptiveCache.Expiry;
+using Orleans.AdaptiveCache.Policies;
+using Orleans.AdaptiveCache.Policies.Structures;
+using Orleans.AdaptiveCache.Selection;
+
+namespace Orleans.AdaptiveCache.Switching;
+
+/// <summary>Passes what happens in a store to its policy, its frequency sketch and its shadows. Not thread-safe.</summary>
+internal sealed class Evictor
+{
+    // Policies multiply their capacity by small factors, which must not overflow.
+    private const long MaxPolicyCapacity = 1L << 56;
+
+    private readonly FrequencySketch _sketch;
+
+    public Evictor(AdaptationOptions options, long capacity, int partitionCount, IResidents residents, CacheClock clock, Random random)
+    {
+        capacity = Math.Min(capacity, MaxPolicyCapacity);
+        Host = new PolicyHost(options, capacity, residents, random);
+        Shadows = options.IsAdaptive ? new ShadowRace(options, capacity, partitionCount, clock, random) : null;
+        _sketch = Host.History.Sketch;
+    }
+
+    public PolicyHost Host { get; }
+
+    public ShadowRace? Shadows { get; }
+
+    /// <summary>The highest hash that the shadows see; -1 when there are none.</summary>
+    public long SampleLimit => Shadows is null ? -1 : Shadows.Threshold;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void OnHit(int slot, uint hash, int weight)
+    {
+        _sketch.Increment(hash);
+        Host.Policy.Touch(slot);
+        ShadowsOf(hash)?.OnHit(hash, weight);
+    }
+
+    public void OnMiss(uint hash) => ShadowsOf(hash)?.OnMiss(hash);
+
+    public void OnOverwrite(int slot, uint hash, int weight, long expiresAt)
+    {
+        _sketch.Increment(hash);
+        Host.Policy.Touch(slot);
+        ShadowsOf(hash)?.OnSet(hash, weight, expiresAt);
+    }
+
+    public void BeforeInsert(uint hash, int weight)
+    {
+        _sketch.Increment(hash);
+        Host.Policy.Prepare(hash, weight);
+    }
+
+    public void OnInsert(PolicyEntry entry, long expiresAt, long totalWeight, int count)
+    {
+        _sketch.Entries = count;
+        Host.Policy.Add(entry);
+        Shadows?.Track(totalWeight, count);
+        ShadowsOf(entry.Hash)?.OnSet(entry.Hash, entry.Weight, expiresAt);
+    }
+
+    /// <summary>The key was removed or has expired, which would have happened under any policy.</summary>
+    public void OnKeyGone(uint hash) => ShadowsOf(hash)?.OnRemove(hash);
+
+    public void OnTableGrown(int slotCount, IEnumerable<uint> residentHashes)
+    {
+        Host.History.SlotCount = slotCount;
+        _sketch.Grow(slotCount, residentHashes);
+    }
+
+    public void Resize(long capacity, double meanWeight)
+    {
+        capacity = Math.Min(capacity, MaxPolicyCapacity);
+        Host.Resize(capacity);
+        Shadows?.Resize(capacity, meanWeight);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private ShadowRace? ShadowsOf(uint hash) => Shadows is { } shadows && hash <= shadows.Threshold ? shadows : null;
+}

@@ -1,0 +1,95 @@
+using System.Runtime.CompilerServices;
+using Orleans.AdaptiveCache.Policies;
+using Orleans.AdaptiveCache.Policies.Structures;
+
+namespace Orleans.AdaptiveCache.Switching;
+
+/// <summary>Holds a store's policy, and replaces it while the store runs. Not thread-safe.</summary>
+internal sealed class PolicyHost
+{
+    // Up to here a whole warm hand-over takes well under a millisecond.
+    private const int SlotsHandedOverAtOnce = 4096;
+
+    private readonly PolicyCatalog _catalog;
+    private readonly IResidents _residents;
+    private readonly Random _random;
+    private IHandOver? _handOver;
+    private string _installed;
+    private long _capacity;
+
+    public PolicyHost(AdaptationOptions options, long capacity, IResidents residents, Random random)
+    {
+        _catalog = options.Policies;
+        _residents = residents;
+        _random = random;
+        _capacity = capacity;
+        Mode = options.SwitchMode;
+        Name = _installed = options.InitialPolicy;
+        Policy = Create();
+    }
+
+    public SwitchMode Mode { get; }
+
+    public SharedHistory History { get; } = new();
+
+    /// <summary>The policy last asked for, whether or not it has every entry yet.</summary>
+    public string Name { get; private set; }
+
+    /// <summary>What the store calls: the policy, or a hand-over that stands in for it.</summary>
+    public IEvictionPolicy Policy { get; private set; }
+
+    public bool IsHandingOver => _handOver is not null;
+
+    public void Resize(long capacity) => Policy.Resize(_capacity = capacity);
+
+    /// <summary>Starts afresh, for a store that has just been emptied.</summary>
+    public void Reset(string name)
+    {
+        Name = _installed = name;
+        _handOver = null;
+        Policy = Create();
+    }
+
+    public void SwitchTo(string name, int count)
+    {
+        Name = name;
+
+        // A gradual hand-over has entries on both sides, so it must finish before the next one starts.
+        if (_handOver is GradualHandOver)
+        {
+            return;
+        }
+
+        var predecessor = (_handOver as WarmHandOver)?.Predecessor ?? Policy;
+        _installed = name;
+        Policy = _handOver = Mode == SwitchMode.Gradual
+            ? new GradualHandOver(predecessor, Create(), _residents, count)
+            : new WarmHandOver(predecessor, Create(), _residents);
+        while (_handOver is WarmHandOver && _residents.SlotCount <= SlotsHandedOverAtOnce)
+        {
+            Step(count);
+        }
+    }
+
+    /// <summary>Does a bounded share of any hand-over that is under way.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Step(int count)
+    {
+        if (_handOver is not null && _handOver.Step())
+        {
+            Complete(_handOver.Successor, count);
+        }
+    }
+
+    private void Complete(IEvictionPolicy successor, int count)
+    {
+        Policy = successor;
+        _handOver = null;
+        if (Name != _installed)
+        {
+            SwitchTo(Name, count);
+        }
+    }
+
+    private IEvictionPolicy Create() => _catalog.Create(Name, _capacity, History, _random);
+}
