@@ -1,0 +1,40 @@
+using nietras.SeparatedValues;
+using Orleans.AdaptiveCache.Cli.Simulation;
+
+namespace Orleans.AdaptiveCache.Cli.Output;
+
+/// <summary>Writes simulation results for other programs. Their field names are part of the tool's contract.</summary>
+internal static class ResultData
+{
+    public static void WriteJson(TextWriter output, IEnumerable<SimulationResult> results) =>
+        Json.Write(output, results.Select(result => new
+        {
+            result.Policy,
+            Capacity = result.Capacity.Amount,
+            Unit = UnitOf(result),
+            result.Requests,
+            result.Hits,
+            result.HitRate,
+            result.ByteHitRate,
+            Switches = result.SwitchCount,
+        }));
+
+    public static void WriteCsv(TextWriter output, IEnumerable<SimulationResult> results)
+    {
+        using var writer = new Sep(',').Writer(options => options with { Escape = true }).To(output, leaveOpen: true);
+        foreach (var result in results)
+        {
+            using var row = writer.NewRow();
+            row["policy"].Set(result.Policy);
+            row["capacity"].Format(result.Capacity.Amount);
+            row["unit"].Set(UnitOf(result));
+            row["requests"].Format(result.Requests);
+            row["hits"].Format(result.Hits);
+            row["hitRate"].Format(result.HitRate);
+            row["byteHitRate"].Set($"{result.ByteHitRate}");
+            row["switches"].Format(result.SwitchCount);
+        }
+    }
+
+    private static string UnitOf(SimulationResult result) => result.Capacity.IsBytes ? "bytes" : "entries";
+}

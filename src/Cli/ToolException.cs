@@ -1,0 +1,4 @@
+namespace Orleans.AdaptiveCache.Cli;
+
+/// <summary>A failure whose message tells the user the cause and the fix. It is printed without a stack trace.</summary>
+internal sealed class ToolException(string message, Exception? cause = null) : Exception(message, cause);

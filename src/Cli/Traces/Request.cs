@@ -1,0 +1,36 @@
+using System.Buffers;
+using System.Globalization;
+using System.IO.Hashing;
+using System.Text;
+
+namespace Orleans.AdaptiveCache.Cli.Traces;
+
+/// <summary>One request of a trace.</summary>
+/// <param name="Key">XxHash3 of the key's text in UTF-8, so that a trace gives the same result in every format.</param>
+/// <param name="Weight">The value's size in bytes when the trace is read with sizes, otherwise 1.</param>
+internal readonly record struct Request(ulong Key, int Weight)
+{
+    private const int StackBytes = 256;
+    private const int LongestNumber = 20;
+
+    public static Request For(ReadOnlySpan<char> key, int weight = 1)
+    {
+        var limit = Encoding.UTF8.GetMaxByteCount(key.Length);
+        var rented = limit > StackBytes ? ArrayPool<byte>.Shared.Rent(limit) : null;
+        var bytes = rented is null ? stackalloc byte[StackBytes] : rented;
+        var hash = XxHash3.HashToUInt64(bytes[..Encoding.UTF8.GetBytes(key, bytes)]);
+        if (rented is not null)
+        {
+            ArrayPool<byte>.Shared.Return(rented);
+        }
+
+        return new Request(hash, weight);
+    }
+
+    public static Request For(long key, int weight = 1)
+    {
+        Span<byte> digits = stackalloc byte[LongestNumber];
+        key.TryFormat(digits, out var length, provider: CultureInfo.InvariantCulture);
+        return new Request(XxHash3.HashToUInt64(digits[..length]), weight);
+    }
+}

@@ -1,0 +1,131 @@
+namespace Orleans.AdaptiveCache.Cli.Traces;
+
+/// <summary>Turns a file's bytes into requests, detecting the compression, the encoding and, where it is unambiguous, the format.</summary>
+/// <remarks>Whatever is wrong with the content is an <see cref="InvalidDataException"/> that names the cause.</remarks>
+internal static class TraceReader
+{
+    // Tabs and semicolons come first because their tables may hold decimal commas.
+    private const string UsualSeparators = "\t;,";
+
+    // Keys often hold these, so they separate cells only in a file that is known to be a table.
+    private const string RareSeparators = "| ";
+
+    private const int LongestTitle = 5;
+    private const int NumbersThatProveATitle = 20;
+
+    public static IEnumerable<Request> Read(Stream file, string name, TraceOptions options)
+    {
+        using var decompressed = DecompressedStream.Open(new PeekedStream(file));
+        using var content = new PeekedStream(decompressed);
+        foreach (var request in Read(content, name, options))
+        {
+            yield return request;
+        }
+    }
+
+    private static IEnumerable<Request> Read(PeekedStream content, string name, TraceOptions options)
+    {
+        if (content.Head.IsEmpty)
+        {
+            return [];
+        }
+
+        var text = new TraceText(content, options.Encoding);
+        var format = options.Format ?? Detect(content, text, name, options);
+        Check(format, text, options);
+        var firstLine = text.Sample is [var first, ..] ? first.Number : 1;
+        return format.IsBinary ? BinaryFormats.Read(content, format, options.WithSizes)
+            : format == TraceFormat.Csv ? TableFormat.Read(text, FindLayout(text, options), options.WithSizes)
+            : format == TraceFormat.AdaptSize ? LineFormats.AdaptSize(text, firstLine, options.WithSizes)
+            : format == TraceFormat.Arc ? LineFormats.Arc(text, firstLine)
+            : format == TraceFormat.Lirs ? LineFormats.Lirs(text, firstLine)
+            : options.Format is null ? LineFormats.KeysOrLirs(text, firstLine)
+            : LineFormats.Keys(text);
+    }
+
+    private static TraceFormat Detect(PeekedStream content, TraceText text, string name, TraceOptions options)
+    {
+        if (text.IsBinary)
+        {
+            return BinaryFormats.LooksLikeOracleGeneral(content.Head) ? TraceFormat.OracleGeneral : throw BinaryFile();
+        }
+
+        if (options.NamesColumns || TableLayout.FindSeparator(text.Sample, UsualSeparators) is not null || HasKeyHeader(text.Sample))
+        {
+            return TraceFormat.Csv;
+        }
+
+        if (FindNumberFormat(text.Sample) is { } format)
+        {
+            return format;
+        }
+
+        if (name.Split('.').Skip(1).Any(extension => extension.ToLowerInvariant() is "csv" or "tsv"))
+        {
+            return TraceFormat.Csv;
+        }
+
+        var title = text.Sample.TakeWhile(line => line.Trimmed.Any(char.IsLetter)).Count();
+        var rest = text.Sample.Skip(title).ToList();
+        if (title is > 0 and <= LongestTitle && rest.Count >= NumbersThatProveATitle
+            && (rest.All(line => TraceText.IsNumber(line.Trimmed)) || FindNumberFormat(rest) is not null))
+        {
+            throw new InvalidDataException(
+                $"line {text.Sample[0].Number}: {RowReader.Quote(text.Sample[0].Trimmed)} looks like a title or a header, since numbers follow it. " +
+                "Pass --format csv to skip it, or --format keys if it is a key.");
+        }
+
+        return TraceFormat.Keys;
+    }
+
+    // Most lines decide, so that a damaged line is reported and does not turn the whole file into keys.
+    private static TraceFormat? FindNumberFormat(IReadOnlyList<SampleLine> sample)
+    {
+        var widths = sample
+            .Select(line => line.Trimmed.Split(' ', StringSplitOptions.RemoveEmptyEntries))
+            .Select(fields => fields.All(TraceText.IsNumber) ? fields.Length : 0)
+            .ToList();
+        return widths.Count(width => width == 4) * 2 > widths.Count ? TraceFormat.Arc
+            : widths.Count(width => width == 3) * 2 > widths.Count ? TraceFormat.AdaptSize
+            : null;
+    }
+
+    // A single column under a header such as "key", which is the first line or is set apart from a title by a blank one.
+    private static bool HasKeyHeader(IReadOnlyList<SampleLine> sample) => sample.Take(LongestTitle).Where((line, index) =>
+        (index == 0 || sample[index - 1].Number < line.Number - 1)
+        && ColumnNames.FindKeys([TraceText.Unquote(line.Text).ToString()]).Length > 0
+        && sample.Count(other => other.Trimmed == line.Trimmed) == 1).Any();
+
+    private static TableLayout FindLayout(TraceText text, TraceOptions options)
+    {
+        var separator = TableLayout.FindSeparator(text.Sample, UsualSeparators)
+            ?? (options.NamesColumns ? TableLayout.FindSeparator(text.Sample, RareSeparators) : null);
+        return TableLayout.Find(text.Sample, separator ?? '\t', options);
+    }
+
+    private static void Check(TraceFormat format, TraceText text, TraceOptions options)
+    {
+        if (text.IsBinary && !format.IsBinary)
+        {
+            throw BinaryFile();
+        }
+
+        if (format.IsBinary && !text.IsBinary && text.Sample.Count > 1 && !text.Sample.Any(line => line.Text.Contains(TraceText.Undecodable)))
+        {
+            throw new InvalidDataException($"the file is text, but {format} is a binary format.");
+        }
+
+        if (options.NamesColumns && format != TraceFormat.Csv)
+        {
+            throw new InvalidDataException($"--key-column and --size-column are for csv, not for {format}.");
+        }
+
+        if (options.WithSizes && !format.HasSizes)
+        {
+            throw new InvalidDataException($"a capacity in bytes needs sizes, and the {format} format has none. Give the capacity in entries.");
+        }
+    }
+
+    private static InvalidDataException BinaryFile() =>
+        new("the file is binary, not text. If it holds binary keys, say which with --format int32, int64 or oracle-general.");
+}
