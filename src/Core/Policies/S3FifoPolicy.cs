@@ -17,21 +17,14 @@ internal sealed class S3FifoPolicy(PolicyContext context) : QueuePolicy(context,
     private readonly double _ghostShare = context.GetParameter("ghosts", 0.9, 0, 4);
     private readonly GhostQueue _ghosts = new(context);
     private bool _incomingIsGhost;
-    private bool _hasEvicted;
     private bool _isDrainingSmall;
 
     public override void Prepare(uint hash, int weight) => _incomingIsGhost = _ghosts.TryRemove(hash, out _);
 
-    public override void Add(PolicyEntry entry)
-    {
-        // Until the cache is first full, the overflow of the small queue fills the main one.
-        var overflows = !_hasEvicted && Queues.Weight(Small) >= ShareOfCapacity(_smallShare);
-        Queues.Add(_incomingIsGhost || overflows ? Main : Small, entry);
-    }
+    public override void Add(PolicyEntry entry) => Queues.Add(_incomingIsGhost ? Main : Small, entry);
 
     public override void Adopt(PolicyEntry entry)
     {
-        _hasEvicted = true;
         var hits = Context.EstimateFrequency(entry.Hash) - 1;
         Queues.Add(hits > 0 ? Main : Small, entry);
         Queues.Mark(entry.Slot) = (byte)Math.Clamp(hits - 1, 0, MaxHits);
@@ -74,7 +67,6 @@ internal sealed class S3FifoPolicy(PolicyContext context) : QueuePolicy(context,
 
     public override void Evict(int slot)
     {
-        _hasEvicted = true;
         _isDrainingSmall = false;
         if (Queues.QueueOf(slot) == Small)
         {
