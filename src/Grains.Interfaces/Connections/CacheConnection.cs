@@ -101,12 +101,7 @@ internal sealed class CacheConnection
         var layout = await GetLayoutAsync(timeout).ConfigureAwait(false);
         CacheOperation[] operations = [.. Enumerable.Range(0, layout.Owners.Length).Select(operation)];
         var results = await ExecuteAsync(operations, timeout).ConfigureAwait(false);
-        if (Array.FindIndex(results, result => result.IsFailure) is >= 0 and var failed)
-        {
-            var partly = !operations[0].IsRead && results.Any(result => result.Status is ResultStatus.Done or ResultStatus.Unknown);
-            throw (partly ? results[failed] with { Status = ResultStatus.Unknown } : results[failed]).ToException();
-        }
-
+        CacheResult.ThrowIfAnyFailed(operations, results);
         return results;
     }
 

@@ -131,14 +131,25 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
         }
 
         var channel = connection.ChannelTo(batch.Silo);
+
+        // The layout may be old. Sent to a silo that left long ago, a conditional write would end as unknown.
+        if (channel.TrustedUntil.HasPassed && Array.Exists(sent, operation => operation.IsConditional)
+            && await channel.ExecuteAsync(new CacheBatch(connection.CacheName, layout.Owners.Length, default, []), deadline).ConfigureAwait(false) is null)
+        {
+            return;
+        }
+
         var id = channel.Open();
         var reply = await channel.ExecuteAsync(new CacheBatch(connection.CacheName, layout.Owners.Length, id, sent), deadline).ConfigureAwait(false);
         if (reply is null)
         {
             channel.Close(id);
             batch.Indexes.ForEach(index => _results[index] = Lost(index));
+            return;
         }
-        else if (Accept(layout, batch, reply.Results) is { } pending)
+
+        channel.TrustedUntil = reply.Results[0].Status > ResultStatus.Moved ? Deadline.After(SiloChannel.Trust) : default;
+        if (Accept(layout, batch, reply.Results) is { } pending)
         {
             var waiters = pending.ConvertAll(_ => new TaskCompletionSource<CacheResult>(TaskCreationOptions.RunContinuationsAsynchronously));
             for (var i = 0; i < pending.Count; i++)

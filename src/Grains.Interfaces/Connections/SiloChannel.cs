@@ -8,6 +8,9 @@ namespace Orleans.AdaptiveCache.Connections;
 /// </summary>
 internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, LayoutSource layouts)
 {
+    /// <summary>A silo that has just served something is taken to be there for this long. One that leaves stays longer than that.</summary>
+    public static readonly TimeSpan Trust = TimeSpan.FromSeconds(1);
+
     private static readonly TimeSpan ResendAfterSilence = TimeSpan.FromSeconds(1);
     private static readonly TimeSpan ResendAfterFailure = TimeSpan.FromMilliseconds(100);
 
@@ -19,6 +22,8 @@ internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, Layout
     private readonly HashSet<long> _open = [];
     private long _next;
     private long _floor;
+
+    public Deadline TrustedUntil { get; set; }
 
     public BatchId Open()
     {

@@ -36,6 +36,16 @@ internal readonly record struct CacheResult(ResultStatus Status)
 
     public static CacheResult Failure(ResultStatus status, string message) => new(status) { Detail = message };
 
+    /// <summary>Throws for the first failure in a batch. If others of its writes went through, the outcome as a whole is unknown.</summary>
+    public static void ThrowIfAnyFailed(CacheOperation[] operations, CacheResult[] results)
+    {
+        if (Array.FindIndex(results, result => result.IsFailure) is >= 0 and var failed)
+        {
+            var partly = results.Where((result, i) => !operations[i].IsRead && result.Status is not (ResultStatus.Invalid or ResultStatus.Unavailable)).Any();
+            throw (partly ? results[failed] with { Status = ResultStatus.Unknown } : results[failed]).ToException();
+        }
+    }
+
     public ValueTask<CacheResult> FinalAsync() => Status == ResultStatus.Pending ? new(Later) : new(this);
 
     /// <summary>The exception that stands for a failure.</summary>

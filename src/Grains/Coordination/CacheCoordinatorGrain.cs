@@ -1,0 +1,183 @@
+using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Hosting;
+using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Peers;
+using Orleans.AdaptiveCache.Protocol;
+using Orleans.AdaptiveCache.Serving;
+using Orleans.Concurrency;
+
+namespace Orleans.AdaptiveCache.Coordination;
+
+/// <summary>
+/// On each tick of its timer: collects the partitions' counts, one message per silo; lets the bandit decide; and broadcasts
+/// the decision. It waits for no silo and no storage beyond a bound. Silos that stop hearing from it activate it again.
+/// </summary>
+[GrainType(CacheAddresses.CoordinatorType), Reentrant, KeepAlive]
+internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments instruments) : Grain, ICacheCoordinatorGrain, ICoordinatorPulse
+{
+    private static readonly TimeSpan ShortestEpochWait = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan SiloPatience = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan StoragePatience = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan SaveInterval = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan ClearTimeout = TimeSpan.FromSeconds(25);
+
+    private readonly Dictionary<SiloAddress, Task> _exchanges = [];
+    private CacheHost? _host;
+    private Decider _decider = null!;
+    private ReportPool _reports = null!;
+    private DecisionStorage _storage = null!;
+    private TaskCompletionSource<long>? _nextEpoch;
+    private Task _saving = Task.CompletedTask;
+    private (DecisionNumber Number, long Requests) _saved;
+    private Deadline _saveDue;
+    private long _requests;
+    private bool _isStorageFailing;
+
+    private CacheHost Host => _host ?? throw Misplaced();
+
+    public override async Task OnActivateAsync(CancellationToken cancellationToken)
+    {
+        _host = silo.Find(this.GetPrimaryKeyString());
+        if (_host is null)
+        {
+            return;
+        }
+
+        _decider = new Decider(_host.Settings, instruments);
+        _reports = new ReportPool(string.Join(' ', _decider.Selector.Candidates));
+        _storage = new DecisionStorage(this.GetGrainId(), ServiceProvider);
+        await Task.WhenAll(WithinAsync(SaveAsync(), StoragePatience), WithinAsync(ExchangeWithAllAsync(), StoragePatience));
+        this.RegisterGrainTimer(RunEpochAsync, new GrainTimerCreationOptions(TimeSpan.Zero, _host.Settings.Options.EpochInterval) { Interleave = true });
+    }
+
+    public override Task OnDeactivateAsync(DeactivationReason reason, CancellationToken cancellationToken) =>
+        _host is null ? Task.CompletedTask : WithinAsync(SaveAsync(), StoragePatience);
+
+    public async Task<ClusterCacheStatistics> GetStatisticsAsync()
+    {
+        var reports = await ExchangeWithAllAsync(withStatistics: true);
+        return StatisticsBuilder.Build(Host.Settings.Description, _decider, _reports.Totals, [.. reports.OfType<SiloReport>()]);
+    }
+
+    public Task<IReadOnlyList<string>> GetPolicyNamesAsync() =>
+        Task.FromResult<IReadOnlyList<string>>(Host.Settings.Options.Adaptation.Policies.Names.Union(_decider.Selector.Candidates).Order(StringComparer.Ordinal).ToArray());
+
+    public Task PinAsync(string policy) => CommandAsync(() => _decider.Pin(policy));
+
+    public Task UnpinAsync() => CommandAsync(() => _decider.Unpin());
+
+    public Task SetObserveOnlyAsync(bool observeOnly) => CommandAsync(() => _decider.SetObserveOnly(observeOnly));
+
+    public Task ResizeAsync(long capacity) => CommandAsync(() => _decider.Resize(capacity));
+
+    public Task ClearAsync() => Host.Connection.BroadcastAsync(CacheOperation.Clear, ClearTimeout);
+
+    public async Task<long> WaitForEpochAsync()
+    {
+        var patience = Host.Settings.Options.EpochInterval + SiloPatience;
+        await WithinAsync((_nextEpoch ??= new()).Task, patience);
+        return _requests;
+    }
+
+    private static async Task WithinAsync(Task task, TimeSpan limit) =>
+        await task.WaitAsync(limit).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+
+    private async Task RunEpochAsync()
+    {
+        (var waiters, _nextEpoch) = (_nextEpoch, null);
+        await ExchangeWithIdleAsync();
+        var epoch = _reports.TakeEpoch();
+        _requests += epoch.Requests;
+        if (_decider.Observe(epoch))
+        {
+            await ExchangeWithIdleAsync();
+        }
+
+        waiters?.SetResult(_requests);
+        if (_saveDue.HasPassed && _saving.IsCompleted)
+        {
+            _ = SaveAsync();
+        }
+    }
+
+    /// <summary>Leaves out the silos that have yet to answer the last call. Their answers count whenever they come.</summary>
+    private Task ExchangeWithIdleAsync()
+    {
+        var silos = Host.View.Silos;
+        _reports.KeepOnly(silos);
+        foreach (var (answered, _) in _exchanges.Where(exchange => exchange.Value.IsCompleted))
+        {
+            _exchanges.Remove(answered);
+        }
+
+        var calls = silos.Where(peer => !_exchanges.ContainsKey(peer)).Select(peer => _exchanges[peer] = ExchangeAsync(peer, withStatistics: false)).ToList();
+        var interval = Host.Settings.Options.EpochInterval;
+        return WithinAsync(Task.WhenAll(calls), interval > ShortestEpochWait ? interval : ShortestEpochWait);
+    }
+
+    private Task<SiloReport?[]> ExchangeWithAllAsync(bool withStatistics = false) => Task.WhenAll(Host.View.Silos.Select(peer => ExchangeAsync(peer, withStatistics)));
+
+    private async Task<SiloReport?> ExchangeAsync(SiloAddress peer, bool withStatistics)
+    {
+        var decision = _decider.Current;
+        var news = decision.Number.Outranks(_reports.DecidedAt(peer)) ? decision : null;
+        var report = await Attempt.OrDefaultAsync(
+            () => GrainFactory.GetGrain<ICachePeer>(CacheAddresses.Peer(peer)).ExchangeAsync(Host.Settings.Name, decision.Number, news, withStatistics), SiloPatience);
+        if (report is not null && Host.View.Silos.Contains(peer))
+        {
+            _reports.Add(peer, report);
+            if (report.Later?.Number.Outranks(_decider.Current.Number) is true)
+            {
+                _decider.Adopt(report.Later);
+            }
+        }
+
+        return report;
+    }
+
+    private Task CommandAsync(Action command)
+    {
+        _ = Host;
+        command();
+        return Task.WhenAll(ExchangeWithAllAsync(), WithinAsync(SaveAsync(), StoragePatience));
+    }
+
+    /// <summary>Brings storage and this activation level with each other, after any attempt that is under way.</summary>
+    private Task SaveAsync() => _saving = SaveAfterAsync(_saving);
+
+    private async Task SaveAfterAsync(Task earlier)
+    {
+        await earlier;
+        _saveDue = Deadline.After(SaveInterval);
+        try
+        {
+            if (!_storage.IsLoaded)
+            {
+                _decider.Adopt(await _storage.LoadAsync());
+            }
+
+            if ((_decider.Current.Number, _requests) is var state && state != _saved)
+            {
+                await _storage.SaveAsync(_decider.Snapshot());
+                _saved = state;
+            }
+
+            _isStorageFailing = false;
+        }
+        catch (Exception exception)
+        {
+            if (!_isStorageFailing)
+            {
+                instruments.Logger.StorageFailed(exception, Host.Settings.Name);
+            }
+
+            _isStorageFailing = true;
+        }
+    }
+
+    private CacheUnavailableException Misplaced()
+    {
+        DeactivateOnIdle();
+        return new CacheUnavailableException($"The silo that was asked does not host a cache named '{this.GetPrimaryKeyString()}'. Check the name, or try again.");
+    }
+}

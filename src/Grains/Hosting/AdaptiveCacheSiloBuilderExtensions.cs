@@ -1,0 +1,92 @@
+using Microsoft.Extensions.Configuration;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Options;
+using Orleans.AdaptiveCache;
+using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Coordination;
+using Orleans.AdaptiveCache.Hosting;
+using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Protocol;
+using Orleans.AdaptiveCache.Serving;
+using Orleans.Metadata;
+using Orleans.Runtime.Placement;
+using Orleans.Serialization.Configuration;
+using Orleans.Services;
+
+namespace Orleans.Hosting;
+
+/// <summary>Adds caches to a silo. A cache's partitions are spread over the silos that add it, and only those.</summary>
+public static class AdaptiveCacheSiloBuilderExtensions
+{
+    private const int MaxNameLength = 128;
+
+    /// <summary>Hosts the default cache.</summary>
+    public static ISiloBuilder AddAdaptiveCache(this ISiloBuilder silo, Action<ClusterCacheOptions>? configure = null) =>
+        silo.AddAdaptiveCache(CacheDescription.DefaultName, configure);
+
+    /// <summary>Hosts the default cache, with <see cref="ClusterCacheOptions"/> bound from a section of the configuration.</summary>
+    public static ISiloBuilder AddAdaptiveCache(this ISiloBuilder silo, IConfiguration section) =>
+        silo.AddAdaptiveCache(CacheDescription.DefaultName, section);
+
+    /// <summary>Hosts a named cache, with <see cref="ClusterCacheOptions"/> bound from a section of the configuration.</summary>
+    public static ISiloBuilder AddAdaptiveCache(this ISiloBuilder silo, string cacheName, IConfiguration section)
+    {
+        ArgumentNullException.ThrowIfNull(section);
+        return silo.AddAdaptiveCache(cacheName, options => section.Bind(options));
+    }
+
+    /// <summary>Hosts a named cache. Calling it again for the same name adds to its settings.</summary>
+    public static ISiloBuilder AddAdaptiveCache(this ISiloBuilder silo, string cacheName, Action<ClusterCacheOptions>? configure = null)
+    {
+        ArgumentNullException.ThrowIfNull(silo);
+        if (string.IsNullOrWhiteSpace(cacheName) || cacheName.Length > MaxNameLength || cacheName.Any(char.IsControl))
+        {
+            throw new ArgumentException($"A cache name must have 1 to {MaxNameLength} characters, not all blank and none a control character.", nameof(cacheName));
+        }
+
+        var services = silo.Services;
+        if (!services.Any(service => service.ServiceType == typeof(CacheSilo)))
+        {
+            AddSharedParts(silo);
+        }
+
+        if (!services.Any(service => service.ServiceType == typeof(ILocalCache) && cacheName.Equals(service.ServiceKey)))
+        {
+            services.AddSingleton(provider => ActivatorUtilities.CreateInstance<CacheSettings>(provider, cacheName));
+            services.AddKeyedSingleton<ILocalCache>(cacheName, (provider, _) => provider.GetRequiredService<CacheSilo>().HostOf(cacheName));
+        }
+
+        services.AddOptions<ClusterCacheOptions>(cacheName).Configure(options => configure?.Invoke(options)).ValidateOnStart();
+        return silo;
+    }
+
+    private static void AddSharedParts(ISiloBuilder silo)
+    {
+        var services = silo.AddMemoryGrainStorage(DecisionStorage.FallbackName).Services;
+        services.AddMetrics();
+        services.AddSingleton<IValidateOptions<ClusterCacheOptions>, ClusterCacheOptionsValidator>();
+        services.AddOptions<CacheSiloOptions>()
+            .Validate(options => !(options.MemoryLimit < CacheSiloOptions.MinMemoryLimit), $"MemoryLimit must be at least {CacheSiloOptions.MinMemoryLimit} bytes.")
+            .ValidateOnStart();
+
+        services.AddSingleton<Topology>();
+        services.AddSingleton<MembershipLease>();
+        services.AddSingleton<MemoryBudget>();
+        services.AddSingleton<ReplyLog>();
+        services.AddSingleton<CacheInstruments>();
+        services.AddSingleton<CacheSilo>();
+        services.AddSingleton<ILifecycleParticipant<ISiloLifecycle>>(provider => provider.GetRequiredService<CacheSilo>());
+        services.AddSingleton<IGrainPropertiesProvider, CacheAdvertiser>();
+
+        services.AddSingleton<IPlacementStrategyResolver, CachePlacement>();
+        services.AddKeyedSingleton<IPlacementDirector, CachePlacementDirector>(typeof(CachePlacement));
+        services.Configure<TypeManifestOptions>(types =>
+            types.InterfaceImplementations.UnionWith([typeof(CachePartitionGrain), typeof(CacheCoordinatorGrain), typeof(CacheCatalogGrain)]));
+
+        services.AddSingleton<IGrainService, CachePeer>();
+        foreach (var number in Enumerable.Range(0, CacheAddresses.EndpointsPerSilo))
+        {
+            services.AddSingleton<IGrainService>(provider => ActivatorUtilities.CreateInstance<CacheEndpoint>(provider, number));
+        }
+    }
+}

@@ -1,0 +1,13 @@
+namespace Orleans.AdaptiveCache;
+
+/// <summary>The settings that all of a silo's caches share.</summary>
+public sealed class CacheSiloOptions
+{
+    internal const long MinMemoryLimit = 1 << 20;
+
+    /// <summary>
+    /// Gets or sets the most bytes that this silo's entries may take, whatever the capacities; at least 1 MiB. The default is
+    /// half of the memory that the garbage collector may use, which in a container follows from the container's limit.
+    /// </summary>
+    public long? MemoryLimit { get; set; }
+}

@@ -1,0 +1,122 @@
+using Orleans.Metadata;
+
+namespace Orleans.AdaptiveCache.Ownership;
+
+/// <summary>Derives each cache's view from Orleans' membership and manifests. Successive views never go back in version.</summary>
+internal sealed class Topology(ILocalSiloDetails local, IClusterMembershipService membership, IClusterManifestProvider manifests)
+{
+    private readonly Lock _gate = new();
+    private readonly Dictionary<SiloAddress, Advertisement[]> _advertised = [];
+    private readonly Dictionary<string, (CacheView View, long Stamp)> _views = [];
+    private ClusterMembershipSnapshot _snapshot = null!;
+    private ClusterManifest? _manifest;
+    private Task _catchingUp = Task.CompletedTask;
+    private long _stamp;
+
+    public SiloAddress Self => local.SiloAddress;
+
+    /// <summary>The view of a cache, or null if no silo hosts it.</summary>
+    public CacheView? ViewOf(string cacheName)
+    {
+        lock (_gate)
+        {
+            Update();
+            if (_views.TryGetValue(cacheName, out var known) && known.Stamp == _stamp)
+            {
+                return known.View;
+            }
+
+            var view = Build(cacheName, known.View);
+            if (view is not null)
+            {
+                _views[cacheName] = (view, _stamp);
+            }
+
+            return view;
+        }
+    }
+
+    public IReadOnlyList<CacheDescription> ListCaches()
+    {
+        lock (_gate)
+        {
+            Update();
+            return _advertised.Values.SelectMany(caches => caches).Select(cache => cache.Cache).DistinctBy(cache => cache.Name).OrderBy(cache => cache.Name, StringComparer.Ordinal).ToList();
+        }
+    }
+
+    /// <summary>The other active silos that host any cache.</summary>
+    public SiloAddress[] ListPeers()
+    {
+        lock (_gate)
+        {
+            Update();
+            return [.. _advertised.Where(silo => silo.Value.Length > 0 && IsActive(silo.Key) && !silo.Key.Equals(Self)).Select(silo => silo.Key)];
+        }
+    }
+
+    public bool IsDead(SiloAddress silo) => membership.CurrentSnapshot.GetSiloStatus(silo) == SiloStatus.Dead;
+
+    /// <summary>Starts to fetch a membership version that someone else has seen, in case its gossip was lost.</summary>
+    public void CatchUp(long version)
+    {
+        lock (_gate)
+        {
+            if (version > membership.CurrentSnapshot.Version.Value && _catchingUp.IsCompleted)
+            {
+                _catchingUp = Task.Run(() => membership.Refresh().AsTask());
+                _catchingUp.Ignore();
+            }
+        }
+    }
+
+    private void Update()
+    {
+        var (snapshot, manifest) = (membership.CurrentSnapshot, manifests.Current);
+        if (ReferenceEquals(snapshot, _snapshot) && ReferenceEquals(manifest, _manifest))
+        {
+            return;
+        }
+
+        // Orleans forgets a silo's manifest as soon as it starts to leave, which is when its partitions are wanted.
+        (_snapshot, _manifest) = (snapshot, manifest);
+        _stamp++;
+        foreach (var (silo, grains) in manifest.Silos.Append(new(Self, manifests.LocalGrainManifest)).Where(silo => !_advertised.ContainsKey(silo.Key)))
+        {
+            _advertised[silo] = CacheAdvertiser.Read(grains);
+        }
+
+        foreach (var silo in _advertised.Keys.Where(silo => !silo.Equals(Self) && !IsActive(silo) && !IsLeaving(silo) && snapshot.Version.Value >= manifest.Version.Major).ToList())
+        {
+            _advertised.Remove(silo);
+        }
+    }
+
+    private CacheView? Build(string cacheName, CacheView? previous)
+    {
+        var hosts = _advertised
+            .SelectMany(silo => silo.Value.Where(cache => cache.Cache.Name == cacheName).Select(cache => (Silo: silo.Key, Settings: cache)))
+            .OrderBy(host => !host.Silo.Equals(Self))
+            .ThenBy(host => host.Silo)
+            .ToList();
+        if (hosts.Count == 0)
+        {
+            return null;
+        }
+
+        var settings = hosts[0].Settings;
+        var conflicts = hosts.Skip(1).Select(host => (host.Silo, Reason: settings.FindConflict(host.Settings, host.Silo))).Where(host => host.Reason is not null).ToList();
+        var agreeing = hosts.Select(host => host.Silo).Except(conflicts.Select(host => host.Silo)).ToList();
+        var unknown = _snapshot.Members.Keys.Where(silo => !_advertised.ContainsKey(silo)).ToList();
+        SiloAddress[] active = [.. agreeing.Where(IsActive)];
+        var owners = previous is not null && previous.Cache == settings.Cache && previous.Active.SequenceEqual(active)
+            ? previous.Owners
+            : Assignment.Compute(cacheName, settings.Cache.PartitionCount, active);
+        return new CacheView(
+            _snapshot.Version.Value, !unknown.Any(IsActive), settings.Cache, active, [.. active, .. agreeing.Concat(unknown).Where(IsLeaving)], owners, conflicts.FirstOrDefault().Reason);
+    }
+
+    private bool IsActive(SiloAddress silo) => _snapshot.GetSiloStatus(silo) == SiloStatus.Active;
+
+    private bool IsLeaving(SiloAddress silo) => _snapshot.GetSiloStatus(silo) is SiloStatus.ShuttingDown or SiloStatus.Stopping;
+}

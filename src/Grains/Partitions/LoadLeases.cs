@@ -1,0 +1,70 @@
+using Orleans.AdaptiveCache.Peers;
+
+namespace Orleans.AdaptiveCache.Partitions;
+
+/// <summary>Which caller is loading which key. A load is stored only if its lease is still here. Callers hold the partition's lock.</summary>
+internal sealed class LoadLeases(TimeProvider time)
+{
+    public const int MaxCount = 50_000;
+
+    private readonly Dictionary<string, Lease> _leases = [];
+
+    public bool IsFull => _leases.Count >= MaxCount;
+
+    public bool IsTaken(string key) => _leases.TryGetValue(key, out var lease) && Remaining(lease) > TimeSpan.Zero;
+
+    public bool IsHeld(string key, long id) => _leases.TryGetValue(key, out var lease) && lease.Id == id;
+
+    public void Grant(string key, long id, TimeSpan duration, string[] tags)
+    {
+        End(key);
+        _leases[key] = new Lease(id, tags) { Since = time.GetTimestamp(), Duration = duration };
+    }
+
+    public void Renew(string key, TimeSpan duration) => (_leases[key].Since, _leases[key].Duration) = (time.GetTimestamp(), duration);
+
+    /// <summary>Completes when the key's lease has ended.</summary>
+    public Task WhenEnded(string key) =>
+        IsTaken(key) ? (_leases[key].Ended ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task : Task.CompletedTask;
+
+    public void End(string key)
+    {
+        if (_leases.Count > 0 && _leases.Remove(key, out var lease))
+        {
+            lease.Ended?.SetResult();
+        }
+    }
+
+    public void EndByTag(string tag) => EndWhere(lease => lease.Tags.Contains(tag));
+
+    public void EndAll() => EndWhere(_ => true);
+
+    public void EndExpired() => EndWhere(lease => Remaining(lease) <= TimeSpan.Zero);
+
+    /// <summary>As many as fit in a message. The holder of one left out only fails to store its load.</summary>
+    public MovingLease[] Export(long bytes) =>
+        [.. _leases.Select(lease => new MovingLease(lease.Key, lease.Value.Id, Remaining(lease.Value), lease.Value.Tags))
+            .TakeWhile(lease => (bytes -= 64 + (3 * (lease.Key.Length + lease.Tags.Sum(tag => tag.Length)))) > 0)];
+
+    private TimeSpan Remaining(Lease lease) => lease.Duration - time.GetElapsedTime(lease.Since);
+
+    private void EndWhere(Func<Lease, bool> condition)
+    {
+        foreach (var (key, lease) in _leases)
+        {
+            if (condition(lease))
+            {
+                End(key);
+            }
+        }
+    }
+
+    private sealed record Lease(long Id, string[] Tags)
+    {
+        public long Since { get; set; }
+
+        public TimeSpan Duration { get; set; }
+
+        public TaskCompletionSource? Ended { get; set; }
+    }
+}

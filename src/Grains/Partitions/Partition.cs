@@ -1,0 +1,255 @@
+using Orleans.AdaptiveCache.Peers;
+using Orleans.AdaptiveCache.Protocol;
+using Orleans.AdaptiveCache.Selection;
+using Orleans.AdaptiveCache.Stores;
+
+namespace Orleans.AdaptiveCache.Partitions;
+
+/// <summary>
+/// One hash range of a cache: its entries, policy and shadows, loads and durable tier. Thread-safe. Operations take turns
+/// under one lock, as in a grain, but a batch can visit many partitions without a message to each.
+/// </summary>
+/// <remarks>Its life: created, filled by a hand-over or not, opened, closed, disposed. It runs operations only while open.</remarks>
+internal sealed class Partition : IDisposable
+{
+    private const int MaxLeaseBytesMoved = 8 << 20;
+
+    private readonly Lock _gate = new();
+    private readonly PartitionContext _context;
+    private readonly PartitionMemory _memory;
+    private readonly LoadLeases _leases;
+    private readonly KeyOperations _operations;
+    private readonly PartitionPager _pager;
+    private PartitionExport? _export;
+    private Task? _closing;
+    private Counters _inherited;
+    private long _share;
+    private long? _ownCapacity;
+    private long _byteLimit;
+    private bool _isGone;
+
+    public Partition(PartitionContext context, int index, long capacity, long byteLimit)
+    {
+        (_context, Index, _share, _byteLimit) = (context, index, capacity, byteLimit);
+        _memory = new PartitionMemory(context, _gate, capacity, byteLimit);
+        _leases = new LoadLeases(context.Time);
+        _operations = new KeyOperations(context, _memory, _leases);
+        _pager = new PartitionPager(_memory);
+    }
+
+    public int Index { get; }
+
+    internal int TagCount => _memory.Tags.Count;
+
+    public static CacheResult Unsupported(in CacheOperation operation) =>
+        CacheResult.Failure(ResultStatus.Invalid, $"This silo does not know operation {operation.Kind}. Upgrade silos before their clients.");
+
+    public static CacheResult Overloaded(PartitionContext context, string cause)
+    {
+        context.Instruments.Refused(context.Settings.Name);
+        return CacheResult.Failure(ResultStatus.Unavailable, $"A partition of cache '{context.Settings.Name}' is overloaded: {cause}.");
+    }
+
+    public CacheResult Execute(in CacheOperation operation)
+    {
+        lock (_gate)
+        {
+            return _closing is not null ? new CacheResult(ResultStatus.Retry)
+                : !operation.HasKey ? Run(operation)
+                : _operations.Store is { } store ? store.Execute(operation)
+                : _operations.Run(operation, _operations.Look(operation));
+        }
+    }
+
+    public void Import(List<MovingEntry> entries)
+    {
+        lock (_gate)
+        {
+            foreach (var moved in entries)
+            {
+                var entry = moved.Value is null ? null : CacheEntry.Create(moved.Key, moved.Value, moved.Version, moved.Tags is { Length: > 0 } tags ? tags : [], moved.StaleFor, moved.RefreshWithin);
+
+                // A client may start to watch an entry after it was copied.
+                entry?.Watch();
+                _memory.Put(moved.Key, new Resident(entry, new Lifetime(moved.Remaining, moved.Sliding, moved.Limit)));
+            }
+        }
+    }
+
+    /// <summary>Takes ownership, which fences earlier owners off the store.</summary>
+    public void Open(PartitionState? state)
+    {
+        lock (_gate)
+        {
+            if (state is not null)
+            {
+                (_inherited, _ownCapacity) = (state.Counters, state.OwnCapacity);
+                _operations.LastVersion = Math.Max(_operations.LastVersion, state.LastVersion);
+                Array.ForEach(state.Leases, lease => _leases.Grant(lease.Key, lease.Id, lease.Remaining, lease.Tags));
+            }
+
+            var count = _context.Settings.Description.PartitionCount;
+            if (_context.Settings.Store?.Open(_context.Settings.Name, new StorePartition(Index, count, key => CachePartitionMap.IndexOf(key, count) == Index)) is { } pipeline)
+            {
+                _operations.Store = new PartitionStore(_context, _gate, pipeline, _memory, _operations);
+            }
+        }
+    }
+
+    /// <summary>Returns the next chunk of a hand-over, or null if another has superseded it. Only one ever gets a last chunk.</summary>
+    public async Task<HandOverChunk?> ExportAsync(HandOverRequest request)
+    {
+        PartitionExport export;
+        lock (_gate)
+        {
+            _export = request.Chunk == 0 ? new PartitionExport(request.HandOver, _memory) : _export;
+            if (_isGone || _export?.Accepts(request) is not true)
+            {
+                return null;
+            }
+
+            export = _export;
+            if (!export.IsCaughtUp)
+            {
+                return new HandOverChunk(export.ReadChunk(), State: null);
+            }
+        }
+
+        await CloseAsync();
+        lock (_gate)
+        {
+            if (_isGone || _export != export)
+            {
+                return null;
+            }
+
+            var entries = export.ReadChunk();
+            _isGone = export.IsExhausted;
+            return new HandOverChunk(
+                entries, _isGone ? new PartitionState(_operations.LastVersion, _inherited.Plus(_memory.Counters), _ownCapacity, _leases.Export(MaxLeaseBytesMoved)) : null);
+        }
+    }
+
+    /// <summary>Turns away further operations, and completes when the store has all that was accepted.</summary>
+    public Task CloseAsync()
+    {
+        lock (_gate)
+        {
+            return _closing ??= _operations.Store?.CloseAsync() ?? Task.CompletedTask;
+        }
+    }
+
+    /// <returns>False if the partition can never serve again, and should make way for a new one.</returns>
+    public bool Upkeep()
+    {
+        lock (_gate)
+        {
+            _leases.EndExpired();
+            if (_export is not { IsAbandoned: true } || _closing is { IsCompleted: false })
+            {
+                return _operations.Store is not { IsFenced: true };
+            }
+
+            (_export, _memory.Changed) = (null, null);
+            return _closing is null;
+        }
+    }
+
+    public void SwitchTo(string policy)
+    {
+        lock (_gate)
+        {
+            _memory.Engine.SwitchTo(policy);
+        }
+    }
+
+    public void Limit(long share, long byteLimit, bool forgetOwnCapacity)
+    {
+        lock (_gate)
+        {
+            (_share, _byteLimit, _ownCapacity) = (share, byteLimit, forgetOwnCapacity ? null : _ownCapacity);
+            _memory.Limit(_ownCapacity ?? _share, _byteLimit);
+        }
+    }
+
+    /// <summary>What it has counted on this silo, and what it holds.</summary>
+    public (Counters Counters, int Count, long Bytes) ReadTotals()
+    {
+        lock (_gate)
+        {
+            return (_memory.Counters, _memory.Engine.Count, _memory.Bytes);
+        }
+    }
+
+    public RaceCounts ReadRaceCounts()
+    {
+        lock (_gate)
+        {
+            return _memory.Engine.ReadRaceCounts();
+        }
+    }
+
+    public PartitionStatistics GetStatistics()
+    {
+        lock (_gate)
+        {
+            var (counters, engine) = (_inherited.Plus(_memory.Counters), _memory.Engine);
+            return new PartitionStatistics
+            {
+                Index = Index,
+                Silo = _context.Silo,
+                Hits = counters.Hits,
+                Misses = counters.Misses,
+                Evictions = counters.Evictions,
+                Expirations = counters.Expirations,
+                Count = engine.Count,
+                Weight = engine.Weight,
+                Capacity = engine.Capacity,
+                MemoryBytes = _memory.Bytes,
+                ActivePolicy = engine.ActivePolicy,
+            };
+        }
+    }
+
+    public void Dispose()
+    {
+        lock (_gate)
+        {
+            (_isGone, _export, _memory.Changed) = (true, null, null);
+            _leases.EndAll();
+        }
+
+        // Operations that wait for the store still need the memory.
+        _ = CloseAsync().ContinueWith(_ => _memory.Dispose(), TaskScheduler.Default);
+    }
+
+    private CacheResult Run(in CacheOperation operation)
+    {
+        var done = new CacheResult(ResultStatus.Done);
+        switch (operation.Kind)
+        {
+            case OperationKind.RemoveByTag:
+                _leases.EndByTag(operation.Key!);
+                done = done with { Number = _memory.RemoveByTag(operation.Key!) };
+                return _operations.Store?.Invalidate(operation.Key, done) ?? done;
+
+            case OperationKind.Clear:
+                _leases.EndAll();
+                _memory.Clear();
+                return _operations.Store?.Invalidate(tag: null, done) ?? done;
+
+            case OperationKind.ReadEntries or OperationKind.ReadKeys:
+                return done with { Detail = _pager.Read(operation) };
+
+            case OperationKind.Resize:
+                _ownCapacity = operation.Number;
+                return done with { Number = _memory.Limit(operation.Number, _byteLimit) };
+
+            case OperationKind.GetStatistics:
+                return done with { Detail = GetStatistics() with { PolicyStatistics = _memory.Engine.GetPolicyStatistics().ToDictionary() } };
+
+            default:
+                return Unsupported(operation);
+        }
+    }
+}

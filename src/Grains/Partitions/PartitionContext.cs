@@ -1,0 +1,10 @@
+using Orleans.AdaptiveCache.Hosting;
+using Orleans.AdaptiveCache.Serving;
+
+namespace Orleans.AdaptiveCache.Partitions;
+
+/// <summary>What all partitions of one cache on one silo share.</summary>
+internal sealed record PartitionContext(CacheSettings Settings, string Silo, InvalidationFeed Feed, CacheInstruments Instruments)
+{
+    public TimeProvider Time => Settings.Options.TimeProvider;
+}

@@ -1,0 +1,14 @@
+using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Protocol;
+using Orleans.Concurrency;
+
+namespace Orleans.AdaptiveCache.Serving;
+
+[GrainType(CacheAddresses.CatalogType), StatelessWorker(1)]
+internal sealed class CacheCatalogGrain(Topology topology) : Grain, ICacheCatalogGrain
+{
+    public Task<IReadOnlyList<CacheDescription>> GetCachesAsync() => Task.FromResult(topology.ListCaches());
+
+    public Task<CacheLayout> GetLayoutAsync(string cacheName) => Task.FromResult(topology.ViewOf(cacheName)?.Layout ?? throw new CacheUnavailableException(
+        $"No active silo hosts a cache named '{cacheName}'. The cluster's caches are: {string.Join(", ", topology.ListCaches().Select(cache => cache.Name))}."));
+}

@@ -1,0 +1,153 @@
+using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Hosting;
+using Orleans.AdaptiveCache.Protocol;
+using Orleans.Concurrency;
+
+namespace Orleans.AdaptiveCache.Serving;
+
+/// <summary>
+/// A partition's address for any Orleans client. The entries belong to the silo, not to the activation, so they outlast
+/// idle collection and the deactivations that a grain directory causes, and a duplicate activation is harmless.
+/// </summary>
+[GrainType(CacheAddresses.PartitionType), Reentrant]
+internal sealed class CachePartitionGrain(CacheSilo silo, CacheInstruments instruments) : Grain, ICachePartitionGrain
+{
+    private const int MaxCallsWaiting = 10_000;
+
+    // Under Orleans' default response timeout, so that the caller learns the cause.
+    private static readonly TimeSpan Timeout = TimeSpan.FromSeconds(25);
+
+    private CacheHost? _host;
+    private CacheConnection _connection = null!;
+    private CacheDescription _cache = null!;
+    private int _index;
+    private int _callsWaiting;
+
+    public override async Task OnActivateAsync(CancellationToken cancellationToken)
+    {
+        _index = (int)Math.Clamp(this.GetPrimaryKeyLong(out var cacheName), -1, int.MaxValue);
+        _host = silo.Find(cacheName ??= "");
+        _connection = _host?.Connection ?? new CacheConnection(cacheName, GrainFactory);
+        _cache = _host?.Settings.Description ?? (await _connection.GetLayoutAsync(TimeSpan.FromSeconds(2))).Cache;
+    }
+
+    public async Task<byte[]?> GetAsync(string key) => (await RunAsync(CacheOperation.Get(key))).Value;
+
+    public async Task<CacheItem?> GetItemAsync(string key) => await RunAsync(CacheOperation.Get(key)) is { Value: { } value } found
+        ? new CacheItem { Key = key, Value = value, Version = found.Version, TimeToLive = found.TimeToLive == TimeSpan.Zero ? null : found.TimeToLive }
+        : null;
+
+    public async Task<byte[]?> PeekAsync(string key) => (await RunAsync(CacheOperation.Peek(key))).Value;
+
+    public Task<bool> ContainsAsync(string key) => EndsInAsync(ResultStatus.Found, CacheOperation.Contains(key));
+
+    public Task<bool> SetAsync(string key, byte[] value, CacheWriteOptions? options) => EndsInAsync(ResultStatus.Stored, CacheOperation.Set(key, value, options));
+
+    public Task<bool> TryAddAsync(string key, byte[] value, CacheWriteOptions? options) => EndsInAsync(ResultStatus.Stored, CacheOperation.TryAdd(key, value, options));
+
+    public Task<bool> CompareAndSetAsync(string key, byte[] value, long version, CacheWriteOptions? options) =>
+        EndsInAsync(ResultStatus.Stored, CacheOperation.CompareAndSet(key, value, version, options));
+
+    public Task<bool> RemoveAsync(string key) => EndsInAsync(ResultStatus.Found, CacheOperation.Remove(key));
+
+    public async Task<IReadOnlyList<byte[]?>> GetManyAsync(IReadOnlyList<string> keys)
+    {
+        var values = Array.ConvertAll(await RunAsync(keys, key => CacheOperation.Get(key)), result => result.Value);
+        RefuseBytes(values.Sum(value => value?.LongLength ?? 0), "The values of the batch have");
+        return values;
+    }
+
+    public async Task<int> SetManyAsync(IReadOnlyList<KeyValuePair<string, byte[]>> entries, CacheWriteOptions? options) =>
+        (await RunAsync(entries, entry => CacheOperation.Set(entry.Key, entry.Value, options))).Count(result => result.Status == ResultStatus.Stored);
+
+    public async Task<int> RemoveManyAsync(IReadOnlyList<string> keys) =>
+        (await RunAsync(keys, key => CacheOperation.Remove(key))).Count(result => result.Status == ResultStatus.Found);
+
+    public async Task<int> RemoveByTagAsync(string tag) => (int)(await RunAsync(CacheOperation.RemoveByTag(_index, tag))).Number;
+
+    public async Task ClearAsync() => await RunAsync(CacheOperation.Clear(_index));
+
+    public async Task<int> CountAsync() => (int)(await GetStatisticsAsync()).Count;
+
+    public Task<CachePage<CacheItem>> GetEntriesAsync(long cursor, int limit) => ReadPageAsync(cursor, limit, values: true, item => item);
+
+    public Task<CachePage<string>> GetKeysAsync(long cursor, int limit) => ReadPageAsync(cursor, limit, values: false, item => item.Key);
+
+    public Task<CachePage<byte[]>> GetValuesAsync(long cursor, int limit) => ReadPageAsync(cursor, limit, values: true, item => item.Value);
+
+    public async Task<int> ResizeAsync(long capacity) => (int)(await RunAsync(CacheOperation.Resize(_index, capacity))).Number;
+
+    public async Task<PartitionStatistics> GetStatisticsAsync() => (await RunAsync(CacheOperation.GetStatistics(_index))).Statistics;
+
+    private static void RefuseBytes(long bytes, string subject)
+    {
+        if (bytes > CacheLimits.MaxBatchBytes)
+        {
+            throw new ArgumentException($"{subject} {bytes} bytes; the limit is {CacheLimits.MaxBatchBytes}. Use smaller batches.");
+        }
+    }
+
+    private async Task<bool> EndsInAsync(ResultStatus status, CacheOperation operation) => (await RunAsync(operation)).Status == status;
+
+    private async Task<CachePage<T>> ReadPageAsync<T>(long cursor, int limit, bool values, Func<CacheItem, T> select)
+    {
+        var page = (await RunAsync(CacheOperation.ReadPage(_index, cursor, limit, values))).Page;
+        return new CachePage<T> { Items = page.Items.Select(select).ToArray(), NextCursor = page.NextCursor };
+    }
+
+    private async ValueTask<CacheResult> RunAsync(CacheOperation operation)
+    {
+        Admit(operation);
+        return _connection.TryExecuteLocal(in operation, out var result)
+            ? (await result.FinalAsync()).ThrowIfFailure()
+            : (await SendAsync([operation]))[0];
+    }
+
+    private Task<CacheResult[]> RunAsync<T>(IReadOnlyList<T> items, Func<T, CacheOperation> toOperation)
+    {
+        ArgumentNullException.ThrowIfNull(items);
+        if (items.Count > CacheLimits.MaxBatchCount)
+        {
+            throw new ArgumentException($"The batch has {items.Count} keys; the limit is {CacheLimits.MaxBatchCount}.");
+        }
+
+        CacheOperation[] operations = [.. items.Select(toOperation)];
+        Array.ForEach(operations, Admit);
+        RefuseBytes(operations.Sum(operation => operation.Key!.Length + (operation.Value?.LongLength ?? 0)), "The batch has");
+        return SendAsync(operations);
+    }
+
+    private void Admit(CacheOperation operation)
+    {
+        if (operation.Check(_cache) is { } problem)
+        {
+            throw new ArgumentException(problem);
+        }
+
+        if (operation.PartitionIn(_cache.PartitionCount) is var owner && owner != _index)
+        {
+            throw new ArgumentException(
+                $"The key belongs to partition {owner} of the {_cache.PartitionCount} in cache '{_cache.Name}', not to partition {_index}. Find its grain with {nameof(CachePartitionMap)}.{nameof(CachePartitionMap.GetPartition)}.");
+        }
+    }
+
+    private async Task<CacheResult[]> SendAsync(CacheOperation[] operations)
+    {
+        if (_callsWaiting >= MaxCallsWaiting)
+        {
+            instruments.Refused(_cache.Name);
+            throw new CacheUnavailableException($"Partition {_index} of cache '{_cache.Name}' is overloaded: {MaxCallsWaiting} calls are waiting.");
+        }
+
+        _callsWaiting++;
+        var results = await _connection.ExecuteAsync(operations, Timeout);
+        _callsWaiting--;
+        if (_host is not null && _host.View.OwnerOf(_index) is { } owner && !owner.Equals(_host.Silo) && _host.Partitions[_index] is null)
+        {
+            MigrateOnIdle();
+        }
+
+        CacheResult.ThrowIfAnyFailed(operations, results);
+        return results;
+    }
+}

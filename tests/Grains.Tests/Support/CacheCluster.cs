@@ -1,0 +1,68 @@
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
+using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Hosting;
+using Orleans.AdaptiveCache.Serving;
+using Orleans.Configuration;
+using Orleans.TestingHost;
+
+namespace Orleans.AdaptiveCache.Grains.Tests;
+
+/// <summary>A TestingHost cluster, with ways to look inside its silos.</summary>
+internal sealed class CacheCluster : IAsyncDisposable
+{
+    public const string Default = CacheDescription.DefaultName;
+    public static readonly TimeSpan Timeout = TimeSpan.FromSeconds(60);
+
+    private InProcessTestCluster _cluster;
+
+    /// <summary>Configures the silos that start from now on.</summary>
+    public Action<ISiloBuilder> Configure { get; set; }
+
+    public IGrainFactory Grains => _cluster.Client;
+
+    public IReadOnlyList<InProcessSiloHandle> Silos => [.. _cluster.GetActiveSilos()];
+
+    public static async Task<CacheCluster> StartAsync(short silos, Action<ISiloBuilder> configure)
+    {
+        var cluster = new CacheCluster { Configure = configure };
+        var builder = new InProcessTestClusterBuilder(silos);
+        builder.Options.ConfigureFileLogging = false;
+        builder.Options.AssumeHomogenousSilosForTesting = false;
+        builder.ConfigureHost(host => host.Logging.ClearProviders());
+        builder.ConfigureSilo((_, silo) =>
+        {
+            silo.Configure<SiloMessagingOptions>(options => options.WaitForMessageToBeQueuedForOutboundTime = TimeSpan.FromMilliseconds(100));
+            cluster.Configure(silo);
+        });
+        cluster._cluster = builder.Build();
+        await cluster._cluster.DeployAsync();
+        await cluster.SettleAsync();
+        return cluster;
+    }
+
+    public static CacheHost HostOn(InProcessSiloHandle silo, string cacheName = Default) => silo.ServiceProvider.GetService<CacheSilo>()?.Find(cacheName);
+
+    public CacheConnection Connect(string cacheName = Default) => new(cacheName, Grains);
+
+    public IEnumerable<CacheHost> HostsOf(string cacheName = Default) => Silos.Select(silo => HostOn(silo, cacheName)).OfType<CacheHost>();
+
+    public Task<InProcessSiloHandle> AddSiloAsync() => _cluster.StartAdditionalSiloAsync();
+
+    public Task StopAsync(InProcessSiloHandle silo) => _cluster.StopSiloAsync(silo);
+
+    public Task KillAsync(InProcessSiloHandle silo) => _cluster.KillSiloAsync(silo);
+
+    /// <summary>Waits until every partition is on the silo that it is assigned to.</summary>
+    public Task SettleAsync() => Eventually.HoldsAsync(() => Silos
+        .SelectMany(silo => silo.ServiceProvider.GetService<CacheSilo>()?.Hosts ?? [])
+        .GroupBy(host => host.Settings.Name)
+        .All(hosts => hosts.All(host => host.View.Active.Length == hosts.Count() && host.Acquirer.CountMissing() == 0)));
+
+    public async ValueTask DisposeAsync()
+    {
+        // All at once, so that no silo waits to hand over to another.
+        await Task.WhenAll(Silos.Select(silo => silo.StopSiloAsync(stopGracefully: false)));
+        await _cluster.DisposeAsync();
+    }
+}
