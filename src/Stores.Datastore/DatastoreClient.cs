@@ -96,9 +96,21 @@ internal sealed class DatastoreClient(DatastoreOptions options, HttpMessageHandl
     {
         var found = new Dictionary<string, Entity>();
         keys = [.. keys.DistinctBy(key => key.Name)];
+        var limit = Math.Min(keys.Length, MaxLookupKeys);
         while (keys.Length > 0)
         {
-            var response = await PostAsync("lookup", new Request(Keys: [.. keys.Take(MaxLookupKeys)], ReadOptions: readOptions), cancellationToken).ConfigureAwait(false);
+            Response response;
+            try
+            {
+                response = await PostAsync("lookup", new Request(Keys: [.. keys.Take(limit)], ReadOptions: readOptions), cancellationToken).ConfigureAwait(false);
+            }
+            catch (HttpRequestException error) when (limit > 1 && error.Message.Contains("exceeds maximum size", StringComparison.Ordinal))
+            {
+                // The emulator fails where the service would defer.
+                limit /= 2;
+                continue;
+            }
+
             readOptions = response.Transaction is { } begun ? new ReadOptions(begun) : readOptions;
             foreach (var result in response.Found ?? [])
             {
@@ -106,7 +118,7 @@ internal sealed class DatastoreClient(DatastoreOptions options, HttpMessageHandl
             }
 
             // The service defers keys when an answer would grow too large.
-            keys = [.. response.Deferred ?? [], .. keys.Skip(MaxLookupKeys)];
+            keys = [.. response.Deferred ?? [], .. keys.Skip(limit)];
         }
 
         return (found, readOptions?.Transaction);

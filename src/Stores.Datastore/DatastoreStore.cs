@@ -5,9 +5,9 @@ namespace Orleans.AdaptiveCache.Stores;
 /// <summary>The Datastore store. A batch is one or more transactions, each of which reads the fences.</summary>
 internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time, HttpMessageHandler handler) : ICacheStore, IDisposable
 {
-    // A commit takes 500 mutations, fences among them, and 10 MiB, which must allow for base64 and index entries.
+    // A commit takes 500 mutations, fences among them, and 10 MiB. The emulator takes only 4 MiB.
     private const int MaxChangesPerCommit = 490;
-    private const int MaxBytesPerCommit = 5 << 20;
+    private const int MaxBytesPerCommit = 3 << 20;
 
     // A renewal rewrites an entity whose size is not known until it is read.
     private const int AssumedRenewalBytes = 64 << 10;

@@ -5,7 +5,7 @@ using Microsoft.Extensions.Logging;
 namespace Orleans.AdaptiveCache.Stores;
 
 /// <summary>Owns the file and its two connections, so that reads never wait for a commit. Replaces a damaged file.</summary>
-internal sealed partial class DatabaseFile(DiskStoreOptions options, ILogger logger) : IDisposable
+internal sealed partial class DatabaseFile(DiskStoreOptions options, ILogger logger, StoreInstruments? instruments) : IDisposable
 {
     private const int Corrupt = 11;
     private const int Full = 13;
@@ -98,6 +98,7 @@ internal sealed partial class DatabaseFile(DiskStoreOptions options, ILogger log
             File.Delete(_path + "-wal");
             File.Delete(_path + "-shm");
             _generation++;
+            instruments?.Faults.Add(1, new KeyValuePair<string, object?>("error.type", "corrupt"));
             LogDamaged(logger, _path, cause);
         }
     }

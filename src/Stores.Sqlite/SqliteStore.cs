@@ -11,12 +11,12 @@ internal sealed class SqliteStore : ICacheStore, IDisposable
     private readonly TransactionQueue _reads;
     private readonly TransactionQueue _writes;
 
-    public SqliteStore(DiskStoreOptions options, TimeProvider? time = null, ILoggerFactory? loggers = null)
+    public SqliteStore(DiskStoreOptions options, TimeProvider? time = null, ILoggerFactory? loggers = null, StoreInstruments? instruments = null)
     {
         // One record must not be able to push out most of the others.
         MaxRecordBytes = (int)Math.Min(options.MaxBytes / 4, StoreLimits.MaxValueBytes);
         _time = time ?? TimeProvider.System;
-        _file = new DatabaseFile(options, (loggers ?? NullLoggerFactory.Instance).CreateLogger(StoreInstruments.MeterName));
+        _file = new DatabaseFile(options, (loggers ?? NullLoggerFactory.Instance).CreateLogger(StoreInstruments.MeterName), instruments);
         _reads = new TransactionQueue("Cache disk reader", work => _file.Read(session =>
         {
             session.Execute("BEGIN");

@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using System.Diagnostics.Metrics;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
 using Microsoft.Extensions.Options;
@@ -17,19 +16,18 @@ internal sealed class StoreTier : IDisposable
     private readonly IOptionsMonitor<CacheStoreOptions> _options;
     private readonly TimeProvider _time;
     private readonly ILogger _logger;
-    private readonly Meter? _ownMeter;
     private readonly StoreInstruments _instruments;
     private readonly PeriodicTimer _cleanUpTimer;
     private long _lastToken;
 
     public StoreTier(
-        ICacheStore store, IOptionsMonitor<CacheStoreOptions> options, TimeProvider? time = null, ILoggerFactory? loggers = null, IMeterFactory? meters = null)
+        ICacheStore store, IOptionsMonitor<CacheStoreOptions> options, StoreInstruments instruments, TimeProvider? time = null, ILoggerFactory? loggers = null)
     {
         _store = store;
         _options = options;
         _time = time ?? TimeProvider.System;
         _logger = (loggers ?? NullLoggerFactory.Instance).CreateLogger(StoreInstruments.MeterName);
-        _instruments = new StoreInstruments(meters?.Create(StoreInstruments.MeterName) ?? (_ownMeter = new Meter(StoreInstruments.MeterName)));
+        _instruments = instruments;
         _cleanUpTimer = new PeriodicTimer(CleanUpInterval, _time);
         Background.Run(CleanUpAsync);
     }
@@ -40,14 +38,11 @@ internal sealed class StoreTier : IDisposable
     public StorePipeline Open(string cacheName, StorePartition partition) =>
         new(ContextOf(cacheName), Ownership.OfPartition(partition, NextToken(), _time), partition.Owns);
 
-    /// <summary>Opens a pipeline for a whole cache, which other processes may be writing too.</summary>
-    public StorePipeline Open(string cacheName) => new(ContextOf(cacheName), Ownership.Shared(_time), static _ => true);
+    /// <summary>Opens an in-process cache's pipeline. Other processes may write the same records, but no cluster does.</summary>
+    public StorePipeline Open(string cacheName) =>
+        new(ContextOf(cacheName) with { CacheName = $"in-process/{cacheName}" }, Ownership.Shared(_time), static _ => true);
 
-    public void Dispose()
-    {
-        _cleanUpTimer.Dispose();
-        _ownMeter?.Dispose();
-    }
+    public void Dispose() => _cleanUpTimer.Dispose();
 
     private StoreContext ContextOf(string cacheName) => _caches.GetOrAdd(cacheName, name =>
     {

@@ -2,23 +2,31 @@ using System.Diagnostics.Metrics;
 
 namespace Orleans.AdaptiveCache.Stores;
 
-internal sealed class StoreInstruments(Meter meter)
+internal sealed class StoreInstruments
 {
     public const string MeterName = "Orleans.AdaptiveCache.Stores";
 
-    public Histogram<double> Duration { get; } = meter.CreateHistogram(
-        "adaptive_cache.store.operation.duration", "s", "Time of one batched call to the store.", tags: null,
-        new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.0005, 0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10] });
+    private static readonly Meter ProcessMeter = new(MeterName);
 
-    public Counter<long> Hits { get; } = meter.CreateCounter<long>(
-        "adaptive_cache.store.hits", "{key}", "Keys that memory missed and the store had.");
+    public StoreInstruments(IMeterFactory? meters = null)
+    {
+        var meter = meters?.Create(MeterName) ?? ProcessMeter;
+        Duration = meter.CreateHistogram(
+            "adaptive_cache.store.operation.duration", "s", "Time of one batched call to the store.", tags: null,
+            new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.0005, 0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10] });
+        Hits = meter.CreateCounter<long>("adaptive_cache.store.hits", "{key}", "Keys that memory missed and the store had.");
+        Misses = meter.CreateCounter<long>("adaptive_cache.store.misses", "{key}", "Keys that the store was asked for and did not have.");
+        Faults = meter.CreateCounter<long>("adaptive_cache.store.faults", "{fault}", "Failed calls, refused writes and unreadable records.");
+        DroppedWrites = meter.CreateCounter<long>("adaptive_cache.store.dropped_writes", "{write}", "Queued writes that never reached the store.");
+    }
 
-    public Counter<long> Misses { get; } = meter.CreateCounter<long>(
-        "adaptive_cache.store.misses", "{key}", "Keys that the store was asked for and did not have.");
+    public Histogram<double> Duration { get; }
 
-    public Counter<long> Faults { get; } = meter.CreateCounter<long>(
-        "adaptive_cache.store.faults", "{fault}", "Failed calls, refused writes and unreadable records.");
+    public Counter<long> Hits { get; }
 
-    public Counter<long> DroppedWrites { get; } = meter.CreateCounter<long>(
-        "adaptive_cache.store.dropped_writes", "{write}", "Queued writes that never reached the store.");
+    public Counter<long> Misses { get; }
+
+    public Counter<long> Faults { get; }
+
+    public Counter<long> DroppedWrites { get; }
 }

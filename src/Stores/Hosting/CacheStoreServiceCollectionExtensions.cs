@@ -24,7 +24,7 @@ public static class CacheStoreServiceCollectionExtensions
         // First, so that settings made in code win wherever they are registered.
         services.Insert(0, ServiceDescriptor.Singleton<IConfigureOptions<CacheStoreOptions>, StoreSettings>());
         services.AddSingleton<IValidateOptions<CacheStoreOptions>, CacheStoreOptionsValidator>();
-        services.AddOptions<CacheStoreOptions>().ValidateOnStart();
-        return services.AddSingleton<StoreTier>();
+        services.AddHostedService<StoreStartup>();
+        return services.AddOptions().AddSingleton<StoreInstruments>().AddSingleton<StoreTier>();
     }
 }

@@ -12,7 +12,8 @@ internal sealed class StepSender(StoreContext context, Ownership ownership, Func
     {
         foreach (var chunk in renewals.Chunk(WriteBatch.MaxCount))
         {
-            await WriteAsync(() => Array.ConvertAll(chunk, renewal => StoreChange.Renew(renewal.Key, renewal.Value))).ConfigureAwait(false);
+            var changes = Array.ConvertAll(chunk, renewal => StoreChange.Renew(renewal.Key, RecordFormat.KeepUntil(renewal.Value)));
+            await WriteAsync(() => changes).ConfigureAwait(false);
         }
     }
 
@@ -22,7 +23,7 @@ internal sealed class StepSender(StoreContext context, Ownership ownership, Func
     {
         var now = context.Time.GetUtcNow();
         return [.. batch.Writes.Values.Select(write => write.Entry is { } entry && !entry.IsExpiredAt(now)
-            ? StoreChange.Set(write.Key, RecordFormat.Encode(write.Key, entry, context.Options), entry.ExpiresAt ?? entry.Limit, Distinct(entry.Tags))
+            ? StoreChange.Set(write.Key, RecordFormat.Encode(write.Key, entry, context.Options), RecordFormat.KeepUntil(entry), Distinct(entry.Tags))
             : StoreChange.Remove(write.Key))];
 
         static string[] Distinct(string[] tags) => tags.Length < 2 ? tags : [.. tags.Distinct()];

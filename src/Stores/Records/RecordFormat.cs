@@ -19,6 +19,15 @@ internal static class RecordFormat
     private const int TagsAt = 32;
     private const int ChecksumLength = 8;
 
+    // Renewals travel in the background, and one for a read at the last moment must still find its record.
+    private static readonly TimeSpan RenewalGrace = TimeSpan.FromSeconds(30);
+
+    /// <summary>Returns when the store may drop an entry's record.</summary>
+    public static DateTimeOffset? KeepUntil(StoredEntry entry) =>
+        entry is { Sliding: not null, ExpiresAt: { } expiresAt } ? KeepUntil(expiresAt) : StoredEntry.Earlier(entry.ExpiresAt, entry.Limit);
+
+    public static DateTimeOffset KeepUntil(DateTimeOffset slidingExpiry) => StoredEntry.After(slidingExpiry, RenewalGrace) ?? DateTimeOffset.MaxValue;
+
     public static int UncompressedLength(StoredEntry entry) => PayloadAt(entry.Tags) + entry.Value.Length + ChecksumLength;
 
     public static byte[] Encode(string key, StoredEntry entry, CacheStoreOptions options)
@@ -72,7 +81,7 @@ internal static class RecordFormat
         TimeSpan? sliding = slidingTicks == 0 ? null : new TimeSpan(slidingTicks);
 
         // Only a sliding entry takes its expiry from the store, which is where renewals go.
-        var expiresAt = sliding is null ? limit : Earlier(record.ExpiresAt, limit);
+        var expiresAt = sliding is null ? limit : StoredEntry.Earlier(record.ExpiresAt - RenewalGrace, limit);
         entry = new StoredEntry(value, ReadInt64LittleEndian(data[VersionAt..]), tags, expiresAt, sliding, limit);
         return RecordStatus.Valid;
     }
@@ -81,7 +90,7 @@ internal static class RecordFormat
     {
         var record = new byte[PayloadAt(entry.Tags) + payload.Length + ChecksumLength];
         var data = record.AsSpan();
-        var limit = entry.Sliding is null ? Earlier(entry.ExpiresAt, entry.Limit) : entry.Limit;
+        var limit = entry.Sliding is null ? StoredEntry.Earlier(entry.ExpiresAt, entry.Limit) : entry.Limit;
         data[0] = FormatVersion;
         data[CodecAt] = (byte)codec;
         WriteInt64LittleEndian(data[VersionAt..], entry.Version);
@@ -125,6 +134,4 @@ internal static class RecordFormat
     // Seeded by the key, so that a sound record under the wrong key fails too.
     private static ulong Checksum(string key, ReadOnlySpan<byte> data) =>
         XxHash3.HashToUInt64(data, (long)XxHash3.HashToUInt64(Encoding.UTF8.GetBytes(key)));
-
-    private static DateTimeOffset? Earlier(DateTimeOffset? first, DateTimeOffset? second) => first is null || second < first ? second : first;
 }
