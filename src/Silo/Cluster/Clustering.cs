@@ -1,0 +1,76 @@
+using System.Net;
+using Orleans.Configuration;
+using StackExchange.Redis;
+
+namespace Orleans.AdaptiveCache.Silo;
+
+/// <summary>Makes the silo a cluster of its own, or a member of the one that a Redis keeps.</summary>
+internal static class Clustering
+{
+    public const string RedisSetting = "AdaptiveCache:Redis:ConnectionString";
+
+    private const string Section = "AdaptiveCache:Cluster";
+
+    public static void Configure(ISiloBuilder silo, IConfiguration configuration, PortClaims ports)
+    {
+        var redis = configuration[RedisSetting];
+        var isAlone = string.IsNullOrWhiteSpace(redis);
+        var address = ReadAddress(configuration);
+        var siloPort = ports.Claim(address, configuration, $"{Section}:SiloPort", EndpointOptions.DEFAULT_SILO_PORT);
+        var gatewayPort = ports.Claim(address, configuration, $"{Section}:GatewayPort", EndpointOptions.DEFAULT_GATEWAY_PORT);
+        silo.ConfigureEndpoints(address, siloPort, gatewayPort);
+
+        // A lone server takes the id that a client's UseLocalhostClustering expects.
+        var id = configuration[$"{Section}:Id"] ?? (isAlone ? "dev" : "adaptive-cache");
+        silo.Configure<ClusterOptions>(options => options.ClusterId = options.ServiceId = id);
+        silo.Configure<ClusterMembershipOptions>(DetectCrashesSooner);
+        silo.Configure<ClusterMembershipOptions>(configuration.GetSection($"{Section}:Membership"));
+
+        if (isAlone)
+        {
+            silo.UseDevelopmentClustering(new IPEndPoint(address, siloPort));
+        }
+        else
+        {
+            var connection = ParseRedis(redis!);
+            silo.UseRedisClustering(options => options.ConfigurationOptions = connection);
+            silo.AddRedisGrainStorage(ClusterCacheOptions.StorageName, options => options.ConfigurationOptions = connection);
+        }
+    }
+
+    // Orleans' defaults suit grains that are costly to lose. Here a dead silo's keys are unavailable until it is declared dead.
+    // Three missed probes must still take longer than the 5 seconds for which a silo that is cut off goes on serving.
+    private static void DetectCrashesSooner(ClusterMembershipOptions options)
+    {
+        options.ProbeTimeout = TimeSpan.FromSeconds(2);
+        options.MinProbeTimeout = options.ProbeTimeout;
+        options.MaxProbeTimeout = TimeSpan.FromSeconds(3);
+        options.TableRefreshTimeout = TimeSpan.FromSeconds(5);
+        options.IAmAliveTablePublishTimeout = TimeSpan.FromSeconds(5);
+    }
+
+    private static IPAddress ReadAddress(IConfiguration configuration) => configuration[$"{Section}:Address"] switch
+    {
+        null or "" => IPAddress.Loopback,
+        var text when IPAddress.TryParse(text, out var address) && !address.Equals(IPAddress.Any) && !address.Equals(IPAddress.IPv6Any) => address,
+        var text => throw new InvalidOperationException($"{Section}:Address is '{text}', but must be the one IP address at which silos and clients reach this server."),
+    };
+
+    private static ConfigurationOptions ParseRedis(string connectionString)
+    {
+        try
+        {
+            if (!connectionString.Contains("://", StringComparison.Ordinal) && ConfigurationOptions.Parse(connectionString) is { EndPoints.Count: > 0 } options)
+            {
+                options.AbortOnConnectFail = false;
+                return options;
+            }
+        }
+        catch (ArgumentException)
+        {
+            // Its message may quote the password.
+        }
+
+        throw new InvalidOperationException($"{RedisSetting} must be a StackExchange.Redis connection string, such as localhost:6379 or host:6379,password=SECRET.");
+    }
+}

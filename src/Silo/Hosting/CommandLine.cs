@@ -1,0 +1,26 @@
+namespace Orleans.AdaptiveCache.Silo;
+
+internal static class CommandLine
+{
+    public const string Usage = """
+        Runs an Orleans.AdaptiveCache server: an HTTP API, a dashboard and a gateway for .NET clients.
+
+        Options:
+          --urls URL[;URL]        Where to serve HTTP. The default is http://127.0.0.1:5080, or the next free port.
+          --demo                  Feed the cache a changing workload, to watch it adapt.
+          --AdaptiveCache:X=Y     Any setting; as a variable, AdaptiveCache__X=Y. The main ones:
+              Capacity                  Bytes of memory for entries.
+              Redis:ConnectionString    Form a cluster, and keep the coordinator's state, through this Redis.
+              Store:Kind                A durable store: none, disk, redis, datastore or auto.
+              Http:ApiKey               The bearer token; needed to serve any address but loopback.
+
+        docs/server.md lists every route and setting.
+        """;
+
+    // Watching for changes would walk the whole working folder, and could open an address that was never checked.
+    private const string ReadSettingsOnce = "--hostBuilder:reloadConfigOnChange=false";
+
+    /// <summary>Gives <c>--demo</c> a value, without which it would take the next argument for one.</summary>
+    public static string[] ToSettings(string[] args) =>
+        [ReadSettingsOnce, .. args.Select(argument => argument == "--demo" ? $"--{DemoTraffic.Setting}=true" : argument)];
+}

@@ -1,0 +1,95 @@
+using System.Net;
+using Microsoft.AspNetCore.Diagnostics.HealthChecks;
+using Microsoft.Extensions.Diagnostics.HealthChecks;
+using Microsoft.Extensions.Options;
+using Orleans.AdaptiveCache.Dashboard;
+using Orleans.Configuration;
+
+namespace Orleans.AdaptiveCache.Silo;
+
+/// <summary>Puts the server together: a silo with its caches, and HTTP in front of it.</summary>
+internal static partial class Server
+{
+    // Room for a key well over the limit with every byte escaped, so that its refusal can say why.
+    private const int MaxRequestLineBytes = 256 << 10;
+
+    /// <summary>Checks the settings and builds the server, which listens on nothing until it is started.</summary>
+    public static WebApplication Build(string[] args, PortClaims ports)
+    {
+        var builder = WebApplication.CreateBuilder(CommandLine.ToSettings(args));
+        var configuration = builder.Configuration;
+        ServerDefaults.AddTo(configuration);
+
+        var access = new HttpAccess(configuration);
+        HttpAddresses.Apply(configuration, access, ports);
+        builder.WebHost.ConfigureKestrel(kestrel =>
+        {
+            kestrel.AddServerHeader = false;
+            kestrel.Limits.MaxRequestLineSize = MaxRequestLineBytes;
+        });
+
+        var caches = CacheSections.Read(configuration);
+        builder.UseOrleans(silo =>
+        {
+            Clustering.Configure(silo, configuration, ports);
+            MutualTls.Configure(silo, configuration);
+            foreach (var (name, section) in caches)
+            {
+                silo.AddAdaptiveCache(name, section);
+            }
+        });
+
+        builder.Services.Configure<CacheSiloOptions>(configuration.GetSection(CacheSections.Root));
+        builder.Services.AddAdaptiveCacheStore(configuration);
+        builder.Services.AddHealthChecks().AddAdaptiveCache();
+        builder.Services.AddProblemDetails();
+        ApiDescription.AddTo(builder.Services);
+        Telemetry.AddTo(builder);
+        DemoTraffic.AddTo(builder);
+
+        var app = builder.Build();
+        app.Use(EntryTarget.MaskKey);
+        app.UseExceptionHandler();
+        app.UseStatusCodePages();
+        app.UseRouting();
+        MapRoutes(app, access, caches.Keys);
+        app.Lifetime.ApplicationStarted.Register(() => Announce(app));
+        return app;
+    }
+
+    private static void MapRoutes(WebApplication app, HttpAccess access, IEnumerable<string> cacheNames)
+    {
+        app.MapHealthChecks("/healthz", new HealthCheckOptions { Predicate = _ => false }).DisableHttpMetrics();
+
+        // Degraded means still taking over partitions, which a rolling restart must wait for.
+        app.MapHealthChecks("/readyz", new HealthCheckOptions { ResultStatusCodes = { [HealthStatus.Degraded] = StatusCodes.Status503ServiceUnavailable } }).DisableHttpMetrics();
+        app.MapAdaptiveCacheDashboard("/");
+
+        var guarded = app.MapGroup("").AddEndpointFilter(access.RequireUser);
+        new EntryApi(cacheNames, app.Services).Map(guarded);
+        guarded.MapGet("/stats", async Task<IResult> (HttpRequest request) => await ManagementApi.GetStatisticsAsync(CacheDescription.DefaultName, request.HttpContext))
+            .WithTags("Statistics")
+            .WithSummary("Gets the default cache's statistics")
+            .Produces<ClusterCacheStatistics>();
+        guarded.MapPrometheusScrapingEndpoint().DisableHttpMetrics();
+        guarded.MapOpenApi();
+    }
+
+    private static void Announce(WebApplication app)
+    {
+        var cluster = app.Services.GetRequiredService<IOptions<ClusterOptions>>().Value;
+        var silo = app.Services.GetRequiredService<IOptions<EndpointOptions>>().Value;
+        var url = app.Urls.First();
+        LogReady(app.Logger, url, cluster.ClusterId, silo.AdvertisedIPAddress, silo.SiloPort, silo.GatewayPort);
+        if (!IPAddress.IsLoopback(silo.AdvertisedIPAddress) && !MutualTls.IsConfigured(app.Configuration))
+        {
+            LogOpenPorts(app.Logger);
+        }
+    }
+
+    [LoggerMessage(1, LogLevel.Information, "The dashboard is at {Url}/ and entries are under /cache/. Cluster '{ClusterId}' at {Address}: silo port {SiloPort}, gateway port {GatewayPort}.")]
+    private static partial void LogReady(ILogger logger, string url, string clusterId, IPAddress address, int siloPort, int gatewayPort);
+
+    [LoggerMessage(2, LogLevel.Warning, "Whoever can reach the silo or gateway port controls the cache. Fence them off, or set " + MutualTls.Section + ".")]
+    private static partial void LogOpenPorts(ILogger logger);
+}
