@@ -12,8 +12,8 @@ internal sealed class SimulateCommand : Command
 
     private readonly Terminal _terminal;
     private readonly TraceArguments _trace;
-    private readonly Option<int> _seed = TraceArguments.CreateSeedOption();
-    private readonly Option<bool> _json = TraceArguments.CreateJsonOption();
+    private readonly Option<int> _seed = CommonOptions.Seed();
+    private readonly Option<bool> _json = CommonOptions.Json();
     private readonly Option<string> _csv = new("--csv") { Description = "Also write the results to a CSV file.", HelpName = "FILE" };
     private readonly Option<string> _report = new("--report") { Description = "Also write a self-contained page of charts.", HelpName = "FILE.html" };
 
@@ -21,25 +21,21 @@ internal sealed class SimulateCommand : Command
     {
         Description = "Capacities in entries (5000,20000) or, if the trace has sizes, in bytes (64MB). By default, four from the trace's footprint.",
         HelpName = "N,...",
-        CustomParser = OptionParsing.All(ParseCapacities),
+        CustomParser = Parsers.All(ParseCapacities),
     };
 
     private readonly Option<string[]> _policies = new("--policy")
     {
         Description = $"'all', or any of {string.Join(", ", PolicyList.All)}. Parameters follow the name: lirs:hir=0.1. By default {PolicyList.Default}.",
         HelpName = "NAME,...",
-        CustomParser = OptionParsing.All(PolicyList.Parse),
+        CustomParser = Parsers.All(PolicyList.Parse),
     };
 
     public SimulateCommand(Terminal terminal)
         : base("simulate", "Compare the hit rates of eviction policies on a trace, using the production engine.")
     {
         _terminal = terminal;
-        foreach (var option in (Option[])[_capacities, _policies, _seed, _json, _csv, _report])
-        {
-            Add(option);
-        }
-
+        this.AddOptions(_capacities, _policies, _seed, _json, _csv, _report);
         _trace = new TraceArguments(this);
         SetAction(RunAsync);
     }

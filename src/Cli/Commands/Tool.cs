@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.CommandLine.Invocation;
 using Orleans.AdaptiveCache.Cli.Output;
 
 namespace Orleans.AdaptiveCache.Cli.Commands;
@@ -12,11 +13,19 @@ internal static class Tool
         RootCommand root = new("Compares eviction policies on your traces, replays traces through a cluster, and talks to a running server.")
         {
             new SimulateCommand(terminal),
+            new ReplayCommand(terminal),
+            new DemoCommand(terminal),
+            ServerCommands.Get(terminal),
+            ServerCommands.Set(),
+            ServerCommands.Remove(),
+            ServerCommands.Stats(terminal),
+            ServerCommands.Pin(terminal),
+            ServerCommands.Unpin(terminal),
         };
 
         // Keys and file names may begin with '@', so it does not introduce a response file.
         var parsed = root.Parse(arguments is [] ? ["--help"] : arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
-        if (parsed.Action is System.CommandLine.Invocation.ParseErrorAction)
+        if (parsed.Action is ParseErrorAction)
         {
             foreach (var problem in parsed.Errors)
             {
@@ -41,14 +50,14 @@ internal static class Tool
         catch (Exception exception)
         {
             terminal.WriteError($"error: {Describe(exception)}");
-            return ExitCode.Failure;
+            return (exception as ToolException)?.ExitCode ?? ExitCode.Failure;
         }
     }
 
     private static string Describe(Exception exception) => exception switch
     {
         AggregateException { InnerException: { } first } => Describe(first),
-        ToolException or IOException or UnauthorizedAccessException => exception.Message,
+        ToolException or CacheUnavailableException or IOException or UnauthorizedAccessException => exception.Message,
         OutOfMemoryException => "Out of memory. Try fewer policies or capacities, or leave out optimal.",
         _ => $"{exception.Message} ({exception.GetType().Name})",
     };

@@ -1,6 +1,5 @@
 using System.CommandLine;
 using System.Text;
-using Orleans.AdaptiveCache.Cli.Simulation;
 using Orleans.AdaptiveCache.Cli.Traces;
 
 namespace Orleans.AdaptiveCache.Cli.Commands;
@@ -24,7 +23,7 @@ internal sealed class TraceArguments
     {
         Description = $"The files' format, where it cannot be detected: {string.Join(", ", TraceFormat.All)}.",
         HelpName = "NAME",
-        CustomParser = OptionParsing.One(TraceFormat.Parse),
+        CustomParser = Parsers.One(TraceFormat.Parse),
     };
 
     private readonly Option<string> _keyColumn = new("--key-column") { Description = "A table's key column, by name or by number from 1.", HelpName = "COLUMN" };
@@ -35,16 +34,13 @@ internal sealed class TraceArguments
     {
         Description = "The code page of text that is neither UTF-8 nor UTF-16, such as windows-1252.",
         HelpName = "NAME",
-        CustomParser = OptionParsing.One(ParseEncoding),
+        CustomParser = Parsers.One(ParseEncoding),
     };
 
     public TraceArguments(Command command)
     {
         command.Add(_files);
-        foreach (var option in (Option[])[_generate, _format, _keyColumn, _sizeColumn, _encoding])
-        {
-            command.Add(option);
-        }
+        command.AddOptions(_generate, _format, _keyColumn, _sizeColumn, _encoding);
 
         // A list of files would otherwise swallow a mistyped option.
         _files.Validators.Add(result =>
@@ -55,16 +51,6 @@ internal sealed class TraceArguments
             }
         });
     }
-
-    public static Option<int> CreateSeedOption() => new("--seed")
-    {
-        Description = "Seeds the bandit, the policies and the generators.",
-        HelpName = "N",
-        DefaultValueFactory = _ => Simulator.DefaultSeed,
-        CustomParser = OptionParsing.One(text => OptionParsing.InRange("--seed", text, int.MinValue, int.MaxValue)),
-    };
-
-    public static Option<bool> CreateJsonOption() => new("--json") { Description = "Print only JSON." };
 
     public IReadOnlyList<string> GetFiles(ParseResult parsed) => parsed.GetValue(_files) ?? [];
 

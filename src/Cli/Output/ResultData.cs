@@ -11,7 +11,7 @@ internal static class ResultData
         {
             result.Policy,
             Capacity = result.Capacity.Amount,
-            Unit = UnitOf(result),
+            result.Capacity.Unit,
             result.Requests,
             result.Hits,
             result.HitRate,
@@ -27,7 +27,7 @@ internal static class ResultData
             using var row = writer.NewRow();
             row["policy"].Set(result.Policy);
             row["capacity"].Format(result.Capacity.Amount);
-            row["unit"].Set(UnitOf(result));
+            row["unit"].Set(result.Capacity.Unit);
             row["requests"].Format(result.Requests);
             row["hits"].Format(result.Hits);
             row["hitRate"].Format(result.HitRate);
@@ -35,6 +35,4 @@ internal static class ResultData
             row["switches"].Format(result.SwitchCount);
         }
     }
-
-    private static string UnitOf(SimulationResult result) => result.Capacity.IsBytes ? "bytes" : "entries";
 }

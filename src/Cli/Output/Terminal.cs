@@ -1,3 +1,4 @@
+using System.Text;
 using Spectre.Console;
 using Spectre.Console.Rendering;
 
@@ -14,7 +15,8 @@ internal sealed class Terminal(TextWriter output, TextWriter error)
     public TextWriter Output => output;
 
     /// <summary>Replaces control characters, so that text from a file or a server cannot command the terminal.</summary>
-    public static string Printable(string text) => string.Concat(text.Select(letter => char.IsControl(letter) || letter == '\uFFFF' ? '?' : letter));
+    public static string Printable(string text) =>
+        string.Concat(text.Select(letter => letter != '\t' && (char.IsControl(letter) || letter == '\uFFFF') ? '?' : letter));
 
     public static string Percent(double share) => $"{100 * share:0.00}%";
 
@@ -25,6 +27,42 @@ internal sealed class Terminal(TextWriter output, TextWriter error)
     public void Write(IRenderable renderable) => _results.Write(renderable);
 
     public void WriteLine(string text = "") => output.WriteLine(Printable(text));
+
+    /// <summary>Writes a value byte for byte, except on a screen, where it is shown as text that cannot command the terminal.</summary>
+    public void WriteValue(byte[] value)
+    {
+        if (output == Console.Out && Console.IsOutputRedirected)
+        {
+            using var stream = Console.OpenStandardOutput();
+            stream.Write(value);
+            return;
+        }
+
+        foreach (var line in Encoding.UTF8.GetString(value).ReplaceLineEndings("\n").TrimEnd('\n').Split('\n'))
+        {
+            WriteLine(line);
+        }
+    }
+
+    public void WriteFacts(params (string Name, string Value)[] facts)
+    {
+        var width = facts.Max(fact => fact.Name.Length);
+        foreach (var (name, value) in facts)
+        {
+            WriteLine($"{name.PadRight(width)}  {value}");
+        }
+    }
+
+    public void WriteTable(string[] columns, IEnumerable<string[]> rows)
+    {
+        var table = CreateTable(columns);
+        foreach (var row in rows)
+        {
+            table.AddRow(row.Select(text => Cell(text)));
+        }
+
+        Write(table);
+    }
 
     public void WriteError(string text) => error.WriteLine(Printable(text));
 

@@ -19,7 +19,7 @@ internal sealed class Belady
 
     public int Count => _requests.Count;
 
-    public void Add(ReadOnlySpan<Request> requests)
+    public void Add(ReadOnlySpan<TraceRequest> requests)
     {
         if (requests.Length > MostRequests - Count)
         {

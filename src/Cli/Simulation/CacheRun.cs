@@ -27,7 +27,7 @@ internal sealed class CacheRun : IDisposable
         (_policy, _capacity, _activePolicy) = (policy, capacity, _cache.ActivePolicy);
     }
 
-    public void Play(ReadOnlySpan<Request> requests)
+    public void Play(ReadOnlySpan<TraceRequest> requests)
     {
         foreach (var (key, weight) in requests)
         {

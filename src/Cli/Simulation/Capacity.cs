@@ -10,6 +10,10 @@ internal readonly partial record struct Capacity(long Amount, bool IsBytes = fal
     private const long MostBytes = 1L << 50;
     private const string Prefixes = "KMGT";
 
+    public string Unit => IsBytes ? "bytes" : "entries";
+
+    public static Capacity Of(long amount, CapacityUnit unit) => new(amount, unit == CapacityUnit.Bytes);
+
     /// <summary>Parses <c>5000</c> or <c>64MB</c>. As in most caches' settings, a kilobyte is 1,024 bytes.</summary>
     public static Capacity Parse(string text)
     {

@@ -15,7 +15,7 @@ internal sealed class Footprint
 
     public double Weight => Math.ScaleB(_sample.Values.Sum(weight => (long)weight), _halvings);
 
-    public void Add(ReadOnlySpan<Request> requests)
+    public void Add(ReadOnlySpan<TraceRequest> requests)
     {
         foreach (var request in requests)
         {

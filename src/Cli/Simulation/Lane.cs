@@ -9,7 +9,7 @@ namespace Orleans.AdaptiveCache.Cli.Simulation;
 /// </summary>
 internal sealed class Lane : IDisposable
 {
-    private readonly BlockingCollection<(ReadOnlyMemory<Request> Chunk, TaskCompletionSource Played)> _work = [];
+    private readonly BlockingCollection<(ReadOnlyMemory<TraceRequest> Chunk, TaskCompletionSource Played)> _work = [];
     private readonly List<CacheRun> _runs;
     private readonly Thread _thread;
 
@@ -20,7 +20,7 @@ internal sealed class Lane : IDisposable
         _thread.Start();
     }
 
-    public Task PlayAsync(ReadOnlyMemory<Request> chunk)
+    public Task PlayAsync(ReadOnlyMemory<TraceRequest> chunk)
     {
         var played = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         _work.Add((chunk, played));

@@ -29,9 +29,9 @@ internal sealed record Simulator
     public static bool IsOptimal(string policy) => policy.Equals(Belady.Name, StringComparison.OrdinalIgnoreCase);
 
     /// <summary>Cuts requests into chunks that share one buffer.</summary>
-    public static IEnumerable<ReadOnlyMemory<Request>> Chunks(IEnumerable<Request> requests, int length = ChunkLength)
+    public static IEnumerable<ReadOnlyMemory<TraceRequest>> Chunks(IEnumerable<TraceRequest> requests, int length = ChunkLength)
     {
-        var buffer = new Request[length];
+        var buffer = new TraceRequest[length];
         var count = 0;
         foreach (var request in requests)
         {
@@ -50,7 +50,7 @@ internal sealed record Simulator
     }
 
     /// <summary>Gets a result for each capacity and policy, in the order asked.</summary>
-    public IReadOnlyList<SimulationResult> Run(IEnumerable<Request> requests, Action<long>? onProgress = null)
+    public IReadOnlyList<SimulationResult> Run(IEnumerable<TraceRequest> requests, Action<long>? onProgress = null)
     {
         var askedOptimal = Policies.FirstOrDefault(IsOptimal);
         var future = askedOptimal is not null || AddOptimal ? new Belady() : null;

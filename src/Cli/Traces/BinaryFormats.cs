@@ -10,12 +10,12 @@ internal static class BinaryFormats
     private const int RecordsPerRead = 4096;
     private const long LongestPlausibleTrace = 1L << 40;
 
-    private delegate Request Decode(ReadOnlySpan<byte> record);
+    private delegate TraceRequest Decode(ReadOnlySpan<byte> record);
 
-    public static IEnumerable<Request> Read(Stream stream, TraceFormat format, bool withSizes) =>
-        format == TraceFormat.Int32 ? Read(stream, sizeof(int), record => Request.For(BinaryPrimitives.ReadInt32BigEndian(record)))
-        : format == TraceFormat.Int64 ? Read(stream, sizeof(long), record => Request.For(BinaryPrimitives.ReadInt64BigEndian(record)))
-        : Read(stream, OracleRecord, record => Request.For(
+    public static IEnumerable<TraceRequest> Read(Stream stream, TraceFormat format, bool withSizes) =>
+        format == TraceFormat.Int32 ? Read(stream, sizeof(int), record => TraceRequest.For(BinaryPrimitives.ReadInt32BigEndian(record)))
+        : format == TraceFormat.Int64 ? Read(stream, sizeof(long), record => TraceRequest.For(BinaryPrimitives.ReadInt64BigEndian(record)))
+        : Read(stream, OracleRecord, record => TraceRequest.For(
             BinaryPrimitives.ReadInt64LittleEndian(record[4..]),
             withSizes ? (int)Math.Clamp(BinaryPrimitives.ReadUInt32LittleEndian(record[12..]), 1, int.MaxValue) : 1));
 
@@ -35,7 +35,7 @@ internal static class BinaryFormats
         return records > 1;
     }
 
-    private static IEnumerable<Request> Read(Stream stream, int recordLength, Decode decode)
+    private static IEnumerable<TraceRequest> Read(Stream stream, int recordLength, Decode decode)
     {
         var buffer = new byte[recordLength * RecordsPerRead];
         while (stream.ReadAtLeast(buffer, buffer.Length, throwOnEndOfStream: false) is > 0 and var length)

@@ -22,7 +22,7 @@ internal sealed class FileTrace : Trace
         _options = options;
     }
 
-    public override IEnumerable<Request> Read()
+    public override IEnumerable<TraceRequest> Read()
     {
         using var file = _path == StandardInput
             ? Console.OpenStandardInput()
@@ -45,7 +45,7 @@ internal sealed class FileTrace : Trace
         }
     }
 
-    private bool MoveNext(IEnumerator<Request> requests)
+    private bool MoveNext(IEnumerator<TraceRequest> requests)
     {
         try
         {

@@ -42,7 +42,7 @@ internal static class Generators
 
         requests = settings.Count("requests", requests, MostRequests);
         settings.RefuseUnread();
-        return Trace.From(description, keys.Select(key => Request.For(key)), requests);
+        return Trace.From(description, keys.Select(key => TraceRequest.For(key)), requests);
     }
 
     private sealed class Settings(string description, List<string> unread)

@@ -6,7 +6,7 @@ internal static class LineFormats
     private const int MostBlocksPerLine = 1 << 24;
 
     /// <summary>Every line is a key, whatever it looks like.</summary>
-    public static IEnumerable<Request> Keys(TraceText text)
+    public static IEnumerable<TraceRequest> Keys(TraceText text)
     {
         using var rows = new RowReader(text, firstLine: 1);
         while (rows.MoveNext())
@@ -16,7 +16,7 @@ internal static class LineFormats
     }
 
     /// <summary>One key a line, in a file that may also be a LIRS trace or a spreadsheet's single column.</summary>
-    public static IEnumerable<Request> KeysOrLirs(TraceText text, int firstLine)
+    public static IEnumerable<TraceRequest> KeysOrLirs(TraceText text, int firstLine)
     {
         using var rows = new RowReader(text, firstLine);
         var onlyNumbers = true;
@@ -32,20 +32,20 @@ internal static class LineFormats
     }
 
     /// <summary>A block number a line; <c>*</c> marks a checkpoint.</summary>
-    public static IEnumerable<Request> Lirs(TraceText text, int firstLine)
+    public static IEnumerable<TraceRequest> Lirs(TraceText text, int firstLine)
     {
         using var rows = new RowReader(text, firstLine);
         while (rows.MoveNext())
         {
             if (TraceText.Trim(rows.Text) is not "*" and var block)
             {
-                yield return Request.For(rows.ParseNumber(block, "block"));
+                yield return TraceRequest.For(rows.ParseNumber(block, "block"));
             }
         }
     }
 
     /// <summary>First block, block count and two ignored fields; each block is a request.</summary>
-    public static IEnumerable<Request> Arc(TraceText text, int firstLine)
+    public static IEnumerable<TraceRequest> Arc(TraceText text, int firstLine)
     {
         using var rows = new RowReader(text, firstLine);
         var fields = new Range[4];
@@ -61,13 +61,13 @@ internal static class LineFormats
 
             for (var block = 0; block < count; block++)
             {
-                yield return Request.For(first + block);
+                yield return TraceRequest.For(first + block);
             }
         }
     }
 
     /// <summary>Time, id and size. An object whose size changes is another object.</summary>
-    public static IEnumerable<Request> AdaptSize(TraceText text, int firstLine, bool withSizes)
+    public static IEnumerable<TraceRequest> AdaptSize(TraceText text, int firstLine, bool withSizes)
     {
         using var rows = new RowReader(text, firstLine);
         var fields = new Range[3];

@@ -77,22 +77,23 @@ internal sealed class RowReader : IDisposable
         }
     }
 
-    public Request ToRequest(ReadOnlySpan<char> key, int weight = 1) =>
+    public TraceRequest ToRequest(ReadOnlySpan<char> key, int weight = 1) =>
         key.Length > LongestKey ? throw Error($"the key has {key.Length:N0} characters, and the limit is {LongestKey:N0}.")
         : key.Contains(TraceText.Undecodable) ? throw Error(
             "the key is not valid UTF-8 (or UTF-16, where the file is marked so). " +
             "For a legacy code page, name it, as in --encoding windows-1252; otherwise the file is binary or truncated.")
-        : Request.For(key, weight);
+        : TraceRequest.For(key, weight);
 
     public long ParseNumber(ReadOnlySpan<char> text, string what) =>
         long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out var number)
             ? number
             : throw Error($"the {what} {Quote(text)} is not a whole number in plain digits.");
 
-    /// <summary>Parses a size in bytes. An empty value still takes room, so it weighs 1.</summary>
-    public int ParseSize(ReadOnlySpan<char> text) => ParseNumber(text, "size") is >= 0 and <= int.MaxValue and var size
-        ? Math.Max(1, (int)size)
-        : throw Error($"the size {Quote(text)} is not between 0 and {int.MaxValue:N0} bytes.");
+    /// <summary>Parses a size in bytes, which data frames write as 512.0. An empty value still takes room, so it weighs 1.</summary>
+    public int ParseSize(ReadOnlySpan<char> text) =>
+        ParseNumber(text is [.. var whole, '.', '0'] ? whole : text, "size") is >= 0 and <= int.MaxValue and var size
+            ? Math.Max(1, (int)size)
+            : throw Error($"the size {Quote(text)} is not between 0 and {int.MaxValue:N0} bytes.");
 
     public InvalidDataException Error(string problem) => new($"line {_line}: {problem}");
 

@@ -5,7 +5,7 @@ namespace Orleans.AdaptiveCache.Cli.Traces;
 /// <summary>Reads CSV and its relatives, as logs and spreadsheets write them.</summary>
 internal static partial class TableFormat
 {
-    public static IEnumerable<Request> Read(TraceText text, TableLayout layout, bool withSizes)
+    public static IEnumerable<TraceRequest> Read(TraceText text, TableLayout layout, bool withSizes)
     {
         using var rows = new RowReader(text, layout.FirstLine, layout.Separator);
         InvalidDataException? ifLast = null;
@@ -29,7 +29,7 @@ internal static partial class TableFormat
         }
     }
 
-    private static Request ReadRow(RowReader rows, TableLayout layout, bool withSizes)
+    private static TraceRequest ReadRow(RowReader rows, TableLayout layout, bool withSizes)
     {
         if (rows.CellCount != layout.Width && !LacksOnlyUnnamedCells(rows, layout))
         {

@@ -12,17 +12,17 @@ internal abstract class Trace(string name)
     public static Trace FromFile(string path, TraceOptions? options = null) => new FileTrace(path, options ?? new TraceOptions());
 
     /// <summary>Takes the first <paramref name="count"/> of <paramref name="requests"/>.</summary>
-    public static Trace From(string name, IEnumerable<Request> requests, long count) => new CountedTrace(name, requests, count);
+    public static Trace From(string name, IEnumerable<TraceRequest> requests, long count) => new CountedTrace(name, requests, count);
 
     /// <summary>Joins traces end to end. Equal keys in different parts are the same key.</summary>
     public static Trace Join(IReadOnlyList<Trace> parts) => parts is [var only] ? only : new JoinedTrace(parts);
 
     /// <exception cref="ToolException">The trace cannot be read, is damaged or is empty.</exception>
-    public abstract IEnumerable<Request> Read();
+    public abstract IEnumerable<TraceRequest> Read();
 
-    private sealed class CountedTrace(string name, IEnumerable<Request> requests, long count) : Trace(name)
+    private sealed class CountedTrace(string name, IEnumerable<TraceRequest> requests, long count) : Trace(name)
     {
-        public override IEnumerable<Request> Read()
+        public override IEnumerable<TraceRequest> Read()
         {
             using var source = requests.GetEnumerator();
             for (var read = 1L; read <= count && source.MoveNext(); read++)
@@ -35,7 +35,7 @@ internal abstract class Trace(string name)
 
     private sealed class JoinedTrace(IReadOnlyList<Trace> parts) : Trace(string.Join(" + ", parts.Select(part => part.Name)))
     {
-        public override IEnumerable<Request> Read()
+        public override IEnumerable<TraceRequest> Read()
         {
             for (var index = 0; index < parts.Count; index++)
             {

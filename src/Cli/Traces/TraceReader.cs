@@ -13,7 +13,7 @@ internal static class TraceReader
     private const int LongestTitle = 5;
     private const int NumbersThatProveATitle = 20;
 
-    public static IEnumerable<Request> Read(Stream file, string name, TraceOptions options)
+    public static IEnumerable<TraceRequest> Read(Stream file, string name, TraceOptions options)
     {
         using var decompressed = DecompressedStream.Open(new PeekedStream(file));
         using var content = new PeekedStream(decompressed);
@@ -23,7 +23,7 @@ internal static class TraceReader
         }
     }
 
-    private static IEnumerable<Request> Read(PeekedStream content, string name, TraceOptions options)
+    private static IEnumerable<TraceRequest> Read(PeekedStream content, string name, TraceOptions options)
     {
         if (content.Head.IsEmpty)
         {

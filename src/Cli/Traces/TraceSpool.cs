@@ -15,7 +15,7 @@ internal sealed class TraceSpool : IDisposable
     // Unlinked while open, so that even a killed process leaves nothing behind.
     public TraceSpool() => File.Delete(_file.Name);
 
-    public void Add(ReadOnlySpan<Request> requests)
+    public void Add(ReadOnlySpan<TraceRequest> requests)
     {
         _file.Write(MemoryMarshal.AsBytes(requests));
         _count += requests.Length;
@@ -25,12 +25,12 @@ internal sealed class TraceSpool : IDisposable
 
     public void Dispose() => _file.Dispose();
 
-    private IEnumerable<Request> Read()
+    private IEnumerable<TraceRequest> Read()
     {
         _file.Position = 0;
         for (var left = _count; left > 0; left -= RequestsPerRead)
         {
-            var requests = new Request[Math.Min(left, RequestsPerRead)];
+            var requests = new TraceRequest[Math.Min(left, RequestsPerRead)];
             _file.ReadExactly(MemoryMarshal.AsBytes(requests.AsSpan()));
             foreach (var request in requests)
             {

@@ -9,7 +9,7 @@ public sealed class BeladyTests
     [Fact]
     public void No_choice_of_victims_gets_more_hits() =>
         Gen.Select(Gen.Int[0, 4].Array[1, 12], Gen.Int[1, 3]).Sample(
-            (keys, capacity) => Assert.Equal(MostHits(keys, [], capacity), Play(capacity, [.. keys.Select(key => Request.For(key))]).Hits),
+            (keys, capacity) => Assert.Equal(MostHits(keys, [], capacity), Play(capacity, [.. keys.Select(key => TraceRequest.For(key))]).Hits),
             seed: "0000000000aa",
             iter: 300,
             threads: 1);
@@ -17,14 +17,14 @@ public sealed class BeladyTests
     [Fact]
     public void A_heavy_entry_evicts_as_many_as_it_needs_and_one_too_heavy_evicts_none()
     {
-        Request a = Request.For("a", 4), b = Request.For("b", 4), heavy = Request.For("heavy", 8), huge = Request.For("huge", 11);
+        TraceRequest a = TraceRequest.For("a", 4), b = TraceRequest.For("b", 4), heavy = TraceRequest.For("heavy", 8), huge = TraceRequest.For("huge", 11);
 
         var tally = Play(10, [a, b, huge, a, b, heavy, heavy, a, b, huge]);
 
         Assert.Equal((3, 16), (tally.Hits, tally.HitWeight));
     }
 
-    private static Tally Play(int capacity, Request[] requests)
+    private static Tally Play(int capacity, TraceRequest[] requests)
     {
         var belady = new Belady();
         belady.Add(requests);

@@ -26,7 +26,7 @@ public sealed class MeasurementTests
     [InlineData(500_000, 0.02)]
     public void The_footprint_counts_each_key_once(int keys, double error)
     {
-        Request[] requests = [.. Enumerable.Range(0, keys).Select(key => Request.For(key, weight: 10))];
+        TraceRequest[] requests = [.. Enumerable.Range(0, keys).Select(key => TraceRequest.For(key, weight: 10))];
         var footprint = new Footprint();
 
         footprint.Add(requests);

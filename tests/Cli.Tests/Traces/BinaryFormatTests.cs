@@ -23,7 +23,7 @@ public sealed class BinaryFormatTests
     {
         byte[] file = [.. OracleRecord(7, 512, next: 3), .. OracleRecord(8, 0, next: -1), .. OracleRecord(7, 512, next: -1)];
 
-        Assert.Equal([Request.For("7", 512), Request.For("8", 1), Request.For("7", 512)], Read(file, new() { WithSizes = true }));
+        Assert.Equal([TraceRequest.For("7", 512), TraceRequest.For("8", 1), TraceRequest.For("7", 512)], Read(file, new() { WithSizes = true }));
         AssertRefused("ends 23 bytes into a record of 24", () => Read(file[..^1]));
     }
 

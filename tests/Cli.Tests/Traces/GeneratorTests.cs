@@ -43,7 +43,7 @@ public sealed class GeneratorTests
         const int Capacity = 200;
         var simulator = new Simulator { Policies = ["lru", "lirs"], Capacities = [new(Capacity)] };
 
-        var leads = PhaseMix.Keys(Capacity, seed: 1).Select(key => Request.For(key)).Chunk((int)PhaseMix.PhaseLength(Capacity)).Take(2)
+        var leads = PhaseMix.Keys(Capacity, seed: 1).Select(key => TraceRequest.For(key)).Chunk((int)PhaseMix.PhaseLength(Capacity)).Take(2)
             .Select(phase => simulator.Run(phase))
             .Select(results => results[0].HitRate - results[1].HitRate)
             .ToList();

@@ -46,6 +46,6 @@ public sealed class PublishedTraceTests
         });
     }
 
-    private static Request[] Read(string file, TraceFormat format = null) =>
+    private static TraceRequest[] Read(string file, TraceFormat format = null) =>
         [.. Trace.FromFile(Path.Combine(TraceFactAttribute.Folder, file), new() { Format = format }).Read()];
 }

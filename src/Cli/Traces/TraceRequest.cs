@@ -8,12 +8,12 @@ namespace Orleans.AdaptiveCache.Cli.Traces;
 /// <summary>One request of a trace.</summary>
 /// <param name="Key">XxHash3 of the key's text in UTF-8, so that a trace gives the same result in every format.</param>
 /// <param name="Weight">The value's size in bytes when the trace is read with sizes, otherwise 1.</param>
-internal readonly record struct Request(ulong Key, int Weight)
+internal readonly record struct TraceRequest(ulong Key, int Weight)
 {
     private const int StackBytes = 256;
     private const int LongestNumber = 20;
 
-    public static Request For(ReadOnlySpan<char> key, int weight = 1)
+    public static TraceRequest For(ReadOnlySpan<char> key, int weight = 1)
     {
         var limit = Encoding.UTF8.GetMaxByteCount(key.Length);
         var rented = limit > StackBytes ? ArrayPool<byte>.Shared.Rent(limit) : null;
@@ -24,13 +24,13 @@ internal readonly record struct Request(ulong Key, int Weight)
             ArrayPool<byte>.Shared.Return(rented);
         }
 
-        return new Request(hash, weight);
+        return new TraceRequest(hash, weight);
     }
 
-    public static Request For(long key, int weight = 1)
+    public static TraceRequest For(long key, int weight = 1)
     {
         Span<byte> digits = stackalloc byte[LongestNumber];
         key.TryFormat(digits, out var length, provider: CultureInfo.InvariantCulture);
-        return new Request(XxHash3.HashToUInt64(digits[..length]), weight);
+        return new TraceRequest(XxHash3.HashToUInt64(digits[..length]), weight);
     }
 }

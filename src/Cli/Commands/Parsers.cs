@@ -4,7 +4,7 @@ using System.Globalization;
 namespace Orleans.AdaptiveCache.Cli.Commands;
 
 /// <summary>Builds parsers for options, so that a bad value is a usage error before any work starts.</summary>
-internal static class OptionParsing
+internal static class Parsers
 {
     public static Func<ArgumentResult, T?> One<T>(Func<string, T> parse) => All(values => parse(values.Single()));
 
@@ -21,8 +21,8 @@ internal static class OptionParsing
         }
     };
 
-    public static int InRange(string option, string text, int least, int most) =>
+    public static Func<ArgumentResult, int> Number(string option, int least, int most) => One(text =>
         int.TryParse(text, CultureInfo.InvariantCulture, out var number) && number >= least && number <= most
             ? number
-            : throw new ToolException($"{option} must be a whole number from {least:N0} to {most:N0}, not '{text}'.");
+            : throw new ToolException($"{option} must be a whole number from {least:N0} to {most:N0}, not '{text}'."));
 }

@@ -1,0 +1,102 @@
+using System.CommandLine;
+using System.Text;
+using Orleans.AdaptiveCache.Cli.Output;
+using Orleans.AdaptiveCache.Cli.Remote;
+
+namespace Orleans.AdaptiveCache.Cli.Commands;
+
+/// <summary>The commands that talk to a running server.</summary>
+internal static class ServerCommands
+{
+    public static Command Get(Terminal terminal)
+    {
+        var key = KeyArgument();
+        return Create("get", $"Print a key's value. A miss exits with {ExitCode.KeyNotFound}.", [key], [], async (server, parsed) =>
+        {
+            if (await server.GetAsync(parsed.GetRequiredValue(key)) is not { } value)
+            {
+                throw new ToolException("The key is not in the cache.") { ExitCode = ExitCode.KeyNotFound };
+            }
+
+            terminal.WriteValue(value);
+        });
+    }
+
+    public static Command Set()
+    {
+        var key = KeyArgument();
+        var value = new Argument<string?>("VALUE") { Description = "The value, as text. Without it, standard input is stored byte for byte.", Arity = ArgumentArity.ZeroOrOne };
+        var ttl = new Option<string>("--ttl") { Description = "The time to live. By default the entry does not expire.", HelpName = "SECONDS" };
+        return Create("set", "Store a value under a key.", [key, value], [ttl], (server, parsed) => server.SetAsync(
+            parsed.GetRequiredValue(key), parsed.GetValue(value) is { } text ? Encoding.UTF8.GetBytes(text) : ReadStandardInput(), parsed.GetValue(ttl)));
+    }
+
+    public static Command Remove()
+    {
+        var key = KeyArgument();
+        return Create("remove", "Remove a key, if it is there.", [key], [], (server, parsed) => server.RemoveAsync(parsed.GetRequiredValue(key)));
+    }
+
+    public static Command Stats(Terminal terminal)
+    {
+        var json = CommonOptions.Json();
+        return Create("stats", "Show a cache's statistics, candidates and recent switches.", [], [json], async (server, parsed) =>
+        {
+            var answer = await server.GetStatisticsAsync();
+            if (parsed.GetValue(json))
+            {
+                Json.Write(terminal.Output, answer.Json);
+            }
+            else
+            {
+                ClusterViews.WriteStatistics(terminal, answer.Statistics);
+            }
+        });
+    }
+
+    public static Command Pin(Terminal terminal)
+    {
+        var policy = new Argument<string>("POLICY") { Description = "A policy, such as lru or lirs:hir=0.1." };
+        return Create("pin", "Make a policy the active one until unpin.", [policy], [], async (server, parsed) =>
+        {
+            await server.PinAsync(parsed.GetRequiredValue(policy));
+            terminal.WriteLine($"Pinned {parsed.GetRequiredValue(policy)}.");
+        });
+    }
+
+    public static Command Unpin(Terminal terminal) => Create("unpin", "Let the cache choose its policy again.", [], [], async (server, _) =>
+    {
+        await server.UnpinAsync();
+        terminal.WriteLine("Unpinned.");
+    });
+
+    private static Command Create(string name, string description, Argument[] arguments, Option[] options, Func<ServerClient, ParseResult, Task> action)
+    {
+        var command = new Command(name, description);
+        Array.ForEach(arguments, command.Add);
+        command.AddOptions(options);
+        var server = new ServerOptions(command, $"The server's address. By default {ServerOptions.ServerVariable}, or else {ServerOptions.DefaultServer}.");
+        command.SetAction(async parsed =>
+        {
+            using var client = server.CreateClient(parsed);
+            await action(client, parsed);
+        });
+        return command;
+    }
+
+    private static Argument<string> KeyArgument() => new("KEY") { Description = "The key." };
+
+    private static byte[] ReadStandardInput()
+    {
+        if (!Console.IsInputRedirected)
+        {
+            throw new ToolException("There is no value. Give it after the key, or pipe it in.") { ExitCode = ExitCode.Usage };
+        }
+
+        // No server takes a value that does not fit in a batch.
+        using var input = Console.OpenStandardInput();
+        var buffer = GC.AllocateUninitializedArray<byte>(CacheLimits.MaxBatchBytes + 1);
+        var length = input.ReadAtLeast(buffer, buffer.Length, throwOnEndOfStream: false);
+        return length < buffer.Length ? buffer[..length] : throw new ToolException($"The value is longer than {CacheLimits.MaxBatchBytes:N0} bytes, the most that any cache can take.");
+    }
+}

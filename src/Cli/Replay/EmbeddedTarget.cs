@@ -1,0 +1,93 @@
+using System.Net;
+using System.Net.Sockets;
+using Orleans.AdaptiveCache.Cli.Simulation;
+using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Peers;
+using Orleans.AdaptiveCache.Protocol;
+
+namespace Orleans.AdaptiveCache.Cli.Replay;
+
+/// <summary>Real silos in this process, on free loopback ports.</summary>
+/// <remarks>
+/// A replay squeezes hours of traffic into seconds. So that the coordinator sees as many epochs as it would in real time,
+/// on a fast machine as on a loaded one, its timer ticks every millisecond and each batch waits for the next tick.
+/// </remarks>
+internal sealed class EmbeddedTarget(Capacity capacity, int? partitions, int silos, int seed) : OrleansTarget
+{
+    private const int ShortestBatch = 500;
+    private const int LongestBatch = 5000;
+
+    private static readonly TimeSpan EpochInterval = TimeSpan.FromMilliseconds(1);
+    private static readonly TimeSpan SettlePoll = TimeSpan.FromMilliseconds(20);
+
+    // Evidence fades over several times the capacity in requests, so an epoch may take a fraction of that.
+    public override int BatchLength => capacity.IsBytes ? ShortestBatch : (int)Math.Clamp(capacity.Amount / 2, ShortestBatch, LongestBatch);
+
+    public override async Task StartAsync()
+    {
+        if (partitions > capacity.Amount)
+        {
+            throw new ToolException($"A capacity of {capacity} cannot be shared by {partitions} partitions.") { ExitCode = ExitCode.Usage };
+        }
+
+        var clusterId = Guid.NewGuid().ToString("N");
+        List<IPEndPoint> gateways = [];
+        IPEndPoint? primary = null;
+        while (gateways.Count < silos)
+        {
+            var (silo, gateway) = FindFreeEndpoints();
+            primary ??= silo;
+            gateways.Add(gateway);
+            await Hosts.StartSiloAsync(builder => builder
+                .UseLocalhostClustering(silo.Port, gateway.Port, primary, clusterId: clusterId)
+                .AddAdaptiveCache(Configure));
+        }
+
+        Connection = new CacheConnection(CacheDescription.DefaultName, await Hosts.StartClientAsync(clusterId, [.. gateways]));
+        await WaitForPartitionsToSettleAsync(Connection);
+    }
+
+    public override async Task<bool[]> PlayAsync(IReadOnlyList<(ulong Key, int Size)> batch)
+    {
+        var hits = await base.PlayAsync(batch);
+        await Connection!.Grains.GetGrain<ICoordinatorPulse>(CacheAddresses.Coordinator(Connection.CacheName)).WaitForEpochAsync();
+        return hits;
+    }
+
+    private static (IPEndPoint Silo, IPEndPoint Gateway) FindFreeEndpoints()
+    {
+        using TcpListener silo = new(IPAddress.Loopback, 0), gateway = new(IPAddress.Loopback, 0);
+        silo.Start();
+        gateway.Start();
+        return ((IPEndPoint)silo.LocalEndpoint, (IPEndPoint)gateway.LocalEndpoint);
+    }
+
+    // A partition that moved during the replay would leave its policy's history behind.
+    private async Task WaitForPartitionsToSettleAsync(CacheConnection connection)
+    {
+        var deadline = Deadline.After(Timeout);
+        while (!deadline.HasPassed)
+        {
+            await connection.Layouts.RefreshAsync();
+            var (layout, statistics) = (await connection.GetLayoutAsync(Timeout), await GetStatisticsAsync());
+            if (layout.Silos.Length == silos && statistics.Silos.Count == silos && statistics.Partitions.Count == layout.Owners.Length
+                && statistics.Partitions.All(partition => partition.Silo == layout.Owners[partition.Index].ToParsableString()))
+            {
+                return;
+            }
+
+            await Task.Delay(SettlePoll);
+        }
+
+        throw new ToolException($"The embedded cluster was not ready within {Timeout.TotalSeconds} s.");
+    }
+
+    private void Configure(ClusterCacheOptions options)
+    {
+        options.Capacity = capacity.Amount;
+        options.CapacityUnit = capacity.IsBytes ? CapacityUnit.Bytes : CapacityUnit.Entries;
+        options.PartitionCount = partitions;
+        options.EpochInterval = EpochInterval;
+        options.Adaptation.Seed = seed;
+    }
+}

@@ -1,0 +1,45 @@
+using Orleans.AdaptiveCache.Cli.Remote;
+
+namespace Orleans.AdaptiveCache.Cli.Replay;
+
+/// <summary>A live cluster behind a server's HTTP API, for when its gateways are out of reach.</summary>
+/// <remarks>Each key keeps to one of several connections, so its own requests stay in order while those of other keys may overtake them.</remarks>
+internal sealed class HttpTarget(ServerClient server) : IReplayTarget
+{
+    private const int Connections = 16;
+
+    // HTTP has no tags to remove entries by, so each run has keys of its own, which expire.
+    private const string TimeToLiveSeconds = "3600";
+
+    private readonly string _prefix = $"replay:{Random.Shared.Next():x8}:";
+
+    public int BatchLength => 256;
+
+    public Task StartAsync() => Task.CompletedTask;
+
+    public async Task<bool[]> PlayAsync(IReadOnlyList<(ulong Key, int Size)> batch)
+    {
+        var hits = new bool[batch.Count];
+        await Task.WhenAll(batch.Index().GroupBy(request => request.Item.Key % Connections).Select(async requests =>
+        {
+            foreach (var (index, (hash, size)) in requests)
+            {
+                var key = $"{_prefix}{hash:x16}";
+                hits[index] = await server.GetAsync(key) is not null;
+                if (!hits[index] && size <= CacheLimits.MaxBatchBytes)
+                {
+                    await server.SetIfItFitsAsync(key, new byte[size], TimeToLiveSeconds);
+                }
+            }
+        }));
+        return hits;
+    }
+
+    public async Task<ClusterCacheStatistics> GetStatisticsAsync() => (await server.GetStatisticsAsync()).Statistics;
+
+    public ValueTask DisposeAsync()
+    {
+        server.Dispose();
+        return ValueTask.CompletedTask;
+    }
+}
