@@ -6,7 +6,7 @@ namespace Orleans.AdaptiveCache.Stores;
 internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time, HttpMessageHandler handler) : ICacheStore, IDisposable
 {
     // A commit takes 500 mutations, fences among them, and 10 MiB. The emulator takes only 4 MiB.
-    private const int MaxChangesPerCommit = 490;
+    private const int MaxMutations = 500;
     private const int MaxBytesPerCommit = 3 << 20;
 
     // A renewal rewrites an entity whose size is not known until it is read.
@@ -31,7 +31,7 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
         string cacheName, IReadOnlyList<StoreFence> fences, IReadOnlyList<StoreChange> changes, CancellationToken cancellationToken)
     {
         var layout = new EntityLayout(_client.Partition, cacheName);
-        foreach (var commit in SplitIntoCommits(changes))
+        foreach (var commit in SplitIntoCommits(changes, MaxMutations - fences.Count))
         {
             Key[] keys = [.. fences.Select(layout.FenceKey), .. commit.Where(change => change.Kind == StoreChangeKind.Renew).Select(change => layout.EntryKey(change.Key))];
             if (await _client.TransactAsync(keys, found => Decide(layout, fences, commit, found), cancellationToken).ConfigureAwait(false) is { } standing)
@@ -77,7 +77,7 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
 
     private static bool IsExpired(Entity entity, DateTimeOffset now) => EntityLayout.ExpiryOf(entity) <= now;
 
-    private static IEnumerable<List<StoreChange>> SplitIntoCommits(IReadOnlyList<StoreChange> changes)
+    private static IEnumerable<List<StoreChange>> SplitIntoCommits(IReadOnlyList<StoreChange> changes, int maxChanges)
     {
         const int BytesPerKeyChar = 6;
         const int BytesPerTag = 256;
@@ -88,7 +88,7 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
             var size = change.Kind == StoreChangeKind.Renew
                 ? AssumedRenewalBytes
                 : change.Data.Length + (BytesPerKeyChar * change.Key.Length) + (BytesPerTag * change.Tags.Count);
-            if (commit.Count == MaxChangesPerCommit || bytes + size > MaxBytesPerCommit)
+            if (commit.Count == maxChanges || bytes + size > MaxBytesPerCommit)
             {
                 yield return commit;
                 (commit, bytes) = ([], 0);

@@ -17,7 +17,7 @@ internal sealed class EntityLayout(PartitionId partition, string cacheName)
     private const string Expires = "expires";
     private const string Labels = "labels";
 
-    // The emulator and databases in entity-group mode allow 25 groups in a transaction, so a cache has 16.
+    // The emulator and databases in entity-group mode allow 25 groups in a transaction, so a cache's entries have 16.
     private const int GroupBits = 4;
 
     // A name may take 1,500 bytes. Longer keys are named by their digest.
@@ -51,7 +51,7 @@ internal sealed class EntityLayout(PartitionId partition, string cacheName)
         return new Key(partition, [new(GroupKind, group), new(EntryKind, bytes.Length <= MaxNamedKeyBytes ? Named + key : $"d:{Digest(key)}")]);
     }
 
-    public Key FenceKey(StoreFence fence) => new(partition, [new(FenceKind, $"f:{_cache}:{fence.Name}")]);
+    public Key FenceKey(StoreFence fence) => new(partition, [new(GroupKind, $"fences:{_cache}"), new(FenceKind, $"f:{fence.Name}")]);
 
     public Entity Entry(StoreChange set)
     {

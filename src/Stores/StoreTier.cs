@@ -36,19 +36,19 @@ internal sealed class StoreTier : IDisposable
 
     /// <summary>Opens a partition's pipeline, which fences every earlier one of that partition.</summary>
     public StorePipeline Open(string cacheName, StorePartition partition) =>
-        new(ContextOf(cacheName), Ownership.OfPartition(partition, NextToken(), _time), partition.Owns);
+        new(_caches.GetOrAdd(cacheName, name => CreateContext(name, name)), Ownership.OfPartition(partition, NextToken(), _time), partition.Owns);
 
     /// <summary>Opens an in-process cache's pipeline. Other processes may write the same records, but no cluster does.</summary>
     public StorePipeline Open(string cacheName) =>
-        new(ContextOf(cacheName) with { CacheName = $"in-process/{cacheName}" }, Ownership.Shared(_time), static _ => true);
+        new(CreateContext(cacheName, $"in-process/{cacheName}"), Ownership.Shared(_time), static _ => true);
 
     public void Dispose() => _cleanUpTimer.Dispose();
 
-    private StoreContext ContextOf(string cacheName) => _caches.GetOrAdd(cacheName, name =>
+    private StoreContext CreateContext(string name, string nameInStore)
     {
         var options = _options.Get(name);
-        return new StoreContext(name, _store, options, _time, new StoreMonitor(name, options.Timeout, _instruments, _logger));
-    });
+        return new StoreContext(nameInStore, _store, options, _time, new StoreMonitor(name, options.Timeout, _instruments, _logger));
+    }
 
     private long NextToken()
     {

@@ -20,7 +20,7 @@ public interface ICacheStore
     /// <summary>Makes changes to distinct keys durable, unless a later writer has taken over.</summary>
     /// <remarks>
     /// If the store holds a higher token for any of the fences, it changes nothing. Otherwise it keeps the given tokens
-    /// and applies the changes, with no other write between the check and a change. There is always a fence, but may be no change.
+    /// and applies the changes, with no other write between the check and a change. A call has 1 to 128 fences and may have no change.
     /// </remarks>
     /// <returns>Null on success, or the stored fence that refused the write.</returns>
     /// <exception cref="CacheStoreException">With <see cref="CacheStoreFailure.Full"/> when only removals can succeed. Any other exception means that the store is unavailable.</exception>

@@ -67,7 +67,7 @@ internal sealed class StepSender(StoreContext context, Ownership ownership, Func
         try
         {
             return await context.Monitor
-                .CallAsync("write", token => context.Store.WriteAsync(context.CacheName, ownership.Fences, changes(), token))
+                .CallAsync("write", token => context.Combiner.WriteAsync(ownership.Fences, changes(), token))
                 .ConfigureAwait(false);
         }
         catch (CacheStoreException failure) when (failure.Failure == CacheStoreFailure.Unavailable)

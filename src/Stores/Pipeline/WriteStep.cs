@@ -29,7 +29,7 @@ internal abstract class WriteStep(long sequence)
 internal sealed class WriteBatch(long sequence) : WriteStep(sequence)
 {
     public const int MaxCount = 500;
-    private const long MaxBytes = 4 << 20;
+    public const long MaxBytes = 4 << 20;
 
     public Dictionary<string, PendingWrite> Writes { get; } = [];
 

@@ -35,9 +35,9 @@ public abstract partial class StoreContract
     [StoreFact]
     public async Task Partitions_that_open_and_write_at_once_all_succeed()
     {
-        await Task.WhenAll(Enumerable.Range(0, 4).Select(index => Host.Open(index, 4).SetAsync($"{index}", "x")));
+        await Task.WhenAll(Enumerable.Range(0, 100).Select(index => Host.Open(index, 100).SetAsync($"{(char)index}", "x")));
 
-        Assert.Equal(["0", "1", "2", "3"], await Store.AllKeysAsync(Cache));
+        Assert.Equal(100, (await Store.AllKeysAsync(Cache)).Length);
     }
 
     [StoreFact]

@@ -18,6 +18,29 @@ public sealed class WriteTests : PipelineTest
     }
 
     [Fact]
+    public async Task Partitions_share_a_call_and_a_fenced_one_among_them_fails_alone()
+    {
+        var combiner = new WriteCombiner(Host.Cache, Store, TimeSpan.FromMinutes(1));
+        Task<StoreFence?> WriteAsync(string owner, long token, string key) => combiner.WriteAsync([new(owner, token)], [StoreChange.Set(key, default)], default);
+        await WriteAsync("replaced", 2, "a");
+        var holds = new List<FaultyStore.Hold>();
+        foreach (var owner in new[] { "first", "second" })
+        {
+            holds.Add(Store.Writes.HoldNext());
+            _ = combiner.WriteAsync([new(owner, 1)], [], default);
+            await holds[^1].Reached;
+        }
+
+        var answers = Task.WhenAll(WriteAsync("b", 1, "b"), WriteAsync("replaced", 1, "stale"), WriteAsync("c", 1, "c"), WriteAsync("replaced", 2, "d"));
+        Store.Written.Clear();
+        holds[0].Release();
+
+        Assert.Equal([null, new StoreFence("replaced", 2), null, null], await answers);
+        Assert.Equal([0, 3, 2, 1], Store.Written.Select(batch => batch.Count));
+        Assert.Equal(["a", "b", "c", "d"], await Store.AllKeysAsync(Host.Cache));
+    }
+
+    [Fact]
     public async Task Write_behind_is_acknowledged_and_readable_at_once_and_coalesced()
     {
         var hold = await StallWritesAsync();
