@@ -1,0 +1,28 @@
+using Microsoft.Extensions.Caching.Hybrid;
+
+namespace Orleans.AdaptiveCache.Adapters;
+
+/// <summary>The options of one <see cref="HybridCache"/> call, with each unset one taken from the defaults.</summary>
+internal readonly struct HybridCall(HybridCacheEntryOptions? options, HybridCacheEntryOptions? defaults)
+{
+    private readonly HybridCacheEntryFlags _flags = options?.Flags ?? defaults?.Flags ?? HybridCacheEntryFlags.None;
+
+    public bool ReadsLocal => Allows(HybridCacheEntryFlags.DisableLocalCacheRead);
+
+    public bool WritesLocal => Allows(HybridCacheEntryFlags.DisableLocalCacheWrite);
+
+    public bool ReadsCluster => Allows(HybridCacheEntryFlags.DisableDistributedCacheRead);
+
+    public bool WritesCluster => Allows(HybridCacheEntryFlags.DisableDistributedCacheWrite);
+
+    public bool Loads => Allows(HybridCacheEntryFlags.DisableUnderlyingData);
+
+    /// <summary>Five minutes unless set, as in Microsoft's implementation.</summary>
+    public TimeSpan Lifetime => options?.Expiration ?? defaults?.Expiration ?? TimeSpan.FromMinutes(5);
+
+    /// <summary>Zero if nothing may be kept locally.</summary>
+    public TimeSpan LocalLifetime =>
+        !WritesLocal ? TimeSpan.Zero : (options?.LocalCacheExpiration ?? defaults?.LocalCacheExpiration) is { } local && local < Lifetime ? local : Lifetime;
+
+    private bool Allows(HybridCacheEntryFlags disabling) => (_flags & disabling) == 0;
+}

@@ -1,0 +1,163 @@
+using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Diagnostics;
+using Orleans.AdaptiveCache.Protocol;
+
+namespace Orleans.AdaptiveCache.Batching;
+
+/// <summary>Turns concurrent single calls into batches, without a timer.</summary>
+/// <remarks>
+/// Each silo has a lane with at most one batch in flight. A call to an idle lane leaves at once; calls that arrive
+/// meanwhile form the next batch, so batches grow with the load. A partition belongs to one lane, and changes lanes only
+/// between two batches of the old one, taking its queued calls along. That keeps the calls of a key in order.
+/// </remarks>
+internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOptions options, ClientTelemetry telemetry)
+{
+    private readonly Lock _gate = new();
+    private volatile Lane[] _laneOfPartition = [new(silo: null)];
+    private volatile int _busyLanes;
+
+    /// <summary>Queues a call before it returns, so that calls run in the order in which they are made. Throws only if cancelled.</summary>
+    public ValueTask<CacheResult> ExecuteAsync(in CacheOperation operation, CancellationToken cancellationToken)
+    {
+        // A partition that has just moved into this process may still have earlier calls in a lane.
+        if (connection.Local is not null && (_busyLanes == 0 || !LaneOf(operation.Key!).IsBusy) && connection.TryExecuteLocal(in operation, out var result))
+        {
+            return result.Status == ResultStatus.Pending ? new(result.Later.WaitAsync(cancellationToken)) : new(result);
+        }
+
+        var call = new PendingCall(in operation, Deadline.After(options.Timeout));
+        var wait = call.WaitAsync(cancellationToken);
+        if (!TryQueue(call))
+        {
+            call.Complete(CacheResult.Failure(
+                ResultStatus.Unavailable,
+                $"Too many calls are waiting for a silo of cache '{connection.CacheName}': the limits are {options.MaxQueuedCalls} calls and {options.MaxQueuedBytes} bytes."));
+        }
+
+        return wait;
+    }
+
+    /// <summary>How long the silo of a key has left this client without an answer.</summary>
+    public TimeSpan SilenceOf(string key) => _busyLanes == 0 ? TimeSpan.Zero : LaneOf(key).Silence;
+
+    private static Lane LaneOf(Lane[] lanes, string key) => lanes[CachePartitionMap.IndexOf(key, lanes.Length)];
+
+    private Lane LaneOf(string key) => LaneOf(_laneOfPartition, key);
+
+    private bool TryQueue(PendingCall call)
+    {
+        // Hash outside the lock; routes hardly ever change.
+        var lanes = _laneOfPartition;
+        var partition = CachePartitionMap.IndexOf(call.Operation.Key!, lanes.Length);
+        lock (_gate)
+        {
+            var lane = lanes == _laneOfPartition ? lanes[partition] : LaneOf(call.Operation.Key!);
+            if (lane.Count >= options.MaxQueuedCalls || lane.Bytes >= options.MaxQueuedBytes)
+            {
+                return false;
+            }
+
+            Add(lane, call);
+            return true;
+        }
+    }
+
+    private void Add(Lane lane, PendingCall call)
+    {
+        lane.Add(call);
+        if (!lane.IsBusy)
+        {
+            lane.IsBusy = true;
+            _busyLanes++;
+
+            // A batch is nobody's own, so it must not carry this caller's request context or activity.
+            ThreadPool.UnsafeQueueUserWorkItem(static state => _ = state.Batcher.RunAsync(state.Lane), (Batcher: this, Lane: lane), preferLocal: true);
+        }
+    }
+
+    private async Task RunAsync(Lane lane)
+    {
+        for (var calls = NextBatch(lane, wasAnswered: true); calls.Length > 0;)
+        {
+            var results = await SendAsync(calls).ConfigureAwait(false);
+            var completions = new Completions(calls, results);
+            calls = NextBatch(lane, wasAnswered: results[^1].Status is not (ResultStatus.Unavailable or ResultStatus.Unknown));
+            if (calls.Length == 0)
+            {
+                // The lane is idle, so callers can have this thread.
+                completions.Execute();
+            }
+            else
+            {
+                ThreadPool.UnsafeQueueUserWorkItem(completions, preferLocal: true);
+            }
+        }
+    }
+
+    private ValueTask<CacheResult[]> SendAsync(PendingCall[] calls)
+    {
+        var operations = new CacheOperation[calls.Length];
+        for (var i = 0; i < calls.Length; i++)
+        {
+            operations[i] = calls[i].Operation;
+        }
+
+        telemetry.RecordBatch(calls.Length);
+        return connection.SendAsync(operations, calls[^1].Deadline.Remaining);
+    }
+
+    private PendingCall[] NextBatch(Lane lane, bool wasAnswered)
+    {
+        lock (_gate)
+        {
+            if (connection.Layout is { } layout && !ReferenceEquals(layout, lane.Layout))
+            {
+                Reroute(lane, layout);
+            }
+
+            var calls = lane.TakeBatch(wasAnswered);
+            if (calls.Length == 0)
+            {
+                lane.IsBusy = false;
+                _busyLanes--;
+            }
+
+            return calls;
+        }
+    }
+
+    /// <summary>Gives away the partitions that have left a lane's silo. The lane has nothing in flight.</summary>
+    private void Reroute(Lane lane, CacheLayout layout)
+    {
+        // A copy, so that callers who read without the lock never see a partition's new lane before its calls are there.
+        Lane[] lanes = [.. _laneOfPartition];
+        if (lanes.Length != layout.Owners.Length)
+        {
+            // Lanes only group calls, and the connection routes them. So a new count can wait until no other lane is at work.
+            if (_busyLanes > 1)
+            {
+                return;
+            }
+
+            lanes = [.. Enumerable.Repeat(lane, layout.Owners.Length)];
+        }
+
+        var bySilo = lanes.Distinct().Where(other => other.Silo is not null).ToDictionary(other => other.Silo!);
+        for (var partition = 0; partition < lanes.Length; partition++)
+        {
+            if (lanes[partition] == lane)
+            {
+                var owner = layout.Owners[partition];
+                lanes[partition] = bySilo.GetValueOrDefault(owner) ?? (bySilo[owner] = new Lane(owner));
+            }
+        }
+
+        lane.Layout = layout;
+        foreach (var call in lane.TakeAll())
+        {
+            Add(LaneOf(lanes, call.Operation.Key!), call);
+        }
+
+        _laneOfPartition = lanes;
+    }
+}

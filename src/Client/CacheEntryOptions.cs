@@ -1,0 +1,18 @@
+namespace Orleans.AdaptiveCache;
+
+/// <summary>The expiration, tags and durability of an entry. An <see cref="AdaptiveCache.Expiration"/> alone converts to it.</summary>
+public readonly record struct CacheEntryOptions
+{
+    /// <summary>Gets when the entry expires; by default, as the client's options say.</summary>
+    public Expiration Expiration { get; init; }
+
+    /// <summary>Gets the tags by which the entry can be removed. They are case-sensitive and none is special.</summary>
+    public IReadOnlyList<string>? Tags { get; init; }
+
+    /// <summary>Gets whether the call returns before the durable store has the write; by default, as the cache is set up.</summary>
+    public bool? WriteBehind { get; init; }
+
+    /// <summary>Creates options that have only an expiration.</summary>
+    /// <param name="expiration">When the entry expires.</param>
+    public static implicit operator CacheEntryOptions(Expiration expiration) => new() { Expiration = expiration };
+}

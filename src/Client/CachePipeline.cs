@@ -1,0 +1,164 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Diagnostics.Metrics;
+using Orleans.AdaptiveCache.Batching;
+using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Diagnostics;
+using Orleans.AdaptiveCache.Near;
+using Orleans.AdaptiveCache.Protocol;
+
+namespace Orleans.AdaptiveCache;
+
+/// <summary>The way of untyped operations to the cluster: past the near cache, through telemetry, into a batch.</summary>
+/// <remarks>Failures come back as results. Only a null key, cancellation and disposal throw.</remarks>
+internal sealed class CachePipeline : IDisposable
+{
+    private readonly CancellationTokenSource _disposal = new();
+    private readonly Batcher _batcher;
+
+    public CachePipeline(CacheConnection connection, AdaptiveCacheClientOptions options, IMeterFactory? meters)
+    {
+        Connection = connection;
+        Timeout = options.Timeout;
+        Telemetry = new ClientTelemetry(connection.CacheName, meters);
+        _batcher = new Batcher(connection, options, Telemetry);
+        Briefly = new BriefCalls(this, options.LoadFallbackTimeout);
+        if (options.NearCache.Capacity > 0)
+        {
+            Near = new NearCache(connection.CacheName, options.NearCache, options.TimeProvider, meters);
+            using var _ = ExecutionContext.SuppressFlow();
+            Task.Run(() => connection.WatchAsync(Near, _disposal.Token)).Ignore();
+        }
+    }
+
+    public CacheConnection Connection { get; }
+
+    public ClientTelemetry Telemetry { get; }
+
+    public BriefCalls Briefly { get; }
+
+    public NearCache? Near { get; }
+
+    public TimeSpan Timeout { get; }
+
+    /// <summary>Whether the arrays in results may also be held by a partition or the near cache.</summary>
+    public bool SharesValues => Near is not null || Connection.Local is not null;
+
+    public bool TryGetNear(string key, [MaybeNullWhen(false)] out NearCopy copy)
+    {
+        copy = null;
+        return Near is not null && Near.TryGet(key, out copy);
+    }
+
+    /// <inheritdoc cref="Batcher.SilenceOf"/>
+    public TimeSpan SilenceOf(string key) => _batcher.SilenceOf(key);
+
+    /// <summary>Runs an operation that neither changes an entry nor concerns the near cache.</summary>
+    public ValueTask<CacheResult> ExecuteAsync(in CacheOperation operation, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(operation.Key, "key");
+        ThrowIfEnded(cancellationToken);
+        return Telemetry.IsEnabled ? MeasureAsync(operation, cancellationToken) : _batcher.ExecuteAsync(in operation, cancellationToken);
+    }
+
+    public ValueTask<CacheResult> ReadAsync(in CacheOperation operation, NearRetention retention, CancellationToken cancellationToken)
+    {
+        if (Near is null || !retention.IsWanted)
+        {
+            return ExecuteAsync(in operation, cancellationToken);
+        }
+
+        var ticket = Near.Begin();
+        return KeepAsync(ExecuteAsync(operation with { Watch = true }, cancellationToken), operation.Key!, written: null, ticket, retention);
+    }
+
+    public ValueTask<CacheResult> WriteAsync(in CacheOperation operation, NearRetention retention, CancellationToken cancellationToken)
+    {
+        if (Near is null)
+        {
+            return ExecuteAsync(in operation, cancellationToken);
+        }
+
+        var ticket = Near.Begin();
+        var call = ExecuteAsync(operation with { Watch = retention.IsWanted }, cancellationToken);
+        ticket = Near.OnWriteQueued(operation.Key!, ticket);
+        return retention.IsWanted ? KeepAsync(call, operation.Key!, operation.Value, ticket, retention) : call;
+    }
+
+    /// <summary>Runs an operation on every partition. Unlike the others, it throws on failure.</summary>
+    public async ValueTask<CacheResult[]> BroadcastAsync(Func<int, CacheOperation> operation, CancellationToken cancellationToken)
+    {
+        ThrowIfEnded(cancellationToken);
+        var broadcast = RunAsync();
+        broadcast.Ignore();
+        return await broadcast.WaitAsync(cancellationToken).ConfigureAwait(false);
+
+        async Task<CacheResult[]> RunAsync()
+        {
+            var first = operation(0);
+            var measurement = Telemetry.Start(first.Kind);
+            var status = ResultStatus.Unknown;
+            try
+            {
+                var results = await Connection.BroadcastAsync(operation, Timeout).ConfigureAwait(false);
+                status = ResultStatus.Done;
+                return results;
+            }
+            finally
+            {
+                measurement.Stop(status);
+
+                // Copies do not know their tags, and this client must not have to wait for the silos' invalidations.
+                if (!first.IsRead)
+                {
+                    Near?.OnInvalidatedAll();
+                }
+            }
+        }
+    }
+
+    public async ValueTask<CacheDescription> DescribeAsync(CancellationToken cancellationToken)
+    {
+        ThrowIfEnded(cancellationToken);
+        return (Connection.Layout ?? await Connection.GetLayoutAsync(Timeout).AsTask().WaitAsync(cancellationToken).ConfigureAwait(false)).Cache;
+    }
+
+    public void Dispose()
+    {
+        // Not disposed: it holds nothing, and the watcher may not have asked for its token yet.
+        _disposal.Cancel();
+        Near?.Dispose();
+    }
+
+    public void ThrowIfEnded(CancellationToken cancellationToken)
+    {
+        ObjectDisposedException.ThrowIf(_disposal.IsCancellationRequested, typeof(AdaptiveCacheClient));
+        cancellationToken.ThrowIfCancellationRequested();
+    }
+
+    private async ValueTask<CacheResult> KeepAsync(ValueTask<CacheResult> call, string key, byte[]? written, NearCache.Ticket ticket, NearRetention retention)
+    {
+        var result = await call.ConfigureAwait(false);
+        if (result.Status == (written is null ? ResultStatus.Found : ResultStatus.Stored))
+        {
+            Near!.Keep(key, written ?? result.Value!, in result, in ticket, retention);
+        }
+
+        return result;
+    }
+
+    private async ValueTask<CacheResult> MeasureAsync(CacheOperation operation, CancellationToken cancellationToken)
+    {
+        var measurement = Telemetry.Start(operation.Kind);
+        ResultStatus? status = null;
+        try
+        {
+            var result = await _batcher.ExecuteAsync(in operation, cancellationToken).ConfigureAwait(false);
+            status = result.Status;
+            return result;
+        }
+        finally
+        {
+            measurement.Stop(status);
+        }
+    }
+}

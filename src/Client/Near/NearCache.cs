@@ -1,0 +1,138 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Diagnostics.Metrics;
+using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Protocol;
+
+namespace Orleans.AdaptiveCache.Near;
+
+/// <summary>Copies of the cluster's entries, dropped by this client's writes, by the silos' invalidations, or when their lease ends.</summary>
+/// <remarks>
+/// A reply can arrive after the write or invalidation that makes it out of date. So each of those gets a number, a call
+/// notes the latest number before it leaves, and its reply is kept only if nothing later has touched its key. Keys share
+/// a fixed table of such numbers; a collision costs one more read, never a stale copy.
+/// </remarks>
+internal sealed class NearCache(string cacheName, NearCacheOptions options, TimeProvider time, IMeterFactory? meters) : IInvalidationListener, IDisposable
+{
+    private const int StripeCount = 4096;
+
+    // Near hits do not renew a sliding expiration, so this share of it is the most by which an entry can expire early.
+    private const int SlidingShare = 16;
+
+    private readonly Lock _gate = new();
+    private readonly Stripe[] _stripes = new Stripe[StripeCount];
+    private readonly AdaptiveCache<string, NearCopy> _copies = new(new AdaptiveCacheOptions<string, NearCopy>
+    {
+        Name = $"{cacheName}:near",
+        Capacity = options.Capacity,
+        Weigher = options.CapacityUnit == CapacityUnit.Bytes ? static (key, copy) => NearCopy.Weigh(key, copy.Bytes) : null,
+        TimeProvider = time,
+        MeterFactory = meters,
+    });
+
+    private long _latest;
+    private long _lastClear;
+    private bool _isDisposed;
+
+    public bool TryGet(string key, [MaybeNullWhen(false)] out NearCopy copy) => _copies.TryGet(key, out copy);
+
+    public bool Contains(string key) => _copies.Contains(key);
+
+    public CacheStatistics GetStatistics() => _copies.GetStatistics();
+
+    /// <summary>Call this before an operation is queued.</summary>
+    public Ticket Begin() => new(Volatile.Read(ref _latest), time.GetTimestamp());
+
+    /// <summary>Call this after a write is queued: reads that begin later are then behind it in the queue.</summary>
+    /// <returns>The ticket with which the write may keep its own value.</returns>
+    public Ticket OnWriteQueued(string key, Ticket ticket)
+    {
+        ref var stripe = ref StripeOf(key);
+        lock (_gate)
+        {
+            // Of two writes that were queued at the same time, neither knows that it is the last.
+            var isAlone = stripe.LastWrite <= ticket.Latest;
+            stripe.LastWrite = ++_latest;
+            Drop(key);
+            return isAlone ? ticket with { OwnWrite = _latest } : ticket;
+        }
+    }
+
+    public void Keep(string key, byte[] value, in CacheResult result, in Ticket ticket, NearRetention retention)
+    {
+        var lifetime = Min(options.Lease, retention.AtMost);
+        if (result.TimeToLive > TimeSpan.Zero)
+        {
+            lifetime = Min(lifetime, result.IsSliding ? result.TimeToLive / SlidingShare : result.TimeToLive - retention.Margin);
+        }
+
+        var copy = new NearCopy(value, result.Version);
+        ref var stripe = ref StripeOf(key);
+        lock (_gate)
+        {
+            var isOvertaken = _lastClear > ticket.Latest
+                || (stripe.LastWrite > ticket.Latest && stripe.LastWrite != ticket.OwnWrite)
+                || (stripe.LastInvalidation > ticket.Latest && stripe.HighestInvalidVersion >= result.Version);
+            if (!isOvertaken && !_isDisposed)
+            {
+                _copies.Set(key, copy, Expiration.After(lifetime - time.GetElapsedTime(ticket.SentAt)));
+            }
+        }
+    }
+
+    public void OnInvalidated(string key, long version)
+    {
+        ref var stripe = ref StripeOf(key);
+        lock (_gate)
+        {
+            stripe.LastInvalidation = ++_latest;
+            stripe.HighestInvalidVersion = Math.Max(stripe.HighestInvalidVersion, version);
+            if (_copies.TryPeek(key, out var copy) && copy.Version <= version)
+            {
+                Drop(key);
+            }
+        }
+    }
+
+    public void OnInvalidatedAll()
+    {
+        lock (_gate)
+        {
+            _lastClear = ++_latest;
+            if (!_isDisposed)
+            {
+                _copies.Clear();
+            }
+        }
+    }
+
+    public void Dispose()
+    {
+        lock (_gate)
+        {
+            _isDisposed = true;
+            _copies.Dispose();
+        }
+    }
+
+    private static TimeSpan Min(TimeSpan left, TimeSpan right) => left < right ? left : right;
+
+    private ref Stripe StripeOf(string key) => ref _stripes[key.GetHashCode(StringComparison.Ordinal) & (StripeCount - 1)];
+
+    private void Drop(string key)
+    {
+        if (!_isDisposed)
+        {
+            _copies.Remove(key);
+        }
+    }
+
+    /// <summary>What the near cache knew when a call left.</summary>
+    public readonly record struct Ticket(long Latest, long SentAt, long OwnWrite = 0);
+
+    private struct Stripe
+    {
+        public long LastWrite;
+        public long LastInvalidation;
+        public long HighestInvalidVersion;
+    }
+}

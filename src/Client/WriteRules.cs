@@ -1,0 +1,46 @@
+namespace Orleans.AdaptiveCache;
+
+/// <summary>Turns what a caller asks for into what a partition is told, by the client's default, jitter, refresh and stale settings.</summary>
+internal sealed class WriteRules(AdaptiveCacheClientOptions settings)
+{
+    /// <summary>Stores nothing and removes the old value.</summary>
+    public static CacheWriteOptions AlreadyExpired { get; } = new() { ExpiresAt = DateTimeOffset.MinValue };
+
+    /// <summary>Copies the tags, since the call may be sent after its caller has stopped waiting.</summary>
+    public CacheWriteOptions? Resolve(in CacheEntryOptions options)
+    {
+        var expiration = options.Expiration.IsDefault ? settings.Expiration : options.Expiration;
+        if (expiration.IsDefault && options.Tags is null && options.WriteBehind is null)
+        {
+            return null;
+        }
+
+        if (expiration.TimeToLive <= TimeSpan.Zero)
+        {
+            return AlreadyExpired with { WriteBehind = options.WriteBehind };
+        }
+
+        var share = settings.ExpirationJitter == 0 ? 1 : 1 - (settings.ExpirationJitter * Random.Shared.NextDouble());
+        expiration = expiration with { TimeToLive = Shorten(expiration.TimeToLive, share), Sliding = Shorten(expiration.Sliding, share) };
+        return new CacheWriteOptions
+        {
+            TimeToLive = expiration.TimeToLive,
+            ExpiresAt = expiration.At,
+            Sliding = expiration.Sliding,
+            Tags = options.Tags is { Count: > 0 } tags ? tags.ToArray() : null,
+            WriteBehind = options.WriteBehind,
+            StaleFor = settings.StaleOnFailure ?? TimeSpan.Zero,
+            RefreshWithin = settings.RefreshAhead is { } after && LifetimeOf(expiration) is { Ticks: > 0 } lifetime ? lifetime * (1 - after) : TimeSpan.Zero,
+        };
+    }
+
+    private static TimeSpan? Shorten(TimeSpan? duration, double share) =>
+        duration is not { } known || known == TimeSpan.MaxValue ? null
+        : share == 1 ? known
+        : new TimeSpan(Math.Max(1, (long)(known.Ticks * share)));
+
+    private TimeSpan? LifetimeOf(in Expiration expiration) =>
+        expiration.At is { } at && at != DateTimeOffset.MaxValue && at - settings.TimeProvider.GetUtcNow() is var untilThen && !(expiration.TimeToLive < untilThen)
+            ? untilThen
+            : expiration.TimeToLive;
+}
