@@ -100,12 +100,5 @@ internal sealed class LirsPolicy(PolicyContext context) : QueuePolicy(context, q
         DemoteExcess();
     }
 
-    private void DemoteExcess()
-    {
-        var lirCapacity = LirCapacity;
-        while (Queues.Weight(Lir) > lirCapacity)
-        {
-            Queues.MoveToNewest(Hir, Queues.Oldest(Lir));
-        }
-    }
+    private void DemoteExcess() => Spill(Lir, Hir, LirCapacity);
 }

@@ -51,6 +51,16 @@ public sealed class PolicyContext
                 $"Parameter '{name}' of policy '{_name.Family}' must be from {minimum} to {maximum}, but is {value}."));
     }
 
+    internal int GetWholeParameter(string name, int defaultValue, int minimum, int maximum)
+    {
+        var value = GetParameter(name, defaultValue, minimum, maximum);
+        return double.IsInteger(value)
+            ? (int)value
+            : throw new ArgumentException(string.Create(
+                CultureInfo.InvariantCulture,
+                $"Parameter '{name}' of policy '{_name.Family}' must be a whole number, but is {value}."));
+    }
+
     internal void RejectUnknownParameters()
     {
         if (_name.Parameters.Keys.Except(_knownParameters).FirstOrDefault() is { } unknown)

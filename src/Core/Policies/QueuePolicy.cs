@@ -5,6 +5,8 @@ namespace Orleans.AdaptiveCache.Policies;
 /// <summary>The part that all policies share which keep each resident in one of a few queues.</summary>
 internal abstract class QueuePolicy(PolicyContext context, int queueCount) : IEvictionPolicy, IVerifiable
 {
+    private readonly int _queueCount = queueCount;
+
     protected PolicyContext Context { get; } = context;
 
     protected SlotQueues Queues { get; } = new(context, queueCount);
@@ -41,4 +43,26 @@ internal abstract class QueuePolicy(PolicyContext context, int queueCount) : IEv
 
     /// <summary>A share of the capacity, rounded down but never to nothing.</summary>
     protected long ShareOfCapacity(double share) => Math.Max(1, (long)(Capacity * share));
+
+    /// <summary>Moves the oldest entries of one queue to another until the rest weigh at most <paramref name="limit"/>.</summary>
+    protected void Spill(int from, int to, long limit)
+    {
+        while (Queues.Weight(from) > limit)
+        {
+            Queues.MoveToNewest(to, Queues.Oldest(from));
+        }
+    }
+
+    /// <summary>The slots of a queue, oldest first. The caller may move the current one to another queue.</summary>
+    protected IEnumerable<int> SlotsOf(int queue)
+    {
+        for (int slot = Queues.Oldest(queue), next; slot != SlotQueues.None; slot = next)
+        {
+            next = Queues.NewerThan(slot);
+            yield return slot;
+        }
+    }
+
+    /// <summary>The slots of all queues.</summary>
+    protected IEnumerable<int> AllSlots() => Enumerable.Range(0, _queueCount).SelectMany(SlotsOf);
 }

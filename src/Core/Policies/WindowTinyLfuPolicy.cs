@@ -4,7 +4,7 @@ namespace Orleans.AdaptiveCache.Policies;
 /// W-TinyLFU (Einziger, Friedman and Manes, 2017): newcomers pass through an LRU window, and enter the segmented main
 /// region only if they are used more often than the entry they would push out.
 /// </summary>
-internal class WindowTinyLfuPolicy(PolicyContext context) : QueuePolicy(context, queueCount: 3)
+internal class WindowTinyLfuPolicy(PolicyContext context, double windowShare) : QueuePolicy(context, queueCount: 3)
 {
     private const int Window = 0;
     private const int Probation = 1;
@@ -18,8 +18,13 @@ internal class WindowTinyLfuPolicy(PolicyContext context) : QueuePolicy(context,
     private int _incomingWeight;
     private int _luck = context.Random.Next(LuckyOneIn);
 
+    public WindowTinyLfuPolicy(PolicyContext context)
+        : this(context, context.GetParameter("window", 0.01, 0, 1))
+    {
+    }
+
     /// <summary>The window's share of the capacity. The regions follow a change as entries come and go.</summary>
-    protected double WindowShare { get; set; } = context.GetParameter("window", 0.01, 0, 1);
+    protected double WindowShare { get; set; } = windowShare;
 
     private long WindowCapacity => ShareOfCapacity(WindowShare);
 
@@ -72,7 +77,7 @@ internal class WindowTinyLfuPolicy(PolicyContext context) : QueuePolicy(context,
 
         // A winner stays in the window until the eviction has made room for it in the main region.
         var challenger = Queues.Oldest(Window);
-        return Admits(challenger, incumbent) ? incumbent : challenger;
+        return Admits(Queues.HashOf(challenger), Queues.HashOf(incumbent)) ? incumbent : challenger;
     }
 
     public override void Evict(int slot)
@@ -95,10 +100,11 @@ internal class WindowTinyLfuPolicy(PolicyContext context) : QueuePolicy(context,
         statistics["protected"] = Queues.Weight(Protected);
     }
 
-    private bool Admits(int challenger, int incumbent)
+    /// <summary>Whether the key leaving the window deserves the place of the main region's next victim.</summary>
+    protected virtual bool Admits(uint challenger, uint incumbent)
     {
-        var frequency = Context.EstimateFrequency(Queues.HashOf(challenger));
-        return frequency > Context.EstimateFrequency(Queues.HashOf(incumbent)) || (frequency >= WarmFrequency && _luck == 0);
+        var frequency = Context.EstimateFrequency(challenger);
+        return frequency > Context.EstimateFrequency(incumbent) || (frequency >= WarmFrequency && _luck == 0);
     }
 
     /// <summary>Moves the window's overflow into the main region for as long as that has room.</summary>
@@ -117,12 +123,5 @@ internal class WindowTinyLfuPolicy(PolicyContext context) : QueuePolicy(context,
         }
     }
 
-    private void SpillProtected()
-    {
-        var protectedCapacity = (long)((Capacity - WindowCapacity) * ProtectedShareOfMain);
-        while (Queues.Weight(Protected) > protectedCapacity)
-        {
-            Queues.MoveToNewest(Probation, Queues.Oldest(Protected));
-        }
-    }
+    private void SpillProtected() => Spill(Protected, Probation, (long)((Capacity - WindowCapacity) * ProtectedShareOfMain));
 }
