@@ -25,6 +25,14 @@ public sealed partial class AdaptiveCache<TKey, TValue>
     /// <returns>Figures by name; each policy has its own.</returns>
     public IReadOnlyDictionary<string, double> GetPolicyStatistics() => _writer.GetPolicyStatistics();
 
+    /// <summary>Estimates how often a key was used lately, without effect on policy, statistics or expiry.</summary>
+    /// <param name="key">The key, which need not have a value.</param>
+    /// <returns>
+    /// The policy's own count if it keeps one for the key, as <c>lfu</c> does for its entries. Otherwise an estimate from
+    /// 0 to 15, which halves as time passes.
+    /// </returns>
+    public long EstimateFrequency(TKey key) => _writer.EstimateFrequency(NotNull(key));
+
     /// <summary>Reports the cache's size, and its counters since it was created or they were last reset.</summary>
     /// <returns>A snapshot.</returns>
     public CacheStatistics GetStatistics()

@@ -50,6 +50,14 @@ internal sealed partial class StoreWriter<TKey, TValue>
         return statistics;
     });
 
+    public long EstimateFrequency(TKey key) => Locked(() =>
+    {
+        var hash = _reader.Hasher.Hash(key);
+        return Policy is ICountingPolicy counting && Table.Find(key, hash, _reader.Hasher) is >= 0 and var slot
+            ? counting.FrequencyOf(slot)
+            : _evictor.Host.History.Sketch.Estimate(hash);
+    });
+
     public void Pin(string policy) => Switch(() => Selector.Pin(policy)?.To);
 
     public void Unpin() => Switch(() => Selector.Unpin()?.To);
