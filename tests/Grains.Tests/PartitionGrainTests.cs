@@ -1,3 +1,5 @@
+using Orleans.Core.Internal;
+
 namespace Orleans.AdaptiveCache.Grains.Tests;
 
 [Collection(nameof(SharedCluster))]
@@ -193,18 +195,15 @@ public sealed class PartitionGrainTests(SharedCluster shared) : IAsyncLifetime
     }
 
     [Fact]
-    public async Task Entries_outlast_the_collection_of_idle_grains()
+    public async Task The_grain_is_placed_with_its_entries_and_they_outlast_its_deactivation()
     {
         await _grain.SetAsync(Key, [1]);
         var management = shared.Cluster.Grains.GetGrain<IManagementGrain>(0);
         var holder = shared.Cluster.HostsOf().Single(host => host.Partitions[1] is not null).Silo;
         Assert.Equal(holder, await management.GetActivationAddress(_grain));
 
-        await Eventually.HoldsAsync(async () =>
-        {
-            await management.ForceActivationCollection(TimeSpan.Zero);
-            return await management.GetActivationAddress(_grain) is null;
-        });
+        await _grain.AsReference<IGrainManagementExtension>().DeactivateOnIdle();
+        await Eventually.HoldsAsync(async () => await management.GetActivationAddress(_grain) is null);
 
         Assert.Equal(1, Assert.Single(await _grain.GetAsync(Key)));
     }

@@ -118,8 +118,6 @@ internal sealed class PartitionMemory : IDisposable
     {
         while (Bytes > bytes && Engine.TryRemoveVictim(out _))
         {
-            // The engine reports these as removed.
-            _evictions++;
         }
     }
 
