@@ -19,7 +19,7 @@ public sealed class PartitionTests : IAsyncLifetime
     public async Task One_caller_loads_while_the_others_wait()
     {
         var lease = _bench.Start(Load);
-        Assert.Equal((ResultStatus.Leased, ResultStatus.Busy), (lease.Status, _bench.Start(Load).Status));
+        Assert.Equal((ResultStatus.Leased, lease with { Status = ResultStatus.Busy }), (lease.Status, _bench.Start(Load)));
         var waiting = _bench.Start(CacheOperation.WaitForLoad("key"));
 
         Assert.Equal(ResultStatus.Stored, Complete(lease));

@@ -65,7 +65,7 @@ internal readonly record struct CacheOperation
     public static CacheOperation Remove(string key, CacheWriteOptions? options = null) => new() { Kind = OperationKind.Remove, Key = key, Options = options };
 
     /// <summary>
-    /// Found, with a lease if this caller should refresh it ahead; Leased if this caller should load it; Busy if another is loading it.
+    /// Found, with a lease if this caller should refresh it ahead; Leased if this caller should load it; Busy, with the holder's lease, if another is loading it.
     /// Leased and Busy carry the stale value if one is kept. A lease ends when its time is up, and is revoked by a write or
     /// removal of the key, a clear, or the removal of one of the tags in <paramref name="options"/>.
     /// An entry with the version <paramref name="unusableVersion"/> is treated as missing.

@@ -14,7 +14,7 @@ internal readonly record struct CacheResult(ResultStatus Status)
     /// <summary>How long the entry had left unless read again; zero if it does not expire.</summary>
     public TimeSpan TimeToLive { get; init; }
 
-    /// <summary>A lease granted to this caller (never zero), or a count.</summary>
+    /// <summary>A lease (never zero, and never used twice for a key), or a count.</summary>
     public long Number { get; init; }
 
     /// <summary>What the status comes with, if anything: a message, a silo, a page, statistics or a task.</summary>

@@ -148,6 +148,11 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
     private async Task SaveAfterAsync(Task earlier)
     {
         await earlier;
+        if (silo.IsLeaving && _storage.IsFallback)
+        {
+            return;
+        }
+
         _saveDue = Deadline.After(SaveInterval);
         try
         {

@@ -23,6 +23,9 @@ internal sealed class DecisionStorage(GrainId grain, IServiceProvider services)
     /// <summary>Whether what is stored has been read, and so may be replaced.</summary>
     public bool IsLoaded => _state is not null;
 
+    /// <summary>Whether it is the memory of the cluster's silos, and so may be going away with this one.</summary>
+    public bool IsFallback => _storage == services.GetRequiredKeyedService<IGrainStorage>(FallbackName);
+
     /// <exception cref="NotSupportedException">A later release wrote the state.</exception>
     public static Decision Parse(Dictionary<string, string> state) => int.Parse(state["version"], CultureInfo.InvariantCulture) <= FormatVersion
         ? JsonSerializer.Deserialize(state["decision"], DecisionJson.Default.Decision)!

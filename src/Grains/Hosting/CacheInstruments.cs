@@ -60,6 +60,14 @@ internal sealed class CacheInstruments
         _meter.CreateObservableUpDownCounter("adaptive_cache.silo.memory.usage", Read(silo => silo.MemoryBytes), "By", "The memory that entries take.");
         _meter.CreateObservableUpDownCounter("adaptive_cache.silo.partitions", Read(silo => silo.PartitionCount), "{partition}", "Partitions held.");
         _meter.CreateObservableUpDownCounter("adaptive_cache.silo.memory.limit", () => hosts[0].MemoryLimit, "By", "The memory that all caches' entries may take.");
+        _meter.CreateObservableGauge(
+            "adaptive_cache.silo.capacity",
+            () => hosts.Select(host => new Measurement<long>(host.Partitions.Capacity, Tag(host.Settings.Name))),
+            description: "The capacity of the whole cache, in its unit.");
+        _meter.CreateObservableGauge(
+            "adaptive_cache.silo.active_policy",
+            () => hosts.Select(host => new Measurement<long>(1, Tag(host.Settings.Name), new("cache.policy", host.Partitions.Policy))),
+            description: "1 for the policy that this silo's partitions evict by.");
 
         Func<IEnumerable<Measurement<long>>> Read(Func<SiloStatistics, long> figure) =>
             () => hosts.Select(host => new Measurement<long>(figure(host.Partitions.Summarize(host.MemoryLimit)), Tag(host.Settings.Name)));

@@ -1,4 +1,3 @@
-using Microsoft.Extensions.Logging;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
@@ -6,8 +5,8 @@ using Orleans.AdaptiveCache.Protocol;
 namespace Orleans.AdaptiveCache.Ownership;
 
 /// <summary>Answers other silos and coordinators. Long work leaves this target's one thread, so that vouching stays prompt.</summary>
-internal sealed class CachePeer(Silo silo, ILoggerFactory loggers, CacheSilo caches, Topology topology)
-    : GrainService(CacheAddresses.Peer(silo.SiloAddress), silo, loggers), ICachePeer
+internal sealed class CachePeer(Silo silo, CacheSilo caches, Topology topology)
+    : SiloService(CacheAddresses.Peer(silo.SiloAddress), silo), ICachePeer
 {
     public Task<bool> VouchAsync(SiloAddress caller) => Task.FromResult(!topology.IsDead(caller));
 

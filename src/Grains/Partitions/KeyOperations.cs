@@ -97,7 +97,7 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
         }
 
         var stale = new CacheResult(ResultStatus.Busy) { Value = usable.Entry?.Value, Version = usable.Entry?.Version ?? 0 };
-        return leases.IsTaken(operation.Key!) ? stale
+        return leases.IsTaken(operation.Key!) ? stale with { Number = leases.HolderOf(operation.Key!) }
             : leases.IsFull ? Partition.Overloaded(context, $"{LoadLeases.MaxCount} loads are running")
             : stale with { Status = ResultStatus.Leased, Number = Lease(operation, usable) };
     }

@@ -13,6 +13,8 @@ internal sealed class LoadLeases(TimeProvider time)
 
     public bool IsTaken(string key) => _leases.TryGetValue(key, out var lease) && Remaining(lease) > TimeSpan.Zero;
 
+    public long HolderOf(string key) => _leases[key].Id;
+
     public bool IsHeld(string key, long id) => _leases.TryGetValue(key, out var lease) && lease.Id == id;
 
     public void Grant(string key, long id, TimeSpan duration, string[] tags)

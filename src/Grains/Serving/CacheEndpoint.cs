@@ -1,12 +1,11 @@
-using Microsoft.Extensions.Logging;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Serving;
 
 /// <summary>Runs the batches that arrive over the network. A system target, so it is reached without the grain directory, even while the silo leaves.</summary>
-internal sealed class CacheEndpoint(int number, Silo silo, ILoggerFactory loggers, CacheSilo caches, ReplyLog replies)
-    : GrainService(CacheAddresses.Endpoint(silo.SiloAddress, number), silo, loggers), ICacheEndpoint
+internal sealed class CacheEndpoint(int number, Silo silo, CacheSilo caches, ReplyLog replies)
+    : SiloService(CacheAddresses.Endpoint(silo.SiloAddress, number), silo), ICacheEndpoint
 {
     public ValueTask<CacheReply> ExecuteAsync(CacheBatch batch)
     {

@@ -11,7 +11,6 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
     private readonly Lock _gate = new();
     private readonly Partition?[] _partitions = new Partition?[context.Settings.Description.PartitionCount];
     private readonly string _candidates = string.Join(' ', context.Settings.Options.Adaptation.ResolveCandidates());
-    private string _policy = context.Settings.Options.Adaptation.InitialPolicy;
     private long _memoryPerPartition = long.MaxValue;
     private long _sequence;
     private bool _isClosed;
@@ -23,6 +22,8 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
     public int Length => _partitions.Length;
 
     public Decision? Decision { get; private set; }
+
+    public string Policy { get; private set; } = context.Settings.Options.Adaptation.InitialPolicy;
 
     public long Capacity => Resize.Apply(Decision?.Resize, context.Settings.Options.Capacity);
 
@@ -36,7 +37,7 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
         lock (_gate)
         {
             var partition = new Partition(context, index, ShareOf(index), _memoryPerPartition);
-            partition.SwitchTo(_policy);
+            partition.SwitchTo(Policy);
             return partition;
         }
     }
@@ -89,7 +90,7 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
             Decision = decision;
             try
             {
-                _policy = context.Settings.Options.Adaptation.Normalize(decision.Policy);
+                Policy = context.Settings.Options.Adaptation.Normalize(decision.Policy);
             }
             catch (ArgumentException exception)
             {
@@ -189,7 +190,7 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
 
     private void Conform(Partition partition, bool wasResized)
     {
-        partition.SwitchTo(_policy);
+        partition.SwitchTo(Policy);
         partition.Limit(ShareOf(partition.Index), _memoryPerPartition, forgetOwnCapacity: wasResized);
     }
 }
