@@ -20,8 +20,11 @@ internal sealed class EmbeddedTarget(Capacity capacity, int? partitions, int sil
     private static readonly TimeSpan EpochInterval = TimeSpan.FromMilliseconds(1);
     private static readonly TimeSpan SettlePoll = TimeSpan.FromMilliseconds(20);
 
-    // Evidence fades over several times the capacity in requests, so an epoch may take a fraction of that.
-    public override int BatchLength => capacity.IsBytes ? ShortestBatch : (int)Math.Clamp(capacity.Amount / 2, ShortestBatch, LongestBatch);
+    private long _played;
+
+    // A decision can come one batch late. That costs little while a batch is under 1% of the trace so far,
+    // and well under the span over which evidence fades, which is about ten times the capacity.
+    public override int BatchLength => (int)Math.Clamp(Math.Min(_played / 128, 4 * capacity.Amount), ShortestBatch, LongestBatch);
 
     public override async Task StartAsync()
     {
@@ -50,6 +53,7 @@ internal sealed class EmbeddedTarget(Capacity capacity, int? partitions, int sil
     public override async Task<bool[]> PlayAsync(IReadOnlyList<(ulong Key, int Size)> batch)
     {
         var hits = await base.PlayAsync(batch);
+        _played += batch.Count;
         await Connection!.Grains.GetGrain<ICoordinatorPulse>(CacheAddresses.Coordinator(Connection.CacheName)).WaitForEpochAsync();
         return hits;
     }
