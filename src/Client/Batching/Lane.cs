@@ -36,7 +36,7 @@ internal sealed class Lane(SiloAddress? silo)
     public void Add(PendingCall call)
     {
         _queue.Enqueue(call);
-        Bytes += call.Operation.Bytes;
+        Bytes += call.Bytes;
     }
 
     /// <summary>Takes the oldest calls, given whether the silo answered the last batch.</summary>
@@ -52,7 +52,7 @@ internal sealed class Lane(SiloAddress? silo)
             }
 
             count++;
-            bytes += call.Operation.Bytes;
+            bytes += call.Bytes;
         }
 
         Volatile.Write(ref _sentAt, count == 0 ? Never : wasAnswered ? Environment.TickCount64 : _sentAt);

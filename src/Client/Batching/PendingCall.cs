@@ -15,6 +15,8 @@ internal sealed class PendingCall(in CacheOperation operation, Deadline deadline
 
     public Deadline Deadline => deadline;
 
+    public long Bytes { get; } = operation.Bytes;
+
     /// <summary>Call this once, before the call is queued.</summary>
     public ValueTask<CacheResult> WaitAsync(CancellationToken cancellationToken)
     {

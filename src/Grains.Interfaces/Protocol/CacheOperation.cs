@@ -35,7 +35,7 @@ internal readonly record struct CacheOperation
     public bool IsConditional => Kind is OperationKind.TryAdd or OperationKind.CompareAndSet;
 
     /// <summary>At least what it adds to a message.</summary>
-    public long Bytes => 64 + (3L * (Key?.Length ?? 0)) + (Value?.Length ?? 0) + (Options?.Tags?.Sum(tag => 8 + (3L * tag.Length)) ?? 0);
+    public long Bytes => 64 + (3L * (Key?.Length ?? 0)) + (Value?.Length ?? 0) + (Options?.Tags?.Sum(tag => 8 + (3L * (tag?.Length ?? 0))) ?? 0);
 
     /// <summary>Found (value, version, time to live) or Missing.</summary>
     public static CacheOperation Get(string key, bool watch = false) => new() { Kind = OperationKind.Get, Key = key, Watch = watch };

@@ -1,0 +1,39 @@
+using System.Globalization;
+using System.Net;
+using System.Text.Json;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
+
+namespace Orleans.AdaptiveCache.Cluster.Benchmarks;
+
+/// <summary>The program of a silo process: a cache with default settings. It answers each line of input, and ends with its input.</summary>
+internal static class SiloHost
+{
+    public const string Collect = "collect";
+
+    /// <param name="ports">Its silo port, its gateway port, and the silo port of the first silo.</param>
+    public static async Task RunAsync(int[] ports)
+    {
+        var builder = Host.CreateEmptyApplicationBuilder(new());
+        builder.UseOrleans(silo => silo.UseLocalhostClustering(ports[0], ports[1], new IPEndPoint(IPAddress.Loopback, ports[2])).AddAdaptiveCache());
+        builder.Services.AddAdaptiveCacheClient();
+        var host = builder.Build();
+        await host.StartAsync();
+        Console.WriteLine("started");
+
+        Workload? gets = null;
+        while (await Task.Factory.StartNew(Console.ReadLine, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default) is { } line)
+        {
+            if (line == Collect)
+            {
+                GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
+                Console.WriteLine("collected");
+                continue;
+            }
+
+            // Any other line is for how long to measure gets from inside the silo.
+            gets ??= Workload.Gets(new AdaptiveTarget(host.Services.GetRequiredService<AdaptiveCacheClient>(), KeySet.Standard), KeySet.Standard.Uniform(), Suite.Callers);
+            Console.WriteLine(JsonSerializer.Serialize(await gets.MeasureAsync(TimeSpan.Parse(line, CultureInfo.InvariantCulture))));
+        }
+    }
+}

@@ -1,0 +1,113 @@
+using System.Text;
+using CsCheck;
+using Orleans.AdaptiveCache.Serialization;
+
+namespace Orleans.AdaptiveCache.Client.Tests;
+
+public sealed class SerializationTests(SharedCluster shared) : ClientTest(shared)
+{
+    [Fact]
+    public async Task Bytes_and_strings_reach_the_partition_unchanged_and_the_rest_as_json()
+    {
+        var cache = Connect();
+        await cache.SetAsync("bytes", new byte[] { 0, 255 });
+        await cache.SetAsync<ReadOnlyMemory<byte>>("memory", new byte[] { 1, 2, 3 }.AsMemory(1));
+        await cache.SetAsync("text", "héllo");
+        await cache.SetAsync("object", new Product("tea", 2));
+
+        Assert.Equal([0, 255], await ReadRawAsync("bytes"));
+        Assert.Equal([2, 3], await ReadRawAsync("memory"));
+        Assert.Equal("héllo"u8.ToArray(), await ReadRawAsync("text"));
+        Assert.Equal("""{"Name":"tea","Price":2}"""u8.ToArray(), await ReadRawAsync("object"));
+    }
+
+    [Fact]
+    public async Task Null_keeps_its_stored_form_and_differs_from_empty()
+    {
+        var cache = Connect();
+        await cache.SetAsync<string>("null", null);
+        await cache.SetAsync("empty", "");
+
+        Assert.Equal("FF00AC016E756C6C9D3BE457", Convert.ToHexString(await ReadRawAsync("null")));
+        Assert.True(await cache.TryGetAsync<byte[]>("null") is { Found: true, Value: null });
+        Assert.Equal("", await cache.GetAsync<string>("empty"));
+        Assert.Empty(await cache.GetAsync<byte[]>("empty"));
+        await Assert.ThrowsAsync<CacheSerializationException>(async () => await cache.GetAsync<int>("null"));
+    }
+
+    [Fact]
+    public void Any_bytes_survive_even_those_that_look_like_null()
+    {
+        var codec = new ValueCodec(new JsonCacheSerializer());
+        var marker = codec.Encode<string>("key", null);
+
+        Gen.OneOf(Gen.Const(marker), Gen.Const(marker[..5]), Gen.Byte.Array[0, 3]).Array[0, 3]
+            .Select(parts => parts.SelectMany(part => part).ToArray())
+            .Sample(bytes => Assert.Equal(bytes, codec.Decode<byte[]>("key", codec.Encode("key", bytes), isShared: false)), seed: "0N0XIzNsQ0O2", iter: 500, threads: 1);
+    }
+
+    [Fact]
+    public async Task Tuples_keep_their_fields()
+    {
+        var cache = Connect();
+        await cache.SetAsync("key", (7, "seven"));
+
+        Assert.Equal((7, "seven"), await cache.GetAsync<(int, string)>("key"));
+    }
+
+    [Fact]
+    public async Task A_source_generated_context_serves_its_types_and_names_one_that_it_lacks()
+    {
+        var cache = Connect(options => options.Serializer = new JsonCacheSerializer(ProductContext.Default));
+        await cache.SetAsync("key", new Product("tea", 2));
+
+        Assert.Equal(new Product("tea", 2), await cache.GetAsync<Product>("key"));
+        Assert.Contains(nameof(Basket), (await Assert.ThrowsAsync<CacheSerializationException>(async () => await cache.SetAsync("key", new Basket()))).Message);
+        Assert.True(await cache.ContainsAsync("key"));
+    }
+
+    [Fact]
+    public async Task The_serializer_can_be_replaced()
+    {
+        var cache = Connect(options => options.Serializer = new CountryCodes());
+        await cache.SetAsync("key", new Country("NO"));
+
+        Assert.Equal("NO"u8.ToArray(), await ReadRawAsync("key"));
+        Assert.Equal(new Country("NO"), await cache.GetAsync<Country>("key"));
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task A_value_of_another_type_names_key_and_type_and_is_reloaded(bool near)
+    {
+        var cache = near ? await ConnectNearAsync() : Connect();
+        await cache.SetAsync("user\n1", "not json");
+
+        var error = await Assert.ThrowsAsync<CacheSerializationException>(async () => await cache.GetAsync<Product>("user\n1"));
+        Assert.Equal(("user\n1", typeof(Product)), (error.Key, error.ValueType));
+        Assert.Equal($"""The value of key "user\n1" could not be deserialized as {typeof(Product)}.""", error.Message);
+
+        Assert.Equal("tea", (await cache.GetOrCreateAsync("user\n1", HeldLoader.Returning(new Product("tea", 2)))).Name);
+        Assert.Equal("tea", (await Connect().GetAsync<Product>("user\n1")).Name);
+    }
+
+    [Fact]
+    public async Task Text_is_never_silently_repaired()
+    {
+        var cache = Connect();
+        await cache.SetAsync("binary", new byte[] { 0xC3, 0x28 });
+
+        await Assert.ThrowsAsync<CacheSerializationException>(async () => await cache.GetAsync<string>("binary"));
+        await Assert.ThrowsAsync<CacheSerializationException>(async () => await cache.SetAsync("text", "\uD800"));
+    }
+
+    private async Task<byte[]> ReadRawAsync(string key) => await (await Cluster.Grains.GetCachePartitionsAsync()).GetPartition(key).GetAsync(key);
+
+    private sealed class CountryCodes : ICacheSerializer
+    {
+        public byte[] Serialize<T>(T value) => Encoding.ASCII.GetBytes((value as Country).Code);
+
+        public T Deserialize<T>(ReadOnlyMemory<byte> bytes) => (T)(object)new Country(Encoding.ASCII.GetString(bytes.Span));
+    }
+}
