@@ -3,11 +3,14 @@ using System.Diagnostics;
 namespace Orleans.AdaptiveCache.Stores.Benchmarks;
 
 /// <summary>The keys, the value and the way of measuring that all contenders share.</summary>
-internal sealed class Workload(TimeSpan slice, int rounds)
+internal sealed class Workload(int rounds)
 {
     public const int Callers = 256;
     public const int KeyCount = 1 << 16;
     public const int HotKeyCount = 1 << 14;
+
+    private const int WarmUpRounds = 8;
+    private static readonly TimeSpan Slice = TimeSpan.FromMilliseconds(150);
 
     public static string[] Keys { get; } = Shuffled([.. Enumerable.Range(0, KeyCount).Select(i => $"user:{i:D8}")]);
 
@@ -49,15 +52,13 @@ internal sealed class Workload(TimeSpan slice, int rounds)
     /// <summary>Returns each contender's median operations per second. They take turns, so that drift in the machine hits all alike.</summary>
     public async Task<double[]> RaceAsync(params Func<TimeSpan, Task<long>>[] contenders)
     {
-        const int WarmUpRounds = 2;
-
         var rates = Array.ConvertAll(contenders, _ => new List<double>());
         for (var round = 0; round < WarmUpRounds + rounds; round++)
         {
             for (var i = 0; i < contenders.Length; i++)
             {
                 var start = Stopwatch.GetTimestamp();
-                rates[i].Add(await contenders[i](slice) / Stopwatch.GetElapsedTime(start).TotalSeconds);
+                rates[i].Add(await contenders[i](Slice) / Stopwatch.GetElapsedTime(start).TotalSeconds);
             }
         }
 

@@ -3,11 +3,16 @@
 local root, now = KEYS[1], tonumber(ARGV[1])
 local first_change = 4 + 2 * ARGV[3]
 
-for i = 4, first_change - 1, 2 do
-  -- Tokens are padded and compared as text, because Lua's numbers hold only 53 bits.
-  local standing = redis.pcall('GET', root .. 'f:' .. ARGV[i])
-  if type(standing) == 'string' and #standing == 19 and standing:match('^%d+$') and standing > ARGV[i + 1] then
-    return { ARGV[i], standing }
+-- A fence holds its token and the time at which to extend it, so that most writes only read it.
+-- Tokens are padded and compared as text, because Lua's numbers hold only 53 bits.
+local fences, raised = {}, {}
+for i = 4, first_change - 1, 2 do fences[#fences + 1] = root .. 'f:' .. ARGV[i] end
+for f, value in ipairs(redis.call('MGET', unpack(fences))) do
+  local name, token = ARGV[2 + 2 * f], ARGV[3 + 2 * f]
+  local standing, extend_at = (value or ''):match('^(%d+) (%d+)$')
+  if standing ~= token or tonumber(extend_at) < now then
+    if standing and #standing == #token and standing > token then return { name, standing } end
+    raised[fences[f]] = token
   end
 end
 
@@ -91,7 +96,7 @@ for tag in pairs(touched) do
   if last then expire(tag, last) end
 end
 
-for f = 4, first_change - 1, 2 do
-  redis.call('SET', root .. 'f:' .. ARGV[f], ARGV[f + 1], 'PX', ARGV[2])
+for fence, token in pairs(raised) do
+  redis.call('SET', fence, string.format('%s %.0f', token, now + ARGV[2]), 'PX', 2 * ARGV[2])
 end
 return nil

@@ -29,7 +29,7 @@ internal sealed class StoreMonitor(string cacheName, TimeSpan timeout, StoreInst
         }
         catch (Exception exception)
         {
-            var failure = Explain(exception);
+            var failure = Explain(exception, limit.IsCancellationRequested);
             Fault(failure.Failure);
             if (ShouldLog(operation))
             {
@@ -79,10 +79,10 @@ internal sealed class StoreMonitor(string cacheName, TimeSpan timeout, StoreInst
 
     private void Fault(string type) => instruments.Faults.Add(1, _cache, new("error.type", type));
 
-    private CacheStoreException Explain(Exception exception) => exception switch
+    private CacheStoreException Explain(Exception exception, bool timedOut) => exception switch
     {
         CacheStoreException failure => failure,
-        OperationCanceledException =>
+        OperationCanceledException when timedOut =>
             new(CacheStoreFailure.Unavailable, $"The store of cache '{cacheName}' did not answer within {timeout} ({StoreSettings.Section}:Timeout)."),
         _ => new(CacheStoreFailure.Unavailable, $"The store of cache '{cacheName}' is unavailable: {exception.Message}", exception),
     };

@@ -1,7 +1,7 @@
 namespace Orleans.AdaptiveCache.Stores;
 
-/// <summary>Turns steps into fenced calls to the store, one at a time. Throws only <see cref="CacheStoreException"/>.</summary>
-internal sealed class StepSender(StoreContext context, Ownership ownership, Func<string, bool> owns)
+/// <summary>Turns steps into fenced calls to the store, one at a time.</summary>
+internal sealed class StepSender(StoreContext context, Lock gate, Ownership ownership, Func<string, bool> owns)
 {
     public bool NeedsClaim => ownership.NeedsClaim;
 
@@ -21,6 +21,11 @@ internal sealed class StepSender(StoreContext context, Ownership ownership, Func
 
     private StoreChange[] Encode(WriteBatch batch)
     {
+        lock (gate)
+        {
+            batch.IsInFlight = true;
+        }
+
         var now = context.Time.GetUtcNow();
         return [.. batch.Writes.Values.Select(write => write.Entry is { } entry && !entry.IsExpiredAt(now)
             ? StoreChange.Set(write.Key, RecordFormat.Encode(write.Key, entry, context.Options), RecordFormat.KeepUntil(entry), Distinct(entry.Tags))
@@ -66,9 +71,7 @@ internal sealed class StepSender(StoreContext context, Ownership ownership, Func
     {
         try
         {
-            return await context.Monitor
-                .CallAsync("write", token => context.Combiner.WriteAsync(ownership.Fences, changes(), token))
-                .ConfigureAwait(false);
+            return await context.Combiner.WriteAsync(ownership.Fences, changes).ConfigureAwait(false);
         }
         catch (CacheStoreException failure) when (failure.Failure == CacheStoreFailure.Unavailable)
         {

@@ -19,7 +19,7 @@ internal sealed class StorePipeline : IAsyncDisposable
     public StorePipeline(StoreContext context, Ownership ownership, Func<string, bool> owns)
     {
         _context = context;
-        _writer = new StoreWriter(context, _gate, _queue, new StepSender(context, ownership, owns));
+        _writer = new StoreWriter(context, _gate, _queue, new StepSender(context, _gate, ownership, owns));
         lock (_gate)
         {
             _reader = new StoreReader(context, _gate, _queue, ownership.NeedsClaim ? _queue.AddClaim().Outcome : Task.CompletedTask);

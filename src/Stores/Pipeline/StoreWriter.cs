@@ -106,9 +106,6 @@ internal sealed class StoreWriter(StoreContext context, Lock gate, WriteQueue qu
             {
                 await work().ConfigureAwait(false);
                 pause = FirstPause;
-
-                // Lets the callers who were just released join the next batch, instead of the one after it.
-                await Task.CompletedTask.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
             }
             catch (Exception exception)
             {
@@ -130,7 +127,7 @@ internal sealed class StoreWriter(StoreContext context, Lock gate, WriteQueue qu
                     return RenewAsync;
                 }
 
-                if (queue.Begin() is { } step)
+                if (queue.Oldest is { } step)
                 {
                     return () => SendAsync(step);
                 }

@@ -1,8 +1,8 @@
 namespace Orleans.AdaptiveCache.Stores;
 
 /// <summary>Joins the batches of one cache's partitions on this host into one call, which carries the fences of all.</summary>
-/// <remarks>Callers spread over many partitions leave each with a batch of two or three, too few to pay for a round trip.</remarks>
-internal sealed class WriteCombiner(string cacheName, ICacheStore store, TimeSpan timeout)
+/// <remarks>Callers spread over many partitions leave each with a batch of a few, too few to pay for a round trip.</remarks>
+internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMonitor monitor)
 {
     // One call can be prepared while the store works on the other.
     private const int MaxInFlight = 2;
@@ -12,10 +12,10 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, TimeSpa
     private readonly Queue<Request> _waiting = new();
     private int _inFlight;
 
-    /// <inheritdoc cref="ICacheStore.WriteAsync"/>
-    public Task<StoreFence?> WriteAsync(StoreFence[] fences, StoreChange[] changes, CancellationToken cancellationToken)
+    /// <summary>Writes as <see cref="ICacheStore.WriteAsync"/> does. The changes are asked for once, at the last moment.</summary>
+    public Task<StoreFence?> WriteAsync(StoreFence[] fences, Func<StoreChange[]> changes)
     {
-        var request = new Request(fences, changes, cancellationToken);
+        var request = new Request(fences, changes);
         lock (_gate)
         {
             _waiting.Enqueue(request);
@@ -31,94 +31,110 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, TimeSpa
 
     private async Task RunAsync()
     {
-        while (NextCall() is { } call)
+        for (var call = new Call(); TryTake(call); call = new Call())
         {
-            await SendAsync(call).ConfigureAwait(false);
+            try
+            {
+                while (call.HasRoom() && TryTake(call))
+                {
+                    // Measuring the room encodes each request, which must not happen under the lock.
+                }
+
+                await SendAsync(call.Requests).ConfigureAwait(false);
+            }
+            catch (Exception exception)
+            {
+                Fail(call, exception);
+            }
+
+            // Lets the callers who were just released join the next call, instead of the one after it.
+            await Task.CompletedTask.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
         }
     }
 
-    private Call? NextCall()
+    /// <summary>Adds the next request to a call. Finding none for an empty call ends the loop that asked.</summary>
+    private bool TryTake(Call call)
     {
         lock (_gate)
         {
-            var call = new Call();
-            while (_waiting.TryPeek(out var request) && (request.TryCancel() || call.TryAdd(request)))
+            if (_waiting.TryPeek(out var request) && call.TryAdd(request))
             {
                 _waiting.Dequeue();
+                return true;
             }
 
             _inFlight -= call.Requests.Count == 0 ? 1 : 0;
-            return call.Requests.Count == 0 ? null : call;
+            return false;
         }
     }
 
-    private async Task SendAsync(Call call)
+    private async Task SendAsync(List<Request> requests)
     {
-        StoreFence? standing;
-        try
+        while (requests.Count > 0)
         {
-            using var limit = new CancellationTokenSource(timeout);
-            standing = await store.WriteAsync(cacheName, [.. call.Fences.Values], call.Changes, limit.Token).WaitAsync(limit.Token).ConfigureAwait(false);
-        }
-        catch (Exception exception)
-        {
-            call.Requests.ForEach(request => request.SetException(exception));
-            return;
-        }
+            StoreFence[] fences = [.. requests.SelectMany(request => request.Fences).Distinct()];
+            StoreChange[] changes = [.. requests.SelectMany(request => request.Changes)];
+            var standing = await monitor.CallAsync("write", token => store.WriteAsync(cacheName, fences, changes, token)).ConfigureAwait(false);
 
-        // A refusal is the answer to those who hold that fence. The others go again without them.
-        var others = new Call();
-        foreach (var request in call.Requests)
-        {
-            if (standing is { } refusal && !Array.Exists(request.Fences, fence => fence.Name == refusal.Name) && call.Fences.ContainsKey(refusal.Name))
+            // A refusal is the answer to those who hold that fence. The others go again without them.
+            var answered = requests.RemoveAll(request =>
+                (standing is null || Array.Exists(request.Fences, fence => fence.Name == standing.Value.Name)) && request.TrySetResult(standing));
+            if (answered == 0)
             {
-                others.TryAdd(request);
+                throw new InvalidOperationException("The store refused a write with a fence that it was not given.");
             }
-            else
-            {
-                request.SetResult(standing);
-            }
-        }
-
-        if (others.Requests.Count > 0)
-        {
-            await SendAsync(others).ConfigureAwait(false);
         }
     }
 
-    private sealed class Request(StoreFence[] fences, StoreChange[] changes, CancellationToken cancellationToken)
+    private void Fail(Call call, Exception exception)
+    {
+        if (exception is CacheStoreException { Failure: CacheStoreFailure.Unavailable })
+        {
+            // Or each would wait out a time limit for every call ahead of it.
+            lock (_gate)
+            {
+                call.Requests.AddRange(_waiting);
+                _waiting.Clear();
+            }
+        }
+
+        call.Requests.ForEach(request => request.SetException(exception));
+    }
+
+    private sealed class Request(StoreFence[] fences, Func<StoreChange[]> changes)
         : TaskCompletionSource<StoreFence?>(TaskCreationOptions.RunContinuationsAsynchronously)
     {
         public StoreFence[] Fences => fences;
 
-        public StoreChange[] Changes => changes;
-
-        public bool TryCancel() => cancellationToken.IsCancellationRequested && TrySetCanceled(cancellationToken);
+        public StoreChange[] Changes => field ??= changes();
     }
 
     private sealed class Call
     {
+        private readonly Dictionary<string, long> _tokens = [];
+        private int _changes;
         private long _bytes;
 
         public List<Request> Requests { get; } = [];
 
-        public Dictionary<string, StoreFence> Fences { get; } = [];
-
-        public List<StoreChange> Changes { get; } = [];
+        /// <summary>Counts in the request that was added last, and tells whether another may follow.</summary>
+        public bool HasRoom()
+        {
+            _changes += Requests[^1].Changes.Length;
+            _bytes += Requests[^1].Changes.Sum(change => (long)change.Data.Length);
+            return Requests.Count < MaxRequestsPerCall && _changes < WriteBatch.MaxCount && _bytes < WriteBatch.MaxBytes;
+        }
 
         /// <summary>Refuses a rival for a fence, which must be judged apart and is the only writer that can repeat a key.</summary>
         public bool TryAdd(Request request)
         {
-            if (Requests.Count == MaxRequestsPerCall || Changes.Count >= WriteBatch.MaxCount || _bytes >= WriteBatch.MaxBytes
-                || Array.Exists(request.Fences, fence => Fences.GetValueOrDefault(fence.Name, fence) != fence))
+            if (Array.Exists(request.Fences, fence => _tokens.GetValueOrDefault(fence.Name, fence.Token) != fence.Token))
             {
                 return false;
             }
 
+            Array.ForEach(request.Fences, fence => _tokens[fence.Name] = fence.Token);
             Requests.Add(request);
-            Array.ForEach(request.Fences, fence => Fences[fence.Name] = fence);
-            Changes.AddRange(request.Changes);
-            _bytes += request.Changes.Sum(change => (long)change.Data.Length);
             return true;
         }
     }

@@ -21,6 +21,8 @@ internal sealed class WriteQueue
     /// <summary>Gets a task that completes when everything now queued has landed, and fails when an attempt does.</summary>
     public Task Drained => _last?.Outcome ?? Task.CompletedTask;
 
+    public WriteStep? Oldest => _steps.TryPeek(out var step) ? step : null;
+
     public PendingWrite? Find(string key) => _newest.GetValueOrDefault(key);
 
     public WriteBatch Add(string key, StoredEntry? entry, bool acknowledged)
@@ -44,17 +46,7 @@ internal sealed class WriteQueue
         return invalidation;
     }
 
-    /// <summary>Returns the oldest step, which no longer changes until <see cref="Succeed"/> or <see cref="Fail"/>.</summary>
-    public WriteStep? Begin()
-    {
-        if (_steps.TryPeek(out var step) && step is WriteBatch batch)
-        {
-            batch.IsInFlight = true;
-        }
-
-        return step;
-    }
-
+    /// <summary>Removes the oldest step and releases its callers.</summary>
     public void Succeed()
     {
         var step = _steps.Dequeue();

@@ -35,6 +35,7 @@ internal sealed class WriteBatch(long sequence) : WriteStep(sequence)
 
     public long Bytes { get; set; }
 
+    /// <summary>Gets or sets whether the batch has left for the store, and so can no longer change.</summary>
     public bool IsInFlight { get; set; }
 
     public bool HasRoom => !IsInFlight && Writes.Count < MaxCount && Bytes < MaxBytes;

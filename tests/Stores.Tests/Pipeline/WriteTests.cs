@@ -20,14 +20,14 @@ public sealed class WriteTests : PipelineTest
     [Fact]
     public async Task Partitions_share_a_call_and_a_fenced_one_among_them_fails_alone()
     {
-        var combiner = new WriteCombiner(Host.Cache, Store, TimeSpan.FromMinutes(1));
-        Task<StoreFence?> WriteAsync(string owner, long token, string key) => combiner.WriteAsync([new(owner, token)], [StoreChange.Set(key, default)], default);
+        var combiner = new WriteCombiner(Host.Cache, Store, Pipeline.Monitor);
+        Task<StoreFence?> WriteAsync(string owner, long token, string key) => combiner.WriteAsync([new(owner, token)], () => [StoreChange.Set(key, default)]);
         await WriteAsync("replaced", 2, "a");
         var holds = new List<FaultyStore.Hold>();
         foreach (var owner in new[] { "first", "second" })
         {
             holds.Add(Store.Writes.HoldNext());
-            _ = combiner.WriteAsync([new(owner, 1)], [], default);
+            _ = combiner.WriteAsync([new(owner, 1)], () => []);
             await holds[^1].Reached;
         }
 
