@@ -16,6 +16,8 @@ internal sealed class BenchmarkHost : IAsyncDisposable
 
     public DurableAdaptiveCache<byte[]> InProcess => _host.Services.GetRequiredService<DurableAdaptiveCache<byte[]>>();
 
+    public AdaptiveCacheClient Client => _host.Services.GetRequiredService<AdaptiveCacheClient>();
+
     public CachePartitionMap Partitions { get; private set; } = null!;
 
     public static async Task<BenchmarkHost> StartAsync(string kind)
@@ -29,6 +31,7 @@ internal sealed class BenchmarkHost : IAsyncDisposable
             builder.Services.AddDurableAdaptiveCache<byte[]>("local", options => options.Capacity = Workload.KeyCount);
         }
 
+        builder.Services.AddAdaptiveCacheClient(options => options.Timeout = TimeSpan.FromMinutes(2));
         builder.UseOrleans(silo => silo.UseLocalhostClustering(Machine.FreePort(), Machine.FreePort()).AddAdaptiveCache());
         host._host = builder.Build();
         await host._host.StartAsync();

@@ -10,7 +10,7 @@ if (chosen.Except(parts).Any())
     return 2;
 }
 
-var workload = new Workload(rounds: args.Contains("--short") ? 9 : 31);
+var workload = new Workload(rounds: args.Contains("--short") ? 7 : 21);
 var ratios = new Dictionary<string, double>();
 foreach (var part in chosen.Length > 0 ? chosen : parts)
 {

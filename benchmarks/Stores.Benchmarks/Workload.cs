@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime;
 
 namespace Orleans.AdaptiveCache.Stores.Benchmarks;
 
@@ -9,7 +10,6 @@ internal sealed class Workload(int rounds)
     public const int KeyCount = 1 << 16;
     public const int HotKeyCount = 1 << 14;
 
-    private const int WarmUpRounds = 8;
     private static readonly TimeSpan Slice = TimeSpan.FromMilliseconds(150);
 
     public static string[] Keys { get; } = Shuffled([.. Enumerable.Range(0, KeyCount).Select(i => $"user:{i:D8}")]);
@@ -52,8 +52,9 @@ internal sealed class Workload(int rounds)
     /// <summary>Returns each contender's median operations per second. They take turns, so that drift in the machine hits all alike.</summary>
     public async Task<double[]> RaceAsync(params Func<TimeSpan, Task<long>>[] contenders)
     {
+        await WarmUpAsync(contenders);
         var rates = Array.ConvertAll(contenders, _ => new List<double>());
-        for (var round = 0; round < WarmUpRounds + rounds; round++)
+        for (var round = 0; round < rounds; round++)
         {
             for (var i = 0; i < contenders.Length; i++)
             {
@@ -62,7 +63,25 @@ internal sealed class Workload(int rounds)
             }
         }
 
-        return Array.ConvertAll(rates, rate => rate.Skip(WarmUpRounds).Order().ElementAt(rounds / 2));
+        return Array.ConvertAll(rates, rate => rate.Order().ElementAt(rounds / 2));
+    }
+
+    // On two cores, the background compiler takes seconds to finish and slows whoever runs beside it.
+    private static async Task WarmUpAsync(Func<TimeSpan, Task<long>>[] contenders)
+    {
+        const int MaxRounds = 40;
+        const int FewMethods = 10;
+
+        for (var (round, quietRounds) = (0, 0); round < MaxRounds && quietRounds < 3; round++)
+        {
+            var compiled = JitInfo.GetCompiledMethodCount();
+            foreach (var contender in contenders)
+            {
+                await contender(Slice);
+            }
+
+            quietRounds = JitInfo.GetCompiledMethodCount() - compiled < FewMethods ? quietRounds + 1 : 0;
+        }
     }
 
     private static T[] Shuffled<T>(T[] items)

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using static Orleans.AdaptiveCache.Stores.Benchmarks.Workload;
 
 namespace Orleans.AdaptiveCache.Stores.Benchmarks;
@@ -5,11 +6,11 @@ namespace Orleans.AdaptiveCache.Stores.Benchmarks;
 /// <summary>Write-through by many callers, against the store itself given as many ready-made records in each call.</summary>
 internal static class WriteBenchmark
 {
-    /// <returns>The lower of the two ratios.</returns>
+    /// <returns>The lowest of the ratios.</returns>
     public static async Task<double> RunAsync(string kind, Workload workload)
     {
         await using var host = await BenchmarkHost.StartAsync(kind);
-        var (cache, partitions) = (host.InProcess, host.Partitions);
+        var (cache, client, partitions) = (host.InProcess, host.Client, host.Partitions);
         var batches = Keys.Select(key => StoreChange.Set(key, RecordFormat.Encode(key, new StoredEntry(Value, 1, []), new CacheStoreOptions()))).Chunk(Callers).ToArray();
         var sent = 0;
 
@@ -20,10 +21,15 @@ internal static class WriteBenchmark
                 return Callers;
             }),
             Concurrently(KeyCount, key => cache.SetAsync(key, Value)),
+            Concurrently(KeyCount, key => client.SetAsync(key, Value).AsTask()),
             Concurrently(KeyCount, key => partitions.GetPartition(key).SetAsync(key, Value)));
 
-        Console.WriteLine(
-            $"{kind,-10} writes/s: bare {rates[0],8:N0}   in-process {rates[1],8:N0} ({rates[1] / rates[0]:F2})   {partitions.Partitions.Count} partitions {rates[2],8:N0} ({rates[2] / rates[0]:F2})");
-        return Math.Min(rates[1], rates[2]) / rates[0];
+        Console.WriteLine($"{kind,-10} writes/s: bare {rates[0],7:N0}   in-process {Show(1)}   client {Show(2)}   grain calls {Show(3)}");
+        var (count, start) = (await client.CountAsync(), Stopwatch.GetTimestamp());
+        await client.ClearAsync();
+        Console.WriteLine($"{kind,-10} clearing {count:N0} entries of {partitions.Partitions.Count} partitions: {Stopwatch.GetElapsedTime(start).TotalSeconds:F2} s");
+        return rates[1..].Min() / rates[0];
+
+        string Show(int contender) => $"{rates[contender],7:N0} ({rates[contender] / rates[0]:F2})";
     }
 }

@@ -58,9 +58,9 @@ internal sealed class DatastoreClient(DatastoreOptions options, HttpMessageHandl
             },
             cancellationToken);
 
-    public async Task<(Key[] Keys, string? Cursor)> QueryKeysAsync(string kind, PropertyFilter filter, string? cursor, CancellationToken cancellationToken)
+    public async Task<(Key[] Keys, string? Cursor)> QueryKeysAsync(string kind, Filter filter, string? cursor, CancellationToken cancellationToken)
     {
-        var query = new Query([new(kind)], [new(new("__key__"))], new Filter(filter), QueryPageSize, cursor);
+        var query = new Query([new(kind)], [new(new("__key__"))], filter, QueryPageSize, cursor);
         var batch = (await RetryAsync(() => PostAsync("runQuery", new Request(PartitionId: Partition, Query: query), cancellationToken), cancellationToken)
             .ConfigureAwait(false)).Batch;
         var keys = Array.ConvertAll(batch?.EntityResults ?? [], result => result.Entity.Key);

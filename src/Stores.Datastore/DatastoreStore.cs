@@ -54,12 +54,12 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
     public async Task RemoveExpiredAsync(CancellationToken cancellationToken)
     {
         var now = time.GetUtcNow();
-        foreach (var kind in (string[])[EntityLayout.EntryKind, EntityLayout.FenceKind])
+        foreach (var (kind, filter) in EntityLayout.ExpiredAt(now))
         {
             string? cursor = null;
             do
             {
-                (var keys, cursor) = await _client.QueryKeysAsync(kind, EntityLayout.ExpiredAt(now), cursor, cancellationToken).ConfigureAwait(false);
+                (var keys, cursor) = await _client.QueryKeysAsync(kind, filter, cursor, cancellationToken).ConfigureAwait(false);
                 foreach (var group in keys.GroupBy(key => key.Path[0]))
                 {
                     // Read again in the transaction, because a key may have been set since the query.
@@ -130,7 +130,7 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
             }
             else if (found.TryGetValue(layout.EntryKey(change.Key).Name, out var entity) && !IsExpired(entity, now) && EntityLayout.ExpiryOf(entity) < change.ExpiresAt)
             {
-                mutations.Add(new Mutation(EntityLayout.Renewed(entity, change.ExpiresAt!.Value)));
+                mutations.Add(new Mutation(EntityLayout.Expiring(entity, change.ExpiresAt!.Value)));
             }
         }
 

@@ -36,7 +36,9 @@ internal sealed record Projection(PropertyReference Property);
 
 internal sealed record PropertyFilter(PropertyReference Property, string Op, Value Value);
 
-internal sealed record Filter(PropertyFilter PropertyFilter);
+internal sealed record CompositeFilter(string Op, Filter[] Filters);
+
+internal sealed record Filter(PropertyFilter? PropertyFilter = null, CompositeFilter? CompositeFilter = null);
 
 internal sealed record KindExpression(string Name);
 

@@ -36,20 +36,16 @@ internal sealed class StepSender(StoreContext context, Lock gate, Ownership owne
 
     private async Task InvalidateAsync(string? tag)
     {
-        string? cursor = null;
-        do
+        for (var next = context.Listing.JoinAsync(tag); next is not null;)
         {
-            var page = await context.Monitor
-                .CallAsync("listing", token => context.Store.ListKeysAsync(context.CacheName, tag, cursor, token))
-                .ConfigureAwait(false);
-            foreach (var keys in page.Keys.Where(owns).Distinct().Chunk(WriteBatch.MaxCount))
+            var page = await next.ConfigureAwait(false);
+            foreach (var keys in page.Keys.Where(owns).Chunk(WriteBatch.MaxCount))
             {
                 await WriteAsync(() => Array.ConvertAll(keys, StoreChange.Remove)).ConfigureAwait(false);
             }
 
-            cursor = page.Cursor;
+            next = page.Next?.Value;
         }
-        while (cursor is not null);
     }
 
     private async Task WriteAsync(Func<StoreChange[]> changes)

@@ -4,4 +4,6 @@ namespace Orleans.AdaptiveCache.Stores;
 internal sealed record StoreContext(string CacheName, ICacheStore Store, CacheStoreOptions Options, TimeProvider Time, StoreMonitor Monitor)
 {
     public WriteCombiner Combiner { get; } = new(CacheName, Store, Monitor);
+
+    public SharedListing Listing { get; } = new(CacheName, Store, Monitor);
 }

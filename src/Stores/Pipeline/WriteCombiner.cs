@@ -101,8 +101,8 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMo
         call.Requests.ForEach(request => request.SetException(exception));
     }
 
-    private sealed class Request(StoreFence[] fences, Func<StoreChange[]> changes)
-        : TaskCompletionSource<StoreFence?>(TaskCreationOptions.RunContinuationsAsynchronously)
+    // Continuations run inline: each is a pipeline's own loop, which only releases its callers and queues its next batch.
+    private sealed class Request(StoreFence[] fences, Func<StoreChange[]> changes) : TaskCompletionSource<StoreFence?>
     {
         public StoreFence[] Fences => fences;
 

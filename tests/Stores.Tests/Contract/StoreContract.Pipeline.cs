@@ -33,11 +33,15 @@ public abstract partial class StoreContract
     }
 
     [StoreFact]
-    public async Task Partitions_that_open_and_write_at_once_all_succeed()
+    public async Task Partitions_that_open_write_and_clear_at_once_all_succeed()
     {
-        await Task.WhenAll(Enumerable.Range(0, 100).Select(index => Host.Open(index, 100).SetAsync($"{(char)index}", "x")));
+        var partitions = Enumerable.Range(0, 100).Select(index => Host.Open(index, 100)).ToArray();
+
+        await Task.WhenAll(partitions.Select((partition, index) => partition.SetAsync($"{(char)index}", "x")));
 
         Assert.Equal(100, (await Store.AllKeysAsync(Cache)).Length);
+        await Task.WhenAll(partitions.Select(partition => partition.ClearAsync()));
+        Assert.Empty(await Store.AllKeysAsync(Cache));
     }
 
     [StoreFact]

@@ -41,6 +41,15 @@ public sealed class DatastoreProtocolTests : IDisposable
         Assert.Equal("caches", (string)body["databaseId"]);
     }
 
+    // Entities that are already stored must stay findable.
+    [Fact]
+    public async Task An_entrys_key_never_changes()
+    {
+        await _store.ReadAsync("cache", ["a/b"], default);
+
+        Assert.Equal(["4:Xh7O4Gp_wG8wWuXBKs_np_Z7", "k:a%2Fb"], _service.Calls[0].Body["keys"][0]["path"].AsArray().Select(element => (string)element["name"]));
+    }
+
     [Fact]
     public async Task An_unfinished_query_goes_on_from_its_cursor_even_after_an_empty_page()
     {

@@ -134,6 +134,21 @@ public sealed class WriteTests : PipelineTest
     }
 
     [Fact]
+    public async Task A_partition_does_not_join_a_listing_that_began_before_its_own_writes_landed()
+    {
+        var (even, odd) = (await Host.OpenAsync(0, 2), await Host.OpenAsync(1, 2));
+        var hold = Store.Listings.HoldNext();
+        var early = even.ClearAsync();
+        await hold.Reached;
+
+        await Task.WhenAll(odd.SetAsync("1", "x"), odd.ClearAsync());
+
+        Assert.Empty(await Store.AllKeysAsync(Host.Cache));
+        hold.Release();
+        await early;
+    }
+
+    [Fact]
     public async Task Renewals_are_coalesced_and_move_a_sliding_expiry_up_to_its_limit()
     {
         var (start, minute) = (Now, TimeSpan.FromMinutes(1));
