@@ -12,7 +12,7 @@ public sealed class AdaptationOptions
     internal const int MaxSampleSize = 1 << 20;
 
     private static readonly string[] DefaultCandidates =
-        ["lirs:hir=0.1", "lirs", "w-tinylfu:window=0.1", "w-tinylfu:window=0.3", "s3fifo", "arc", "lru"];
+        ["lirs", "hit-density", "w-tinylfu:window=0.2", "s3fifo", "arc", "lru"];
 
     /// <summary>Gets or sets <c>adaptive</c>, to race the candidates, or the name of one fixed policy such as <c>lirs:hir=0.1</c>.</summary>
     public string Policy { get; set; } = Adaptive;

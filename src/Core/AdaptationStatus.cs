@@ -21,7 +21,7 @@ public sealed record AdaptationStatus
     /// <summary>Gets the last 32 switches, oldest first.</summary>
     public IReadOnlyList<PolicySwitch> RecentSwitches { get; init; } = [];
 
-    /// <summary>Gets the hit rate to expect at other capacities. Empty under a fixed policy and before any traffic.</summary>
+    /// <summary>Gets the long-run hit rate at half, once, twice and four times the capacity. Empty under a fixed policy and before any traffic.</summary>
     public IReadOnlyList<CapacityEstimate> CapacityEstimates { get; init; } = [];
 
     /// <summary>Gets an estimate of how many more misses LRU would have had. Zero when <c>lru</c> is not a candidate.</summary>

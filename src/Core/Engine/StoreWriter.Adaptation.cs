@@ -55,7 +55,7 @@ internal sealed partial class StoreWriter<TKey, TValue>
         var hash = _reader.Hasher.Hash(key);
         return Policy is ICountingPolicy counting && Table.Find(key, hash, _reader.Hasher) is >= 0 and var slot
             ? counting.FrequencyOf(slot)
-            : _evictor.Host.History.Sketch.Estimate(hash);
+            : _evictor.Host.History.EstimateFrequency(hash);
     });
 
     public void Pin(string policy) => Switch(() => Selector.Pin(policy)?.To);

@@ -1,4 +1,5 @@
 using Orleans.AdaptiveCache.Policies.Chameleon;
+using Orleans.AdaptiveCache.Policies.HitDensity;
 
 namespace Orleans.AdaptiveCache.Policies;
 
@@ -26,5 +27,6 @@ internal static class BuiltInPolicies
         ["s3fifo"] = context => new S3FifoPolicy(context),
         ["s3fifo-tuned"] = context => new TunedS3FifoPolicy(context),
         ["chameleon"] = context => new ChameleonPolicy(context),
+        ["hit-density"] = context => new HitDensityPolicy(context),
     };
 }

@@ -44,10 +44,22 @@ public sealed class PolicyCatalog
         return created;
     }
 
+    /// <summary>Creates a history that is, from its first access, as rich as any of these policies needs.</summary>
+    internal SharedHistory CreateHistory(IEnumerable<string> policies)
+    {
+        var history = new SharedHistory();
+        foreach (var policy in policies)
+        {
+            Create(policy, capacity: 1, history, Random.Shared);
+        }
+
+        return history;
+    }
+
     /// <summary>Returns the canonical form of a name, having checked that its policy accepts it.</summary>
     internal string Normalize(string policy)
     {
-        Create(policy, capacity: 1, new SharedHistory(), Random.Shared);
+        CreateHistory([policy]);
         return PolicyName.Parse(policy).ToString();
     }
 }

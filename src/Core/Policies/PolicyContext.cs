@@ -31,7 +31,7 @@ public sealed class PolicyContext
     /// <summary>Estimates how often a key was used lately, whether or not it is resident.</summary>
     /// <param name="hash">The hash of the key.</param>
     /// <returns>A count from 0 to 15, which halves as time passes.</returns>
-    public int EstimateFrequency(uint hash) => History.Sketch.Estimate(hash);
+    public int EstimateFrequency(uint hash) => History.EstimateFrequency(hash);
 
     /// <summary>Reads a parameter given after the name, as in <c>lirs:hir=0.1</c>. Call it from the policy's factory.</summary>
     /// <param name="name">The name of the parameter, in lower case.</param>

@@ -6,4 +6,5 @@ namespace Orleans.AdaptiveCache.Selection;
 /// <param name="Lead">
 /// The hits it has gained on the active policy since it was last behind, as a share of the entries that a shadow holds.
 /// </param>
-public readonly record struct CandidateEvidence(double Hits, double Misses, double Lead);
+/// <param name="SwitchCost">The lead that pays for switching to it. It is lower for a policy that loses no history in a switch.</param>
+public readonly record struct CandidateEvidence(double Hits, double Misses, double Lead, double SwitchCost);

@@ -7,8 +7,13 @@ namespace Orleans.AdaptiveCache.Selection;
 internal sealed class PolicySelector
 {
     // Horizons, in sampled requests per entry of a shadow.
-    private const double RecentHorizon = 12;
+    private const double RecentHorizon = 20;
     private const double LongRunHorizon = 1000;
+
+    // Leads, in hits per entry. A policy that runs on the shared reuse history has kept learning while it was not active.
+    private const double SwitchCost = 0.6;
+    private const double LosslessSwitchCost = 0.15;
+
     private const int SwitchesKept = 32;
     private const int DrawsForChances = 256;
 
@@ -16,6 +21,7 @@ internal sealed class PolicySelector
     private readonly TimeProvider _timeProvider;
     private readonly IPolicyBandit _bandit;
     private readonly string[] _candidates;
+    private readonly double[] _switchCosts;
     private readonly string _initialPolicy;
     private readonly bool _observeOnlyByDefault;
     private SelectorState _state;
@@ -26,6 +32,7 @@ internal sealed class PolicySelector
         _timeProvider = timeProvider;
         _bandit = options.BanditFactory?.Invoke(options.CreateRandom()) ?? new ThompsonBandit(options.CreateRandom());
         _candidates = options.ResolveCandidates();
+        _switchCosts = Array.ConvertAll(_candidates, name => options.Policies.CreateHistory([name]).Reuse is null ? SwitchCost : LosslessSwitchCost);
         _initialPolicy = options.InitialPolicy;
         _observeOnlyByDefault = options.ObserveOnly;
         _state = CreateEmptyState();
@@ -83,7 +90,6 @@ internal sealed class PolicySelector
 
     public AdaptationStatus GetStatus()
     {
-        var (recent, longRun) = (_state.Recent, _state.LongRun);
         var chances = EstimateChances();
         return new AdaptationStatus
         {
@@ -93,12 +99,9 @@ internal sealed class PolicySelector
             SwitchCount = SwitchCount,
             Candidates = [.. _candidates.Select((name, i) => new CandidateEstimate(name, HitRateOf(i), chances[i]))],
             RecentSwitches = [.. _state.Switches],
-            CapacityEstimates = recent.SampledRequests == 0 ? [] : [.. ShadowRace.SizingFactors.Select(EstimateCapacity)],
+            CapacityEstimates = _state.LongRun.SampledRequests == 0 ? [] : [.. _state.LongRun.EstimateCapacities()],
             MissesSavedAgainstLru = (long)_state.MissesSavedAgainstLru,
         };
-
-        CapacityEstimate EstimateCapacity(double factor, int i) =>
-            new(factor, longRun.EstimateHitRate(longRun.SizingMisses[i], longRun.CandidateMisses[0]));
     }
 
     public string Export() => _state.ToJson();
@@ -155,7 +158,7 @@ internal sealed class PolicySelector
         for (var i = 0; i < evidence.Length; i++)
         {
             var misses = _state.Recent.CandidateMisses[i];
-            evidence[i] = new CandidateEvidence(Math.Max(0, _state.Recent.SampledRequests - misses), misses, _state.Leads[i]);
+            evidence[i] = new CandidateEvidence(Math.Max(0, _state.Recent.SampledRequests - misses), misses, _state.Leads[i], _switchCosts[i]);
         }
     }
 

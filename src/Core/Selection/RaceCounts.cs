@@ -5,7 +5,7 @@ namespace Orleans.AdaptiveCache.Selection;
 /// <param name="Misses">Those of them that missed.</param>
 /// <param name="SampledRequests">Reads that the shadows saw.</param>
 /// <param name="CandidateMisses">Those of them that each candidate's shadow missed.</param>
-/// <param name="SizingMisses">Those that the first candidate missed at each of <see cref="ShadowRace.SizingFactors"/>.</param>
+/// <param name="SizingMisses">The misses of one fixed policy at each of <see cref="ShadowRace.SizingFactors"/>, scaled up to all keys.</param>
 /// <param name="SampledEntries">How many entries a full shadow holds: a gauge, not a counter.</param>
 internal sealed record RaceCounts(long Requests, long Misses, long SampledRequests, long[] CandidateMisses, long[] SizingMisses, long SampledEntries)
 {

@@ -1,14 +1,15 @@
 using System.Runtime.InteropServices;
-using Orleans.AdaptiveCache.Policies.Structures;
 
 namespace Orleans.AdaptiveCache.Selection;
 
 /// <summary>The sampled keys that at least one shadow holds. All shadows share its slots, so one lookup serves them all.</summary>
-internal sealed class ShadowDirectory(SharedHistory history)
+internal sealed class ShadowDirectory
 {
     private readonly Dictionary<uint, int> _slots = [];
     private readonly Stack<int> _free = new();
     private Key[] _keys = [];
+
+    public int SlotCount => _keys.Length;
 
     public IReadOnlyCollection<int> Slots => _slots.Values;
 
@@ -28,8 +29,7 @@ internal sealed class ShadowDirectory(SharedHistory history)
         slot = _free.TryPop(out var free) ? free : _slots.Count - 1;
         if (slot == _keys.Length)
         {
-            Array.Resize(ref _keys, history.SlotCount = Math.Max(16, 2 * _keys.Length));
-            history.Sketch.Grow(_keys.Length, _slots.Keys);
+            Array.Resize(ref _keys, Math.Max(16, 2 * _keys.Length));
         }
 
         _keys[slot] = new Key { Hash = hash, ExpiresAt = long.MaxValue };

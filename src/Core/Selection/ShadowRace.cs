@@ -20,35 +20,41 @@ internal sealed class ShadowRace
 {
     // Smaller shadows distort policies that reserve a percent or so of their capacity for newcomers.
     private const int MinEntriesPerPartition = 128;
-    private const int WritesBetweenRescales = 256;
+    private const double RateTolerance = 1.5;
 
-    private readonly SharedHistory _history = new();
-    private readonly ShadowDirectory _directory;
+    // Close to the race's own hit rate over a wide range of sizes, at a fraction of the cost.
+    private const string SizingPolicy = "lirs:hir=0.1";
+
+    private readonly SharedHistory _history;
+
+    // Never recorded into: the sizing policy keeps its own ghosts, which can reach back further than the candidates' history.
+    private readonly SharedHistory _sizingHistory = new();
+    private readonly ShadowDirectory _directory = new();
     private readonly Shadow[] _shadows;
     private readonly CacheClock _clock;
     private readonly int _candidateCount;
     private readonly int _targetEntries;
+    private int _historySize;
     private long _capacity;
     private double _rate = 1;
+    private double _keysPerSample = 1;
     private uint _threshold = uint.MaxValue;
-    private long _writes;
 
-    public ShadowRace(AdaptationOptions options, long capacity, int partitionCount, CacheClock clock, Random random)
+    public ShadowRace(AdaptationOptions options, int partitionCount, CacheClock clock, Random random)
     {
         var candidates = options.ResolveCandidates();
-        _directory = new ShadowDirectory(_history);
+        _history = options.Policies.CreateHistory(candidates);
         _clock = clock;
-        _capacity = capacity;
         _candidateCount = candidates.Length;
         _targetEntries = Math.Max(options.SampleSize / partitionCount, Math.Min(options.SampleSize, MinEntriesPerPartition));
-        _shadows = [.. candidates.Select(name => Create(name, 1)), .. SizingFactors.Select(factor => Create(candidates[0], factor))];
+        _shadows = [.. candidates.Select(name => Create(name, 1, _history)), .. SizingFactors.Select(factor => Create(SizingPolicy, factor, _sizingHistory))];
 
-        Shadow Create(string name, double factor) =>
-            new() { Policy = options.Policies.Create(name, Scale(factor), _history, random), Factor = factor, Capacity = Scale(factor) };
+        Shadow Create(string name, double factor, SharedHistory history) =>
+            new() { Policy = options.Policies.Create(name, Scale(factor), history, random), Factor = factor, Capacity = Scale(factor) };
     }
 
-    /// <summary>The multiples of the capacity at which the first candidate is also run, for sizing advice.</summary>
-    public static ImmutableArray<double> SizingFactors { get; } = [0.5, 2, 4];
+    /// <summary>The multiples of the capacity at which <see cref="SizingPolicy"/> is also run, for sizing advice.</summary>
+    public static ImmutableArray<double> SizingFactors { get; } = [0.5, 1, 2, 4];
 
     public long SampledRequests { get; private set; }
 
@@ -60,7 +66,7 @@ internal sealed class ShadowRace
 
     public RaceCounts ReadCounts(long requests, long misses)
     {
-        var all = Array.ConvertAll(_shadows, shadow => shadow.Misses);
+        var all = Array.ConvertAll(_shadows, shadow => (long)shadow.Misses);
         return new RaceCounts(requests, misses, SampledRequests, all[.._candidateCount], all[_candidateCount..], SampledEntries);
     }
 
@@ -100,19 +106,26 @@ internal sealed class ShadowRace
 
     public void Clear() => DropWhere(_ => true);
 
-    /// <summary>Called on every insertion: how many entries fit, and so the sampling rate, depends on their mean weight.</summary>
-    public void Track(long weight, int count)
+    /// <summary>Follows a change of the capacity, or a large one of the entries' mean weight.</summary>
+    public void Rescale(long capacity, double meanWeight)
     {
-        if (++_writes % WritesBetweenRescales == 0 || BitOperations.IsPow2(_writes))
+        var entries = capacity / meanWeight;
+        var rate = Math.Min(1, _targetEntries / entries);
+        if (capacity != _capacity || rate >= _rate * RateTolerance || rate <= _rate / RateTolerance)
         {
-            Rescale((double)weight / count, tolerance: 2);
+            (_capacity, _rate, _threshold) = (capacity, rate, (uint)(rate * uint.MaxValue));
+            _keysPerSample = (uint.MaxValue + 1.0) / (_threshold + 1.0);
+            DropWhere(hash => hash > _threshold);
+            for (var i = 0; i < _shadows.Length; i++)
+            {
+                _shadows[i].Policy.Resize(_shadows[i].Capacity = Scale(_shadows[i].Factor));
+                MakeRoom(i, 0, slotInUse: -1);
+            }
         }
-    }
 
-    public void Resize(long capacity, double meanWeight)
-    {
-        _capacity = capacity;
-        Rescale(meanWeight, tolerance: 1);
+        SampledEntries = (int)Math.Max(1, Math.Round(entries * _rate));
+        _history.Expect(SampledEntries);
+        FitHistory();
     }
 
     public void Verify()
@@ -131,23 +144,39 @@ internal sealed class ShadowRace
 
     private long Scale(double factor) => Math.Max(1, (long)Math.Round(_capacity * _rate * factor));
 
+    private void FitHistory()
+    {
+        _history.SlotCount = _sizingHistory.SlotCount = _directory.SlotCount;
+
+        // The slack keeps a drifting mean weight from growing the history again and again.
+        if (Math.Min(_directory.SlotCount, SampledEntries) is var entries && entries > _historySize + (_historySize / 8))
+        {
+            _history.Grow(_historySize = entries, _directory.Slots.Select(slot => _directory[slot].Hash));
+        }
+    }
+
     private void CountRequest(ulong holders)
     {
         SampledRequests++;
-        foreach (ref var shadow in _shadows.AsSpan())
+        for (var missed = ~holders & ((1UL << _shadows.Length) - 1); missed != 0; missed &= missed - 1)
         {
-            shadow.Misses += (long)(~holders & 1);
-            holders >>= 1;
+            var index = BitOperations.TrailingZeroCount(missed);
+            _shadows[index].Misses += index < _candidateCount ? 1 : _keysPerSample;
         }
     }
 
     private void Access(int slot, int weight)
     {
+        if (_history.SlotCount != _directory.SlotCount)
+        {
+            FitHistory();
+        }
+
         ref var key = ref _directory[slot];
         var entry = new PolicyEntry(slot, key.Hash, weight);
         var (holders, growth) = (key.Holders, weight - key.Weight);
         key.Weight = weight;
-        _history.Sketch.Increment(key.Hash);
+        _history.Record(key.Hash);
         for (var i = 0; i < _shadows.Length; i++)
         {
             ref var shadow = ref _shadows[i];
@@ -209,31 +238,12 @@ internal sealed class ShadowRace
     private void DropWhere(Func<uint, bool> matchesHash) =>
         _directory.Slots.Where(slot => matchesHash(_directory[slot].Hash)).ToList().ForEach(Drop);
 
-    private void Rescale(double meanWeight, double tolerance)
-    {
-        var entries = _capacity / meanWeight;
-        var rate = Math.Min(1, _targetEntries / entries);
-        if (_writes <= 1 || rate >= _rate * tolerance || rate <= _rate / tolerance)
-        {
-            _rate = rate;
-            _threshold = (uint)(rate * uint.MaxValue);
-            DropWhere(hash => hash > _threshold);
-            for (var i = 0; i < _shadows.Length; i++)
-            {
-                _shadows[i].Policy.Resize(_shadows[i].Capacity = Scale(_shadows[i].Factor));
-                MakeRoom(i, 0, slotInUse: -1);
-            }
-        }
-
-        _history.Sketch.Entries = SampledEntries = (int)Math.Max(1, Math.Round(entries * _rate));
-    }
-
     private struct Shadow
     {
         public IEvictionPolicy Policy;
         public double Factor;
         public long Capacity;
         public long Weight;
-        public long Misses;
+        public double Misses;
     }
 }

@@ -11,14 +11,13 @@ namespace Orleans.AdaptiveCache.Selection;
 internal sealed class ThompsonBandit(Random random) : IPolicyBandit
 {
     private const int DrawsToWin = 3;
-    private const double LeadToSwitch = 0.3;
 
     public int Choose(ReadOnlySpan<CandidateEvidence> evidence, int active)
     {
         var (best, bestTotal) = (active, 0.0);
         for (var candidate = 0; candidate < evidence.Length; candidate++)
         {
-            if (evidence[candidate].Lead >= LeadToSwitch && Duel(evidence[candidate], evidence[active]) is var total && total > bestTotal)
+            if (evidence[candidate].Lead >= evidence[candidate].SwitchCost && Duel(evidence[candidate], evidence[active]) is var total && total > bestTotal)
             {
                 (best, bestTotal) = (candidate, total);
             }

@@ -1,3 +1,4 @@
+using System.Numerics;
 using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Expiry;
 using Orleans.AdaptiveCache.Policies;
@@ -6,20 +7,23 @@ using Orleans.AdaptiveCache.Selection;
 
 namespace Orleans.AdaptiveCache.Switching;
 
-/// <summary>Passes what happens in a store to its policy, its frequency sketch and its shadows. Not thread-safe.</summary>
+/// <summary>Passes what happens in a store to its policy, its history and its shadows. Not thread-safe.</summary>
 internal sealed class Evictor
 {
     // Policies multiply their capacity by small factors, which must not overflow.
     private const long MaxPolicyCapacity = 1L << 56;
+    private const int InsertionsBetweenRescales = 256;
 
-    private readonly FrequencySketch _sketch;
+    private readonly SharedHistory _history;
+    private long _capacity;
+    private long _insertions;
 
     public Evictor(AdaptationOptions options, long capacity, int partitionCount, IResidents residents, CacheClock clock, Random random)
     {
-        capacity = Math.Min(capacity, MaxPolicyCapacity);
+        capacity = _capacity = Math.Min(capacity, MaxPolicyCapacity);
         Host = new PolicyHost(options, capacity, residents, random);
-        Shadows = options.IsAdaptive ? new ShadowRace(options, capacity, partitionCount, clock, random) : null;
-        _sketch = Host.History.Sketch;
+        Shadows = options.IsAdaptive ? new ShadowRace(options, partitionCount, clock, random) : null;
+        _history = Host.History;
     }
 
     public PolicyHost Host { get; }
@@ -32,7 +36,7 @@ internal sealed class Evictor
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void OnHit(int slot, uint hash, int weight)
     {
-        _sketch.Increment(hash);
+        _history.Record(hash);
         Host.Policy.Touch(slot);
         ShadowsOf(hash)?.OnHit(hash, weight);
     }
@@ -41,22 +45,27 @@ internal sealed class Evictor
 
     public void OnOverwrite(int slot, uint hash, int weight, long expiresAt)
     {
-        _sketch.Increment(hash);
+        _history.Record(hash);
         Host.Policy.Touch(slot);
         ShadowsOf(hash)?.OnSet(hash, weight, expiresAt);
     }
 
     public void BeforeInsert(uint hash, int weight)
     {
-        _sketch.Increment(hash);
+        _history.Record(hash);
         Host.Policy.Prepare(hash, weight);
     }
 
     public void OnInsert(PolicyEntry entry, long expiresAt, long totalWeight, int count)
     {
-        _sketch.Entries = count;
         Host.Policy.Add(entry);
-        Shadows?.Track(totalWeight, count);
+
+        // How many entries fit, and with it the sampling rate, depends on their mean weight.
+        if (++_insertions % InsertionsBetweenRescales == 0 || BitOperations.IsPow2(_insertions))
+        {
+            Rescale((double)totalWeight / count);
+        }
+
         ShadowsOf(entry.Hash)?.OnSet(entry.Hash, entry.Weight, expiresAt);
     }
 
@@ -65,15 +74,20 @@ internal sealed class Evictor
 
     public void OnTableGrown(int slotCount, IEnumerable<uint> residentHashes)
     {
-        Host.History.SlotCount = slotCount;
-        _sketch.Grow(slotCount, residentHashes);
+        _history.SlotCount = slotCount;
+        _history.Grow(slotCount, residentHashes);
     }
 
     public void Resize(long capacity, double meanWeight)
     {
-        capacity = Math.Min(capacity, MaxPolicyCapacity);
-        Host.Resize(capacity);
-        Shadows?.Resize(capacity, meanWeight);
+        Host.Resize(_capacity = Math.Min(capacity, MaxPolicyCapacity));
+        Rescale(meanWeight);
+    }
+
+    private void Rescale(double meanWeight)
+    {
+        _history.Expect(_capacity / meanWeight);
+        Shadows?.Rescale(_capacity, meanWeight);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

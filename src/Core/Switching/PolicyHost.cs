@@ -23,6 +23,7 @@ internal sealed class PolicyHost
         _residents = residents;
         _random = random;
         _capacity = capacity;
+        History = _catalog.CreateHistory(options.ResolveCandidates());
         Mode = options.SwitchMode;
         Name = _installed = options.InitialPolicy;
         Policy = Create();
@@ -30,7 +31,7 @@ internal sealed class PolicyHost
 
     public SwitchMode Mode { get; }
 
-    public SharedHistory History { get; } = new();
+    public SharedHistory History { get; }
 
     /// <summary>The policy last asked for, whether or not it has every entry yet.</summary>
     public string Name { get; private set; }

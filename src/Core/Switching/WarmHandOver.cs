@@ -1,5 +1,6 @@
 using Orleans.AdaptiveCache.Engine;
 using Orleans.AdaptiveCache.Policies;
+using Orleans.AdaptiveCache.Policies.Structures;
 
 namespace Orleans.AdaptiveCache.Switching;
 
@@ -12,7 +13,7 @@ internal sealed class WarmHandOver(IEvictionPolicy predecessor, IEvictionPolicy 
 {
     // More than a drained read buffer can add to the last phase, so the hand-over always catches up.
     private const int SlotsPerStep = 512;
-    private const int MantissaBitsDropped = 15;
+    private const int BucketBitsPerOctave = 8;
 
     private readonly uint _start = residents.Now;
     private readonly int[] _firstInBucket = new int[BucketOf(int.MaxValue) + 1];
@@ -111,8 +112,7 @@ internal sealed class WarmHandOver(IEvictionPolicy predecessor, IEvictionPolicy 
         (successor as IVerifiable)?.Verify([.. residents.Where(entry => _adopted.Contains(entry.Slot))]);
     }
 
-    // The exponent and top mantissa bits of a float are a logarithm that is exact for small numbers.
-    private static int BucketOf(int age) => (BitConverter.SingleToInt32Bits(age + 1f) - BitConverter.SingleToInt32Bits(1f)) >> MantissaBitsDropped;
+    private static int BucketOf(int age) => FastLog.Of(age + 1f, BucketBitsPerOctave);
 
     private void Sort(int slot)
     {

@@ -52,7 +52,7 @@ internal sealed class FrequencySketch
         _accesses += (long)hasGrown;
 
         // The second term keeps halving O(1) amortised in a large sketch whose cache has been emptied.
-        if (_accesses < (long)Math.Max(Entries, _words.Length / 16) * AccessesPerEntryBeforeHalving)
+        if (_accesses < (long)Math.Max(Math.Min(Entries, _words.Length), _words.Length / 16) * AccessesPerEntryBeforeHalving)
         {
             return false;
         }

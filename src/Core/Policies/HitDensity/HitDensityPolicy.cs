@@ -1,0 +1,121 @@
+using System.Runtime.CompilerServices;
+using Orleans.AdaptiveCache.Policies.Structures;
+
+namespace Orleans.AdaptiveCache.Policies.HitDensity;
+
+/// <summary>
+/// Evicts entries whose expected hits per unit of time and weight are lowest, after LHD (Beckmann, Chen and Cidon,
+/// 2018). The expectation is learned from the traffic by <see cref="ReuseHistory"/>.
+/// </summary>
+/// <remarks>
+/// Densities change with age, so no queue stays sorted. A hand sweeps the entries instead and stops at the first under
+/// a threshold, which adjusts itself to keep sweeps short. The newest entry is looked at first: in a loop it is the worst.
+/// </remarks>
+internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy, IVerifiable
+{
+    private const int MeanSweep = 16;
+
+    // How far one sweep of twice the mean length raises the threshold: about a twelfth of an octave.
+    private const float ThresholdStep = (1 << DensityTable.FractionBits) / 12f;
+    private const int None = -1;
+
+    private readonly ReuseHistory _history = context.History.RequireReuse();
+
+    // Packed without gaps, so that a sweep costs the same however sparse the slots are.
+    private Resident[] _residents = [];
+    private int[] _positions = [];
+    private int _count;
+    private int _hand;
+    private int _victim = None;
+    private float _threshold = short.MinValue;
+
+    public void Add(PolicyEntry entry) => Append(entry, _history.LatestClass, _history.Now);
+
+    public void Adopt(PolicyEntry entry)
+    {
+        var (profile, lastUse) = context.History.Recall(entry.Hash);
+        Append(entry, profile.Class, lastUse);
+    }
+
+    public void Touch(int slot)
+    {
+        ref var resident = ref _residents[_positions[slot]];
+        resident.Class = (byte)_history.LatestClass;
+        resident.LastUse = _history.Now;
+        _victim = None;
+    }
+
+    public void Reweigh(int slot, int weight) => _residents[_positions[slot]].LogWeight = LogOf(weight);
+
+    public int SelectVictim() => _victim == None ? _victim = _residents[Sweep()].Slot : _victim;
+
+    public void Remove(int slot)
+    {
+        var (position, last) = (_positions[slot], _residents[--_count]);
+        _residents[position] = last;
+        _positions[last.Slot] = position;
+        _victim = None;
+    }
+
+    public void Describe(IDictionary<string, double> statistics)
+    {
+        var usedOnce = _residents.Take(_count).Count(resident => resident.Class == KeyProfile.UsedOnce.Class);
+        statistics["usedOnce"] = usedOnce;
+        statistics["usedAgain"] = _count - usedOnce;
+        statistics["threshold"] = Math.Pow(2, _threshold / (1 << DensityTable.FractionBits));
+    }
+
+    public void Verify(IReadOnlyCollection<PolicyEntry> residents)
+    {
+        Invariant.Require(residents.Count == _count);
+        foreach (var entry in residents)
+        {
+            var position = _positions[entry.Slot];
+            Invariant.Require(position < _count && _residents[position].Slot == entry.Slot && _residents[position].LogWeight == LogOf(entry.Weight));
+        }
+    }
+
+    private static short LogOf(int weight) => (short)FastLog.Of(weight, DensityTable.FractionBits);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static int DensityOf(in Resident resident, DensityTable densities, AgeScale scale, uint now) =>
+        densities.Of(resident.Class, scale.BucketOf(now - resident.LastUse)) - resident.LogWeight;
+
+    private void Append(PolicyEntry entry, int keyClass, uint lastUse)
+    {
+        SlotArray.Ensure(ref _positions, entry.Slot, context);
+        SlotArray.Ensure(ref _residents, _count, context);
+        _positions[entry.Slot] = _count;
+        _residents[_count++] = new Resident { Slot = entry.Slot, LastUse = lastUse, Class = (byte)keyClass, LogWeight = LogOf(entry.Weight) };
+        _victim = None;
+    }
+
+    private int Sweep()
+    {
+        var residents = _residents.AsSpan(0, _count);
+        var (densities, scale, now, threshold) = (_history.Densities, _history.Scale, _history.Now, (int)_threshold);
+        var (worst, lowest) = (residents.Length - 1, DensityOf(residents[^1], densities, scale, now));
+        var (hand, steps, longest) = (_hand, 0, 3 * MeanSweep);
+        for (; lowest >= threshold && steps < longest; steps++)
+        {
+            hand = hand + 1 < residents.Length ? hand + 1 : 0;
+            var density = DensityOf(residents[hand], densities, scale, now);
+            if (density < lowest)
+            {
+                (worst, lowest) = (hand, density);
+            }
+        }
+
+        _hand = hand;
+        _threshold = lowest >= threshold ? lowest + 1 : _threshold + (ThresholdStep * (steps - MeanSweep) / MeanSweep);
+        return worst;
+    }
+
+    private struct Resident
+    {
+        public int Slot;
+        public uint LastUse;
+        public short LogWeight;
+        public byte Class;
+    }
+}
