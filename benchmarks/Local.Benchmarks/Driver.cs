@@ -1,0 +1,97 @@
+namespace Orleans.AdaptiveCache.Local.Benchmarks;
+
+public enum Workload
+{
+    /// <summary>Reads of 16,384 resident keys, Zipf 0.99.</summary>
+    Hits,
+
+    /// <summary>The same keys, with every fourth operation an overwrite.</summary>
+    ReadWrite,
+
+    /// <summary>Get, and set on a miss, over a million keys with Zipf 0.7 and room for 16,384.</summary>
+    MissHeavy,
+}
+
+/// <summary>Plays one workload against one cache.</summary>
+internal sealed class Driver<TKey>
+    where TKey : notnull
+{
+    private const int Residents = 1 << 14;
+    private const int StreamLength = 1 << 21;
+
+    private readonly object _value = new();
+    private readonly ICache<TKey> _cache;
+    private readonly Workload _workload;
+    private readonly TKey[][] _streams;
+    private int _offset;
+
+    public Driver(Contender contender, Workload workload, int threads, Func<long, TKey> toKey)
+    {
+        // Caches that split their capacity between queues need some slack to keep every key.
+        var (keyCount, skew, capacity) = workload == Workload.MissHeavy ? (1 << 20, 0.7, Residents) : (Residents, 0.99, 2 * Residents);
+        _cache = Contenders.Create<TKey>(contender, capacity);
+        _workload = workload;
+
+        // Callers look keys up with an equal string, not with the very object that was stored.
+        var keys = Enumerable.Range(0, keyCount).Select(rank => toKey(rank)).ToArray();
+        _streams = [.. Enumerable.Range(0, threads).Select(thread => Array.ConvertAll(Keys.Zipf(StreamLength, keyCount, skew, seed: thread), rank => keys[rank]))];
+        for (var rank = 0; rank < Residents; rank++)
+        {
+            _cache.Set(toKey(rank), _value);
+            _cache.TryGet(keys[rank]);
+        }
+    }
+
+    /// <returns>The share of reads that hit.</returns>
+    public double Play()
+    {
+        _offset = (_offset + SpeedBenchmark.OperationsPerThread) % StreamLength;
+        var hits = Keys.OnThreads(_streams.Length, thread =>
+        {
+            var keys = _streams[thread].AsSpan(_offset, SpeedBenchmark.OperationsPerThread);
+            return _workload switch { Workload.Hits => Read(keys), Workload.ReadWrite => ReadAndWrite(keys), _ => GetOrSet(keys) };
+        });
+        return hits / (_streams.Length * SpeedBenchmark.OperationsPerThread * (_workload == Workload.ReadWrite ? 0.75 : 1));
+    }
+
+    private long Read(ReadOnlySpan<TKey> keys)
+    {
+        var hits = 0L;
+        foreach (var key in keys)
+        {
+            hits += _cache.TryGet(key) ? 1 : 0;
+        }
+
+        return hits;
+    }
+
+    private long ReadAndWrite(ReadOnlySpan<TKey> keys)
+    {
+        var hits = 0L;
+        for (var i = 0; i < keys.Length; i += 4)
+        {
+            hits += Read(keys.Slice(i, 3));
+            _cache.Set(keys[i + 3], _value);
+        }
+
+        return hits;
+    }
+
+    private long GetOrSet(ReadOnlySpan<TKey> keys)
+    {
+        var hits = 0L;
+        foreach (var key in keys)
+        {
+            if (_cache.TryGet(key))
+            {
+                hits++;
+            }
+            else
+            {
+                _cache.Set(key, _value);
+            }
+        }
+
+        return hits;
+    }
+}

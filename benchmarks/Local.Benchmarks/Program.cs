@@ -1,0 +1,27 @@
+using System.Text.Json;
+using Orleans.AdaptiveCache.Local.Benchmarks;
+
+var figures = new Dictionary<string, double>();
+var sections = new OrderedDictionary<string, Action>
+{
+    ["speed"] = () => SpeedReport.Run(figures),
+    ["pauses"] = () => ScaleReport.MeasurePauses(figures),
+    ["threads"] = () => ScaleReport.MeasureContendedHitRate(figures),
+    ["sizes"] = ScaleReport.MeasureSizes,
+    ["memory"] = () => MemoryReport.Run(figures),
+};
+if (args.Except(sections.Keys).Any())
+{
+    Console.Error.WriteLine($"usage: benchmarks/run local [{string.Join('|', sections.Keys)}]...");
+    return 2;
+}
+
+// BenchmarkDotNet looks for the project below the current folder, and leaves its files there.
+Directory.SetCurrentDirectory(Path.Combine(AppContext.BaseDirectory, "..", "..", ".."));
+foreach (var section in args.Length > 0 ? args : [.. sections.Keys])
+{
+    sections[section]();
+}
+
+Console.WriteLine(JsonSerializer.Serialize(figures.ToDictionary(figure => figure.Key, figure => Math.Round(figure.Value, 3))));
+return 0;

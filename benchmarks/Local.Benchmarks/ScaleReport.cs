@@ -1,0 +1,123 @@
+using System.Diagnostics;
+
+namespace Orleans.AdaptiveCache.Local.Benchmarks;
+
+/// <summary>What a table of means would hide: growth with size, the pause of a switch, and the hit rate under contention.</summary>
+internal static class ScaleReport
+{
+    private static readonly object Value = new();
+
+    public static void MeasureSizes()
+    {
+        const int Operations = 2_000_000;
+        Console.WriteLine("\n| Entries, long keys, uniform | Hit | Dictionary hit | Miss with eviction | Bytes per entry |\n|---|---|---|---|---|");
+        foreach (var entries in (int[])[1_000, 100_000, 1_000_000, 10_000_000])
+        {
+            var (hit, miss) = (0.0, 0.0);
+            var bytes = MemoryReport.Measure(() =>
+            {
+                var cache = Fill(Contender.AdaptiveCache);
+                hit = Time(id => cache.TryGet(id % entries));
+                var fresh = (long)entries;
+                Repeat(2 * entries, _ => cache.Set(fresh++, Value));
+                miss = Time(_ =>
+                {
+                    cache.TryGet(fresh);
+                    cache.Set(fresh++, Value);
+                });
+                return cache;
+            });
+            var dictionary = Fill(Contender.ConcurrentDictionary);
+            Console.WriteLine($"| {entries:N0} | {hit:F0} ns | {Time(id => dictionary.TryGet(id % entries)):F0} ns | {miss:F0} ns | {bytes / entries:F0} |");
+
+            ICache<long> Fill(Contender contender)
+            {
+                var (cache, id) = (Contenders.Create<long>(contender, entries), 0L);
+                Repeat(entries, _ => cache.Set(id++, Value));
+                return cache;
+            }
+        }
+
+        static double Time(Action<long> operation) => Enumerable.Range(0, 3).Min(_ =>
+        {
+            var start = Stopwatch.GetTimestamp();
+            Repeat(Operations, operation);
+            return Stopwatch.GetElapsedTime(start).TotalNanoseconds / Operations;
+        });
+    }
+
+    /// <summary>Times every call from a switch until well after its hand-over has ended, for a switch to each candidate in turn.</summary>
+    public static void MeasurePauses(Dictionary<string, double> figures)
+    {
+        const int Entries = 1_000_000;
+        const int CallsAfterSwitch = 200_000;
+        Console.WriteLine("\n| Switch mode, 1M entries | Longest call |\n|---|---|");
+        foreach (var mode in (SwitchMode[])[SwitchMode.Warm, SwitchMode.Gradual])
+        {
+            // A first, small round gets the code compiled.
+            LongestPause(mode, Entries / 100);
+            var longest = LongestPause(mode, Entries);
+            Console.WriteLine($"| {mode} | {longest:F2} ms |");
+            figures[$"switchPauseMs{mode}"] = longest;
+        }
+
+        static double LongestPause(SwitchMode mode, int entries)
+        {
+            using var cache = new AdaptiveCache<long, object>(new AdaptiveCacheOptions<long, object> { Capacity = entries, Adaptation = { SwitchMode = mode } });
+            Repeat(4 * entries, id => cache.GetOrAdd(id % (2 * entries), Value));
+            var (longest, random) = (TimeSpan.Zero, new Random(1));
+            foreach (var policy in new AdaptationOptions().ResolveCandidates().Reverse())
+            {
+                for (var call = 0; call <= CallsAfterSwitch; call++)
+                {
+                    var start = Stopwatch.GetTimestamp();
+                    if (call == 0)
+                    {
+                        cache.Pin(policy);
+                    }
+
+                    cache.GetOrAdd(random.Next(2 * entries), Value);
+                    longest = Stopwatch.GetElapsedTime(start) is var elapsed && elapsed > longest ? elapsed : longest;
+                }
+            }
+
+            return longest.TotalMilliseconds;
+        }
+    }
+
+    public static void MeasureContendedHitRate(Dictionary<string, double> figures)
+    {
+        Console.WriteLine("\n| Zipf skew, 1M keys, capacity 10,000 | Hit rate, 1 thread | 2 threads |\n|---|---|---|");
+        figures["twoThreadHitRateLoss"] = ((double[])[0.7, 0.9, 1.1]).Max(skew =>
+        {
+            var stream = Keys.Zipf(1 << 22, 1 << 20, skew, seed: 1);
+            var (one, two) = (HitRate(stream, threads: 1), HitRate(stream, threads: 2));
+            Console.WriteLine($"| {skew} | {one:F2} | {two:F2} |");
+            return one - two;
+        });
+
+        static double HitRate(int[] stream, int threads)
+        {
+            using var cache = new AdaptiveCache<int, object>(10_000);
+            var requests = Keys.OnThreads(threads, thread =>
+            {
+                for (var i = thread; i < stream.Length; i += threads)
+                {
+                    cache.GetOrAdd(stream[i], Value);
+                }
+
+                return stream.Length / threads;
+            });
+            return 100.0 * cache.GetStatistics().Hits / requests;
+        }
+    }
+
+    private static void Repeat(int times, Action<long> operation)
+    {
+        var random = new Random();
+        for (var i = 0; i < times; i++)
+        {
+            operation(random.Next());
+        }
+    }
+}

@@ -1,0 +1,34 @@
+using BenchmarkDotNet.Attributes;
+
+namespace Orleans.AdaptiveCache.Local.Benchmarks;
+
+/// <summary>The time of one operation as each thread sees it.</summary>
+public class SpeedBenchmark
+{
+    internal const int OperationsPerThread = 1 << 18;
+
+    private Func<double> _play = () => 0;
+
+    [ParamsAllValues(Priority = 0)]
+    public Workload Workload { get; set; }
+
+    [Params("string", "long", Priority = 1)]
+    public string Key { get; set; } = "";
+
+    [Params(1, 2, Priority = 2)]
+    public int Threads { get; set; }
+
+    [ParamsAllValues(Priority = 3)]
+    public Contender Cache { get; set; }
+
+    [GlobalSetup]
+    public void Setup() =>
+        _play = Key == "string" ? new Driver<string>(Cache, Workload, Threads, Keys.Text).Play : new Driver<long>(Cache, Workload, Threads, id => id).Play;
+
+    [Benchmark(OperationsPerInvoke = OperationsPerThread)]
+    public double Play() => _play();
+
+    /// <summary>Reports from the process that was timed, whose output the host reads.</summary>
+    [GlobalCleanup]
+    public void ReportHitRate() => Console.WriteLine($"{SpeedReport.HitRatePrefix}{Enumerable.Range(0, 2).Average(_ => _play()):R}");
+}
