@@ -21,7 +21,7 @@ internal static class Clustering
         silo.ConfigureEndpoints(address, siloPort, gatewayPort);
 
         // A lone server takes the id that a client's UseLocalhostClustering expects.
-        var id = configuration[$"{Section}:Id"] ?? (isAlone ? "dev" : "adaptive-cache");
+        var id = configuration[$"{Section}:Id"] ?? (isAlone ? ClusterOptions.DefaultClusterId : "adaptive-cache");
         silo.Configure<ClusterOptions>(options => options.ClusterId = options.ServiceId = id);
         silo.Configure<ClusterMembershipOptions>(DetectCrashesSooner);
         silo.Configure<ClusterMembershipOptions>(configuration.GetSection($"{Section}:Membership"));

@@ -30,6 +30,7 @@ internal static class MutualTls
             throw new InvalidOperationException($"{Section}:Certificate is not for the name '{serverName}', so other silos would refuse it. Reissue it, or set {Section}:ServerName.");
         }
 
+        // Orleans would present the bare certificate. The context in its place also sends the intermediate ones.
         silo.UseTls(own.TargetCertificate, options =>
         {
             options.RemoteCertificateMode = RemoteCertificateMode.RequireCertificate;
@@ -37,6 +38,7 @@ internal static class MutualTls
             options.OnAuthenticateAsServer = (_, tls) =>
             {
                 var ssl = (SslServerAuthenticationOptions)tls.SslServerAuthenticationOptions;
+                ssl.ServerCertificateSelectionCallback = null;
                 ssl.ServerCertificateContext = own;
                 ssl.CertificateChainPolicy = trust.Clone();
             };
@@ -44,6 +46,8 @@ internal static class MutualTls
             {
                 var ssl = (SslClientAuthenticationOptions)tls.SslClientAuthenticationOptions;
                 ssl.TargetHost = serverName;
+                ssl.LocalCertificateSelectionCallback = null;
+                ssl.ClientCertificateContext = own;
                 ssl.CertificateChainPolicy = trust.Clone();
             };
         });
