@@ -1,13 +1,13 @@
 import { byId, colorOf } from './dom.js';
 import * as format from './format.js';
 
-const SHORTEST_SPAN_SECONDS = 60;
+const SHORTEST_SPAN_SECONDS = 30;
 const LABEL_ROOM = 22;
-const AXIS_FONT = '12px system-ui, "Liberation Sans", sans-serif';
+const FONT_FAMILY = getComputedStyle(document.body).fontFamily;
 
 // Colours are looked up at each drawing, so the charts follow a change between light and dark.
 const css = name => getComputedStyle(document.documentElement).getPropertyValue(name);
-const axis = options => ({ stroke: () => css('--muted'), font: AXIS_FONT, grid: { stroke: () => css('--line'), width: 1 }, ticks: { show: false }, ...options });
+const axis = options => ({ stroke: () => css('--muted'), font: `12px ${FONT_FAMILY}`, grid: { stroke: () => css('--line'), width: 1 }, ticks: { show: false }, ...options });
 const timeAxis = axis({ size: 26, space: 90, grid: { show: false }, values: (_, ticks) => ticks.map(tick => format.time(new Date(tick * 1000))) });
 
 /** Hit rate and throughput over time, on one time axis, shaded by the active policy. */
@@ -16,7 +16,7 @@ export class Charts {
   #candidates = [];
 
   #hits = this.#create('hit-chart', 230, {
-    padding: [LABEL_ROOM, 8, 8, 0],
+    withLabels: true,
     range: [0, 1],
     axes: [{ ...timeAxis, show: false }, axis({ size: 48, space: 40, values: (_, ticks) => ticks.map(tick => format.percent(tick, 0)) })],
     series: [
@@ -26,7 +26,6 @@ export class Charts {
   });
 
   #reads = this.#create('read-chart', 92, {
-    padding: [8, 8, 0, 0],
     range: (_, __, most) => [0, Math.max(1, most * 1.15)],
     axes: [timeAxis, axis({ size: 48, space: 22, values: (_, ticks) => ticks.map(format.compact) })],
     series: [{ stroke: () => css('--muted'), fill: () => `${css('--muted')}22`, width: 1.5 }],
@@ -40,21 +39,27 @@ export class Charts {
     this.#reads.setData([column('time'), column('reads')]);
   }
 
-  #create(id, height, { padding, range, axes, series }) {
+  #create(id, height, { withLabels, range, axes, series }) {
     const host = byId(id);
+    const describe = plot => this.#describe(plot.cursor.idx);
     const plot = new uPlot({
       width: host.clientWidth,
       height,
-      padding,
+      padding: withLabels ? [LABEL_ROOM, 8, 8, 0] : [8, 8, 0, 0],
       axes,
       series: [{}, ...series.map(line => ({ ...line, points: { show: false } }))],
-      scales: { x: { range: (_, first, last) => [this.#history.points[0]?.time ?? first, Math.max(last, first + SHORTEST_SPAN_SECONDS)] }, y: { range } },
+      scales: { x: { range: () => this.#span() }, y: { range } },
       legend: { show: false },
       cursor: { y: false, drag: { x: false }, sync: { key: 'time' } },
-      hooks: { drawClear: [plot => this.#shade(plot, padding[0] === LABEL_ROOM)], setCursor: [plot => this.#describe(plot.cursor.idx)], draw: [plot => this.#describe(plot.cursor.idx)] },
+      hooks: { drawClear: [plot => this.#shade(plot, withLabels)], draw: [describe], setCursor: [describe] },
     }, [[], ...series.map(() => [])], host);
     new ResizeObserver(() => plot.setSize({ width: host.clientWidth, height })).observe(host);
     return plot;
+  }
+
+  #span() {
+    const { points } = this.#history;
+    return points.length ? [points[0].time, Math.max(points.at(-1).time, points[0].time + SHORTEST_SPAN_SECONDS)] : [null, null];
   }
 
   #describe(index) {
@@ -75,7 +80,7 @@ export class Charts {
     const x = time => Math.round(plot.valToPos(Math.max(time, points[0].time), 'x', true));
     const reigns = [{ to: switches[0]?.from ?? points.at(-1).policy, time: points[0].time }, ...switches];
     ctx.save();
-    ctx.font = `600 ${AXIS_FONT.replace('12px', `${12 * scale}px`)}`;
+    ctx.font = `600 ${12 * scale}px ${FONT_FAMILY}`;
     ctx.textAlign = 'left';
     ctx.textBaseline = 'middle';
     reigns.forEach((reign, i) => {
@@ -89,9 +94,9 @@ export class Charts {
       ctx.globalAlpha = 1;
       if (i > 0) ctx.fillRect(left, top, 1.5 * scale, height);
 
-      // A label that does not fit gives way to the policy's family name, and that to nothing.
+      // A label that does not fit loses its parameters, or else is left out.
       const room = (i === reigns.length - 1 ? bbox.left + bbox.width : right) - left - 9 * scale;
-      const label = [reign.to, reign.to.split(':')[0]].find(text => ctx.measureText(text).width < room);
+      const label = [reign.to, reign.to.replace(/:.*/, '\u2026')].find(text => ctx.measureText(text).width < room);
       if (withLabels && label) ctx.fillText(label, left + 6 * scale, (LABEL_ROOM / 2) * scale);
     });
     ctx.restore();

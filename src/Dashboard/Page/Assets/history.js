@@ -25,6 +25,7 @@ export class History {
     const isContinuous = last && time - last.time < LONGEST_STEP_SECONDS && stats.hits >= last.stats.hits && stats.misses >= last.stats.misses;
     this.#recent = isContinuous ? [...this.#recent, sample].slice(-RECENT_SAMPLES) : [sample];
     this.points.push({ time, policy: stats.activePolicy, ...(isContinuous && ratesBetween(last, sample)) });
+    this.#steadyLru();
 
     // The server's clock may differ from ours, but a new switch must lie between the two samples.
     for (const change of stats.recentSwitches.filter(change => last && change.number > last.stats.switchCount)) {
@@ -33,6 +34,12 @@ export class History {
 
     this.points = this.points.filter(point => point.time > time - KEPT_SECONDS);
     this.switches = this.switches.filter(change => change.time > time - KEPT_SECONDS);
+  }
+
+  // The estimate of saved misses trails the counters by up to an epoch, which shows as spikes. A median of three removes them and keeps real steps.
+  #steadyLru() {
+    const rates = this.points.slice(-3).map(point => point.lruHitRate);
+    if (rates.length === 3 && !rates.some(rate => rate == null)) this.points.at(-2).lruHitRate = rates.sort((a, b) => a - b)[1];
   }
 
   /** The rates over the last few seconds; empty until there are two samples. */

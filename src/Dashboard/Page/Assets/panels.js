@@ -38,7 +38,7 @@ function showTiles(stats, rates, hasTraffic) {
 
   tile('hit-rate', format.percent(rates.hitRate), hasTraffic ? `${format.percent(stats.hitRate)} since the start` : 'no reads yet');
   tile('throughput', format.count(rates.reads), `${format.count(stats.hits + stats.misses)} since the start`);
-  tile('size', format.weight(stats.weight, stats.capacityUnit), `${format.percent(stats.weight / stats.capacity, 0)} of ${format.weight(stats.capacity, stats.capacityUnit)}`);
+  tile('size', (stats.capacityUnit === 'Bytes' ? format.bytes : format.count)(stats.weight), `${format.percent(stats.weight / stats.capacity, 0)} of ${format.weight(stats.capacity, stats.capacityUnit)}`);
   tile('evictions', format.count(stats.evictions), `${format.count(rates.evictions ?? 0)} a second; ${format.count(stats.expirations)} expired`);
 
   const saved = stats.missesSavedAgainstLru;

@@ -5,6 +5,7 @@ import * as format from './format.js';
 const HOT_FACTOR = 2;
 const FEWEST_HOT_READS = 50;
 const MOST_NAMED = 3;
+const MOST_WITH_SHARES = 16;
 const MOST_NUMBERED = 128;
 
 export function showPartitions(stats, partitions) {
@@ -22,10 +23,10 @@ export function showPartitions(stats, partitions) {
     className: isHot(partition) ? 'cell hot' : 'cell',
     share: total ? Math.min(1, partition.reads * partitions.length / total / HOT_FACTOR).toFixed(2) : 0,
     title: `Partition ${partition.index}: ${shareOf(partition.reads)} of reads, ${format.percent(partition.hitRate)} hits, ${format.counted(partition.count, 'entry', 'entries')}`,
-  }, partition.index);
+  }, element('b', {}, partition.index), element('span', {}, shareOf(partition.reads)));
 
   const bySilo = Map.groupBy(partitions, partition => partition.silo);
-  byId('silos').classList.toggle('dense', partitions.length > MOST_NUMBERED);
+  byId('silos').className = partitions.length > MOST_NUMBERED ? 'dense' : partitions.length > MOST_WITH_SHARES ? '' : 'roomy';
   fill(byId('silos'), ...stats.silos.toSorted((a, b) => a.silo.localeCompare(b.silo)).map(silo => {
     const held = bySilo.get(silo.silo) ?? [];
     return element('div', {},
