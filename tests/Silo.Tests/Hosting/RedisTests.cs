@@ -1,0 +1,60 @@
+using static System.Net.HttpStatusCode;
+
+namespace Orleans.AdaptiveCache.Silo.Tests;
+
+public sealed class RedisTests
+{
+    [RedisFact]
+    public async Task Two_servers_find_ports_and_each_other_and_hand_over_under_mutual_TLS()
+    {
+        await using var redis = await RedisServer.StartAsync();
+        using var authority = new Authority();
+        string[] settings =
+        [
+            $"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString}", "--AdaptiveCache:Cluster:SiloPort=", "--AdaptiveCache:Cluster:GatewayPort=",
+            "--AdaptiveCache:Cluster:Membership:NumMissedProbesLimit=20", .. authority.SettingsFor(authority.Issue("adaptive-cache")),
+        ];
+        await using ServerProcess first = new(settings), second = new(settings);
+        await Task.WhenAll(first.RestartAsync(), second.RestartAsync());
+        await Eventually.HoldsAsync(async () => (await first.Http.StatisticsAsync())["silos"].AsArray().Count(silo => (int)silo["partitionCount"] > 0) == 2);
+
+        var keys = Enumerable.Range(0, 50).ToList();
+        await Task.WhenAll(keys.Select(key => first.Http.CallAsync($"PUT /cache/{key}", $"{key}").ShouldBe(NoContent)));
+        await Assert.AllAsync(keys, async key => Assert.Equal($"{key}", await second.Http.GetStringAsync($"/cache/{key}")));
+
+        Assert.Equal(0, await first.StopAsync());
+        await Assert.AllAsync(keys, async key => Assert.Equal($"{key}", await second.Http.GetStringAsync($"/cache/{key}")));
+    }
+
+    [RedisFact]
+    public async Task One_connection_string_keeps_the_pin_and_the_entries_across_a_restart()
+    {
+        await using var redis = await RedisServer.StartAsync("--requirepass", "hush-redis");
+        await using var server = await ServerProcess.StartAsync(
+            $"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString},password=hush-redis", "--AdaptiveCache:Store:Kind=redis", "--Logging:LogLevel:Default=Information");
+        await server.Http.CallAsync("PUT /cache/kept", "v").ShouldBe(NoContent);
+        await server.Http.CallAsync("PUT /caches/default/pin", """{"policy": "arc"}""").ShouldBe(NoContent);
+
+        Assert.Equal(0, await server.StopAsync());
+        await server.RestartAsync();
+
+        Assert.Equal("v", await server.Http.GetStringAsync("/cache/kept"));
+        Assert.Equal("arc", (string)(await server.Http.StatisticsAsync())["pinnedPolicy"]);
+
+        await redis.KillAsync();
+        Assert.Contains("\"outcomeUnknown\":true", await server.Http.CallAsync("PUT /cache/lost", "v").ShouldBe(ServiceUnavailable));
+        Assert.Equal("v", await server.Http.GetStringAsync("/cache/kept"));
+        Assert.DoesNotContain("hush", server.Output);
+    }
+
+    [RedisFact]
+    public async Task A_wrong_password_is_explained_without_being_quoted()
+    {
+        await using var redis = await RedisServer.StartAsync("--requirepass", "right");
+        await using var server = new ServerProcess($"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString},password=hush,connectTimeout=500,syncTimeout=500");
+
+        Assert.Equal(1, await server.RunToExitAsync());
+        Assert.Contains("Check AdaptiveCache:Redis:ConnectionString", server.Output);
+        Assert.DoesNotContain("hush", server.Output);
+    }
+}

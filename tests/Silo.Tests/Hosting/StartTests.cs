@@ -1,0 +1,93 @@
+using System.Net;
+using System.Net.Sockets;
+using Microsoft.Extensions.Configuration;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Options;
+using Orleans.Configuration;
+
+namespace Orleans.AdaptiveCache.Silo.Tests;
+
+/// <summary>Servers here are built but not started, so even a broken check could open no address.</summary>
+public sealed class StartTests
+{
+    [Theory]
+    [InlineData("--urls=http://0.0.0.0:5080")]
+    [InlineData("--urls=http://[::]:5080")]
+    [InlineData("--urls=http://*:5080")]
+    [InlineData("--urls=http://cache.test:5080")]
+    [InlineData("--urls=http://localhost:5080;http://192.0.2.1:5080")]
+    [InlineData("--http_ports=8080")]
+    [InlineData("--https_ports=8443")]
+    [InlineData("--Kestrel:Endpoints:Public:Url=http://+:5080")]
+    public async Task Other_addresses_than_loopback_need_a_key_or_the_opt_out(string address)
+    {
+        Assert.Contains("Set AdaptiveCache:Http:ApiKey", Refusal(address));
+        Assert.Contains("Set AdaptiveCache:Http:ApiKey", Refusal(address, "--AdaptiveCache:Http:ApiKey= ", "--AdaptiveCache:Http:OperatorKey=boss"));
+
+        using var ports = new PortClaims();
+        await using var withKey = Server.Build([address, "--AdaptiveCache:Http:ApiKey=user"], ports);
+        await using var optedOut = Server.Build([address, "--AdaptiveCache:Http:AllowAnonymous=true"], ports);
+    }
+
+    [Fact]
+    public async Task Servers_side_by_side_choose_loopback_ports_of_their_own()
+    {
+        using PortClaims firstPorts = new(), secondPorts = new();
+        await using var first = Server.Build([], firstPorts);
+        await using var second = Server.Build([], secondPorts);
+
+        var endpoints = new[] { first, second }.SelectMany(app =>
+        {
+            var silo = app.Services.GetRequiredService<IOptions<EndpointOptions>>().Value;
+            return new IPEndPoint[] { IPEndPoint.Parse(new Uri(app.Configuration["urls"]).Authority), new(silo.AdvertisedIPAddress, silo.SiloPort), new(silo.AdvertisedIPAddress, silo.GatewayPort) };
+        }).ToList();
+        Assert.Distinct(endpoints);
+        Assert.All(endpoints, endpoint => Assert.Equal(IPAddress.Loopback, endpoint.Address));
+    }
+
+    [Fact]
+    public void A_port_that_another_program_listens_on_is_passed_over_or_refused()
+    {
+        using var other = new TcpListener(IPAddress.Loopback, 0);
+        other.Start();
+        var taken = ((IPEndPoint)other.LocalEndpoint).Port;
+        using var ports = new PortClaims();
+
+        Assert.True(ports.ClaimFirstFree(IPAddress.Loopback, taken) > taken);
+        Assert.Contains($"SiloPort is {taken}, but that port is taken", Refusal($"--AdaptiveCache:Cluster:SiloPort={taken}"));
+    }
+
+    [Theory]
+    [InlineData("Cluster:GatewayPort=70000", "GatewayPort must be from 1 to 65535")]
+    [InlineData("Cluster:SiloPort=any", "AdaptiveCache:Cluster:SiloPort")]
+    [InlineData("Cluster:Address=cache.test", "must be the one IP address")]
+    [InlineData("Redis:ConnectionString=redis://:hush@cache.test", "StackExchange.Redis connection string")]
+    [InlineData("Redis:ConnectionString=cache.test,hush=1", "StackExchange.Redis connection string")]
+    [InlineData("Http:ApiKey=hush-\u00e9", "printable ASCII")]
+    [InlineData("Store:Kind=tape", "must be none, disk")]
+    [InlineData("Caches:default:Capacity=5", "directly under AdaptiveCache")]
+    [InlineData("Caches:a/b:Capacity=5", "without a slash")]
+    public void A_bad_setting_is_named_and_no_secret_is_quoted(string setting, string cause)
+    {
+        var refusal = Refusal($"--AdaptiveCache:{setting}");
+
+        Assert.Contains(cause, refusal);
+        Assert.DoesNotContain("hush", refusal);
+    }
+
+    [Fact]
+    public async Task The_demo_flag_leaves_the_next_argument_alone_and_yields_to_settings()
+    {
+        using var ports = new PortClaims();
+        await using var app = Server.Build(["--demo", "--AdaptiveCache:Capacity", "500"], ports);
+
+        Assert.Equal((500, CapacityUnit.Entries), (app.Configuration.GetValue<int>("AdaptiveCache:Capacity"), app.Configuration.GetValue<CapacityUnit>("AdaptiveCache:CapacityUnit")));
+    }
+
+    /// <summary>What the server would print for these arguments.</summary>
+    internal static string Refusal(params string[] arguments)
+    {
+        using var ports = new PortClaims();
+        return StartFailure.Describe(Assert.ThrowsAny<Exception>(() => Server.Build(arguments, ports)));
+    }
+}

@@ -1,0 +1,53 @@
+using System.Security.Cryptography.X509Certificates;
+using Microsoft.Extensions.DependencyInjection;
+using Orleans.Connections.Security;
+using Orleans.Runtime.Messaging;
+
+namespace Orleans.AdaptiveCache.Silo.Tests;
+
+public sealed class MutualTlsTests
+{
+    private const string ServerName = "adaptive-cache";
+
+    [Fact]
+    public async Task The_gateway_admits_only_clients_with_a_certificate_from_the_authority()
+    {
+        using Authority authority = new(), stranger = new();
+        await using var server = await ServerProcess.StartAsync(authority.SettingsFor(authority.Issue(ServerName)));
+
+        await Assert.ThrowsAsync<ConnectionFailedException>(() => OrleansClient.ConnectAsync(server));
+        await Assert.ThrowsAsync<ConnectionFailedException>(() => OrleansClient.ConnectAsync(server, Tls(authority, certificate: null)));
+        await Assert.ThrowsAsync<ConnectionFailedException>(() => OrleansClient.ConnectAsync(server, Tls(authority, stranger.Issue("app"))));
+
+        using var client = await OrleansClient.ConnectAsync(server, Tls(authority, authority.Issue("app")));
+        var partitions = await client.Services.GetRequiredService<IGrainFactory>().GetCachePartitionsAsync();
+        await partitions.GetPartition("a").SetAsync("a", "v"u8.ToArray());
+        Assert.Equal("v", await server.Http.GetStringAsync("/cache/a"));
+    }
+
+    [Fact]
+    public void A_certificate_that_other_silos_would_refuse_stops_the_start()
+    {
+        using Authority authority = new(), stranger = new();
+
+        Assert.Contains("is not for the name 'adaptive-cache'", StartTests.Refusal(authority.SettingsFor(authority.Issue("other"))));
+        Assert.Contains("is not valid under", StartTests.Refusal(authority.SettingsFor(stranger.Issue(ServerName))));
+        Assert.Contains("Tls:Authority must be", StartTests.Refusal(authority.SettingsFor(authority.Issue(ServerName))[..2]));
+    }
+
+    private static Action<IClientBuilder> Tls(Authority authority, X509Certificate2 certificate) => client => client.UseTls(options =>
+    {
+        options.LocalCertificate = certificate;
+        options.ClientCertificateMode = certificate is null ? RemoteCertificateMode.NoCertificate : RemoteCertificateMode.RequireCertificate;
+        options.OnAuthenticateAsClient = (_, tls) =>
+        {
+            tls.TargetHost = ServerName;
+            ((System.Net.Security.SslClientAuthenticationOptions)tls.SslClientAuthenticationOptions).CertificateChainPolicy = new()
+            {
+                TrustMode = X509ChainTrustMode.CustomRootTrust,
+                CustomTrustStore = { authority.Root },
+                RevocationMode = X509RevocationMode.NoCheck,
+            };
+        };
+    });
+}
