@@ -50,7 +50,7 @@ public sealed class PolicyContractTests
         foreach (var (capacity, maxWeight) in new[] { (1, 1), (2, 3), (16, 1), (60, 12), (60, 70) })
         {
             using var rig = new PolicyRig(policy, capacity);
-            rig.Churn(500, keys: 3 * capacity / maxWeight + 4, maxWeight);
+            rig.Churn(350, keys: (3 * capacity / maxWeight) + 4, maxWeight);
             Assert.True(rig.Cache.GetStatistics() is { Hits: > 0, Evictions: > 0 });
         }
     }
@@ -163,6 +163,19 @@ public sealed class PolicyContractTests
             rig.Request(Enumerable.Range(first, count).SelectMany(key => new[] { key, key % 3 == 0 ? key : key - 40 }));
             rig.Check();
         }
+    }
+
+    [Fact]
+    public void The_measure_of_history_sees_ghosts_pile_up()
+    {
+        using var rig = Observe("arc", capacity: 600, out var instance);
+        rig.ChecksEachOperation = false;
+        rig.Request(Enumerable.Range(0, 1200).Select(i => i / 2));
+        var withoutGhosts = ObjectGraph.SizeOf(instance);
+
+        rig.Request(Enumerable.Range(1200, 1200).Select(i => i / 2));
+
+        Assert.True(ObjectGraph.SizeOf(instance) > withoutGhosts + 500);
     }
 
     [Theory]

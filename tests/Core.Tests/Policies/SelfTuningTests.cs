@@ -71,6 +71,23 @@ public sealed class SelfTuningTests
         Assert.InRange(twice.Cache.GetPolicyStatistics()["halvings"], 2, 10);
     }
 
+    [Fact]
+    public void Hit_density_gives_the_room_to_light_entries_when_heavy_ones_are_used_as_often()
+    {
+        // Light keys alone would take three quarters of the capacity.
+        var random = new Random(1);
+        var keys = Enumerable.Range(0, 12_000).Select(_ => random.Next(300)).ToList();
+
+        Assert.InRange(HitRateOf("hit-density"), 0.35, 0.52);
+        Assert.All(["lru", "lirs", "s3fifo"], neighbour => Assert.InRange(HitRateOf(neighbour), 0, 0.25));
+
+        double HitRateOf(string policy)
+        {
+            using var rig = Create(policy);
+            return keys.Average(key => rig.Request(key, weight: key % 2 == 0 ? 1 : 10) ? 1.0 : 0);
+        }
+    }
+
     private static PolicyRig Create(string policy) => new(policy, Capacity) { ChecksEachOperation = false };
 
     private static IEnumerable<int> Loop(int keys, int laps) => Enumerable.Range(0, keys * laps).Select(i => -1 - (i % keys));
