@@ -15,7 +15,7 @@ public sealed class RegistrationTests : IDisposable
     [InlineData("Disk", typeof(SqliteStore))]
     [InlineData("auto", typeof(SqliteStore))]
     [InlineData("datastore", typeof(DatastoreStore))]
-    public void The_kind_chooses_the_store(string kind, Type expected)
+    public void The_kind_chooses_the_store(string kind, Type? expected)
     {
         using var host = Builder($"Kind={kind}").Build();
 

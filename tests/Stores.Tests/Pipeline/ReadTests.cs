@@ -23,7 +23,7 @@ public sealed class ReadTests : PipelineTest
     [InlineData("remove", null)]
     [InlineData("tag", null)]
     [InlineData("clear", null)]
-    public async Task A_read_knows_that_it_was_overtaken_and_later_reads_do_not_join_it(string change, string expected)
+    public async Task A_read_knows_that_it_was_overtaken_and_later_reads_do_not_join_it(string change, string? expected)
     {
         await Pipeline.SetAsync("key", TestHost.Entry("old", "tag"));
         var hold = Store.Reads.HoldNext();

@@ -115,7 +115,7 @@ public sealed class WriteTests : PipelineTest
     [Theory]
     [InlineData("tag")]
     [InlineData(null)]
-    public async Task An_invalidation_hides_what_came_before_it_at_once_and_spares_what_comes_after(string tag)
+    public async Task An_invalidation_hides_what_came_before_it_at_once_and_spares_what_comes_after(string? tag)
     {
         await Task.WhenAll(Pipeline.SetAsync("stored", Entry("old", "tag")), Pipeline.SetAsync("untagged", "old"));
         var hold = await StallWritesAsync();
