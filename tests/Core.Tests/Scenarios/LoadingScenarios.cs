@@ -1,0 +1,205 @@
+using Orleans.AdaptiveCache.Core.Tests.Support;
+
+namespace Orleans.AdaptiveCache.Core.Tests.Scenarios;
+
+public sealed class LoadingScenarios : IDisposable
+{
+    private static readonly Expiration TenSeconds = Expiration.After(TimeSpan.FromSeconds(10));
+
+    private readonly TestCache _test = new();
+    private readonly TaskCompletionSource<string> _source = new();
+    private CancellationToken _loaderToken;
+    private int _loads;
+
+    private AdaptiveCache<string, string> Cache => _test.Cache;
+
+    public void Dispose() => _test.Dispose();
+
+    [Fact]
+    public async Task Many_callers_synchronous_or_not_share_one_load()
+    {
+        var first = Cache.GetOrCreateAsync("key", LoadAsync).AsTask();
+        var others = Enumerable.Range(0, 8)
+            .Select(_ => Task.Factory.StartNew(() => Cache.GetOrCreate("key", _ => "own"), TaskCreationOptions.LongRunning))
+            .Concat(Enumerable.Range(0, 100).Select(_ => Cache.GetOrCreateAsync("key", LoadAsync).AsTask())).ToList();
+        await Eventually.HoldsAsync(() => Cache.GetStatistics().Misses == 109);
+        _source.SetResult("shared");
+
+        Assert.All(await Task.WhenAll(others.Append(first)), value => Assert.Equal("shared", value));
+        Assert.Equal(1, _loads);
+    }
+
+    [Theory]
+    [InlineData("remove", "later")]
+    [InlineData("clear", "later")]
+    [InlineData("set", "set")]
+    [InlineData("add", "set")]
+    public async Task A_write_during_a_load_wins_and_later_callers_do_not_join_the_load(string write, string expected)
+    {
+        var waiting = Cache.GetOrCreateAsync("key", LoadAsync);
+        Action overtake = write switch
+        {
+            "remove" => () => Cache.Remove("key"),
+            "clear" => Cache.Clear,
+            "set" => () => Cache.Set("key", "set"),
+            _ => () => Cache.TryAdd("key", "set"),
+        };
+        overtake();
+
+        Assert.Equal(expected, Cache.GetOrCreate("key", _ => "later"));
+        _source.SetResult("overtaken");
+        Assert.Equal("overtaken", await waiting);
+        Assert.Equal(expected, _test.Get("key"));
+    }
+
+    [Fact]
+    public async Task The_first_caller_cancelling_does_not_cancel_the_load_for_the_others()
+    {
+        using var cancellation = new CancellationTokenSource();
+        var first = Cache.GetOrCreateAsync("key", LoadAsync, cancellationToken: cancellation.Token);
+        var second = Cache.GetOrCreateAsync("key", LoadAsync);
+        await cancellation.CancelAsync();
+        await Assert.ThrowsAnyAsync<OperationCanceledException>(first.AsTask);
+
+        Assert.False(_loaderToken.IsCancellationRequested);
+        _source.SetResult("value");
+        Assert.Equal(("value", "value"), (await second, _test.Get("key")));
+    }
+
+    [Fact]
+    public async Task The_loader_is_cancelled_when_everyone_has_left_and_the_next_caller_starts_afresh()
+    {
+        using var cancellation = new CancellationTokenSource();
+        var callers = Enumerable.Range(0, 3).Select(_ => Cache.GetOrCreateAsync("key", LoadAsync, cancellationToken: cancellation.Token).AsTask()).ToList();
+        await cancellation.CancelAsync();
+        await Assert.ThrowsAnyAsync<OperationCanceledException>(() => Task.WhenAll(callers));
+
+        Assert.True(_loaderToken.IsCancellationRequested);
+        Assert.Equal("fresh", Cache.GetOrCreate("key", _ => "fresh"));
+    }
+
+    [Fact]
+    public async Task A_refresh_runs_once_in_the_background_and_outlives_the_request_that_triggered_it()
+    {
+        using var test = new TestCache(configure: options => options.RefreshAhead = 0.8);
+        using var request = new CancellationTokenSource();
+        test.Cache.Set("key", "old", TenSeconds);
+        test.Advance(7);
+        Assert.Equal("old", test.Cache.GetOrCreate("key", _ => "too early", TenSeconds));
+        test.Advance(1);
+
+        Assert.Equal("old", await test.Cache.GetOrCreateAsync("key", LoadAsync, TenSeconds, request.Token));
+        Assert.Equal("old", await test.Cache.GetOrCreateAsync("key", LoadAsync, TenSeconds, request.Token));
+        await request.CancelAsync();
+        _source.SetResult("new");
+        await Eventually.HoldsAsync(() => test.Get("key") == "new");
+        test.Advance(9);
+        Assert.Equal(("new", 1, false), (test.Get("key"), _loads, _loaderToken.IsCancellationRequested));
+    }
+
+    [Fact]
+    public async Task A_failed_refresh_keeps_the_value_and_is_tried_again()
+    {
+        using var test = new TestCache(configure: options => options.RefreshAhead = 0.5);
+        test.Cache.Set("key", "old", TenSeconds);
+        test.Advance(6);
+
+        await Eventually.HoldsAsync(() => test.Cache.GetOrCreate("key", _ => Interlocked.Increment(ref _loads) == 1 ? throw new IOException() : "new", TenSeconds) == "new");
+        Assert.Equal([("key", "old", RemovalCause.Replaced)], test.Removals);
+    }
+
+    [Fact]
+    public async Task A_failing_loader_fails_every_waiter_stores_and_evicts_nothing_and_is_tried_again()
+    {
+        using var test = new TestCache(capacity: 1);
+        test.Fill("resident");
+        var callers = Enumerable.Range(0, 3).Select(_ => test.Cache.GetOrCreateAsync("key", LoadAsync).AsTask()).ToList();
+        var failure = new IOException();
+        _source.SetException(failure);
+
+        await Assert.AllAsync(callers, async caller => Assert.Same(failure, await Assert.ThrowsAsync<IOException>(() => caller)));
+        Assert.Throws<IOException>(() => test.Cache.GetOrCreate("key", _ => throw failure));
+        Assert.Equal(["resident"], test.Cache.Keys);
+        Assert.Equal("value", test.Cache.GetOrCreate("key", _ => "value"));
+    }
+
+    [Fact]
+    public void A_stale_value_stands_in_for_a_failing_loader_for_a_bounded_time_and_for_nothing_else()
+    {
+        using var test = new TestCache(configure: options => options.StaleOnFailure = TimeSpan.FromSeconds(5));
+        test.Cache.Set("key", "stale", TenSeconds);
+        test.Cache.Set("removed", "stale", TenSeconds);
+        test.Advance(14);
+        Assert.False(test.Cache.Remove("removed"));
+
+        Assert.Null(test.Get("key"));
+        Assert.Equal("stale", test.Cache.GetOrCreate("key", _ => throw new IOException()));
+        Assert.Throws<IOException>(() => test.Cache.GetOrCreate("removed", _ => throw new IOException()));
+        test.Advance(1);
+        Assert.Throws<IOException>(() => test.Cache.GetOrCreate("key", _ => throw new IOException()));
+    }
+
+    [Fact]
+    public async Task A_loader_may_load_another_key_but_not_its_own()
+    {
+        Assert.Equal("inner!", Cache.GetOrCreate("outer", _ => Cache.GetOrCreate("inner", key => key) + "!"));
+        Assert.Throws<InvalidOperationException>(() => Cache.GetOrCreate("self", key => Cache.GetOrCreate(key, _ => "")));
+        await Assert.ThrowsAsync<InvalidOperationException>(() => Cache.GetOrCreateAsync("self", async (key, token) =>
+        {
+            await Task.Yield();
+            return await Cache.GetOrCreateAsync(key, LoadAsync, cancellationToken: token);
+        }).AsTask());
+    }
+
+    [Fact]
+    public async Task Two_loaders_that_wait_for_each_other_fail_instead_of_hanging()
+    {
+        Task<string>[] loads = [Load("a", "b"), Load("b", "a")];
+        _source.SetResult("");
+
+        await Assert.AllAsync(loads, load => Assert.ThrowsAsync<InvalidOperationException>(() => load));
+
+        Task<string> Load(string key, string other) => Cache.GetOrCreateAsync(key, async (_, token) =>
+        {
+            await _source.Task;
+            return await Cache.GetOrCreateAsync(other, (_, _) => throw new InvalidOperationException(), cancellationToken: token);
+        }).AsTask();
+    }
+
+    [Theory]
+    [InlineData(true, 1)]
+    [InlineData(false, 2)]
+    public async Task A_null_is_cached_unless_the_caller_opts_out(bool cacheNulls, int loads)
+    {
+        using var test = new TestCache(configure: options => options.CacheNulls = cacheNulls);
+        _source.SetResult(null);
+
+        Assert.Null(await test.Cache.GetOrCreateAsync("key", LoadAsync));
+        Assert.Null(await test.Cache.GetOrCreateAsync("key", LoadAsync));
+        Assert.Equal((loads, cacheNulls), (_loads, test.Cache.Contains("key")));
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task Async_locals_reach_the_loader(bool isCancellable)
+    {
+        using var cancellation = new CancellationTokenSource();
+        var tenant = new AsyncLocal<string> { Value = "tenant" };
+
+        Assert.Equal("tenant", await Cache.GetOrCreateAsync("key", tenant, ReadAsync, cancellationToken: isCancellable ? cancellation.Token : default));
+
+        static async ValueTask<string> ReadAsync(string key, AsyncLocal<string> local, CancellationToken token)
+        {
+            await Task.Yield();
+            return local.Value;
+        }
+    }
+
+    private async ValueTask<string> LoadAsync(string key, CancellationToken token)
+    {
+        Interlocked.Increment(ref _loads);
+        _loaderToken = token;
+        return await _source.Task;
+    }
+}

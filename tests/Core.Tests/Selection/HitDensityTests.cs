@@ -1,0 +1,39 @@
+using Orleans.AdaptiveCache.Core.Tests.Support;
+
+namespace Orleans.AdaptiveCache.Core.Tests.Selection;
+
+public class HitDensityTests
+{
+    [Fact]
+    public void It_learns_to_keep_old_keys_in_a_loop_and_new_ones_when_each_is_used_twice()
+    {
+        using var cache = Traffic.CreateCache(300, options => options.Policy = "hit-density");
+
+        // The best possible are 0.5 in both.
+        Assert.InRange(cache.Play(Traffic.Loop(600, 60)), 0.45, 0.5);
+        Assert.InRange(cache.Play(Traffic.Pairs(30_000, 100)), 0.45, 0.5);
+    }
+
+    [Fact]
+    public void It_drops_keys_after_their_last_use_which_no_rule_of_recency_or_frequency_does()
+    {
+        // The keys that await their second use would fit, but LRU gives half its room to keys that have had it.
+        var keys = Traffic.Pairs(30_000, distance: 250).ToArray();
+        using var learned = Traffic.CreateCache(300, options => options.Policy = "hit-density");
+        using var lru = Traffic.CreateCache(300, options => options.Policy = "lru");
+
+        Assert.InRange(learned.Play(keys), 0.4, 0.5);
+        Assert.InRange(lru.Play(keys), 0, 0.01);
+    }
+
+    [Fact]
+    public void Of_equally_popular_entries_it_keeps_the_light_ones()
+    {
+        var options = new AdaptiveCacheOptions<long, long> { Capacity = 1000, Weigher = (key, _) => key % 2 == 0 ? 1 : 50, Adaptation = { Policy = "hit-density", Seed = 1 } };
+        using var cache = new AdaptiveCache<long, long>(options);
+        var random = new Random(1);
+        cache.Play(Enumerable.Range(0, 20_000).Select(_ => random.NextInt64(400)));
+
+        Assert.InRange(cache.Keys.Count(key => key % 2 == 0), 180, 200);
+    }
+}
