@@ -41,7 +41,8 @@ public sealed class AdaptationOptions
     internal bool IsAdaptive => string.Equals(Policy?.Trim(), Adaptive, StringComparison.OrdinalIgnoreCase);
 
     /// <summary>The canonical name of the policy that a new cache starts with.</summary>
-    internal string InitialPolicy => Normalize(IsAdaptive ? Candidates.FirstOrDefault(DefaultCandidates[0]) : Policy);
+    /// <remarks>LIRS needs no time to learn, but of the default candidates only hit density takes weights into account.</remarks>
+    internal string GetInitialPolicy(bool isWeighted) => Normalize(IsAdaptive ? Candidates.FirstOrDefault(isWeighted ? "hit-density" : "lirs") : Policy);
 
     /// <summary>The canonical names of the policies that get a shadow: none under a fixed policy.</summary>
     internal string[] ResolveCandidates() =>
@@ -73,6 +74,6 @@ public sealed class AdaptationOptions
             throw new ArgumentException($"{nameof(Candidates)} names '{repeated}' twice.");
         }
 
-        _ = InitialPolicy;
+        GetInitialPolicy(isWeighted: false);
     }
 }

@@ -37,8 +37,8 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
         _capacity = options.Capacity;
         _isWeighted = options.Weigher is not null;
         _grace = options.StaleOnFailure?.Ticks ?? 0;
-        _evictor = new Evictor(adaptation, _capacity, partitionCount ?? 1, this, reader.Clock, random);
-        _selector = partitionCount is null ? new PolicySelector(adaptation, options.TimeProvider) : null;
+        _evictor = new Evictor(adaptation, _capacity, _isWeighted, partitionCount ?? 1, this, reader.Clock, random);
+        _selector = partitionCount is null ? new PolicySelector(adaptation, _isWeighted, options.TimeProvider) : null;
         _accessClock = new AccessClock(skipsRepeats: adaptation.IsAdaptive);
         Log = new CacheLog(options.Logger, options.NameOrDefault);
         Listener = options.OnRemoved is { } callback ? new RemovalListener<TKey, TValue>(callback, Log) : null;

@@ -26,14 +26,14 @@ internal sealed class PolicySelector
     private readonly bool _observeOnlyByDefault;
     private SelectorState _state;
 
-    public PolicySelector(AdaptationOptions options, TimeProvider timeProvider)
+    public PolicySelector(AdaptationOptions options, bool isWeighted, TimeProvider timeProvider)
     {
         _options = options;
         _timeProvider = timeProvider;
         _bandit = options.BanditFactory?.Invoke(options.CreateRandom()) ?? new ThompsonBandit(options.CreateRandom());
         _candidates = options.ResolveCandidates();
         _switchCosts = Array.ConvertAll(_candidates, name => options.Policies.CreateHistory([name]).Reuse is null ? SwitchCost : LosslessSwitchCost);
-        _initialPolicy = options.InitialPolicy;
+        _initialPolicy = options.GetInitialPolicy(isWeighted);
         _observeOnlyByDefault = options.ObserveOnly;
         _state = CreateEmptyState();
     }

@@ -18,10 +18,10 @@ internal sealed class Evictor
     private long _capacity;
     private long _insertions;
 
-    public Evictor(AdaptationOptions options, long capacity, int partitionCount, IResidents residents, CacheClock clock, Random random)
+    public Evictor(AdaptationOptions options, long capacity, bool isWeighted, int partitionCount, IResidents residents, CacheClock clock, Random random)
     {
         capacity = _capacity = Math.Min(capacity, MaxPolicyCapacity);
-        Host = new PolicyHost(options, capacity, residents, random);
+        Host = new PolicyHost(options, capacity, isWeighted, residents, random);
         Shadows = options.IsAdaptive ? new ShadowRace(options, partitionCount, clock, random) : null;
         _history = Host.History;
     }

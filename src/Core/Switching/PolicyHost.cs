@@ -17,7 +17,7 @@ internal sealed class PolicyHost
     private string _installed;
     private long _capacity;
 
-    public PolicyHost(AdaptationOptions options, long capacity, IResidents residents, Random random)
+    public PolicyHost(AdaptationOptions options, long capacity, bool isWeighted, IResidents residents, Random random)
     {
         _catalog = options.Policies;
         _residents = residents;
@@ -25,7 +25,7 @@ internal sealed class PolicyHost
         _capacity = capacity;
         History = _catalog.CreateHistory(options.ResolveCandidates());
         Mode = options.SwitchMode;
-        Name = _installed = options.InitialPolicy;
+        Name = _installed = options.GetInitialPolicy(isWeighted);
         Policy = Create();
     }
 

@@ -13,7 +13,7 @@ internal sealed class Decider
     public Decider(CacheSettings settings, CacheInstruments instruments)
     {
         (_settings, _instruments) = (settings, instruments);
-        Selector = new PolicySelector(settings.Options.Adaptation, settings.Options.TimeProvider);
+        Selector = new PolicySelector(settings.Options.Adaptation, settings.Options.CapacityUnit == CapacityUnit.Bytes, settings.Options.TimeProvider);
         Current = new Decision(default, Selector.ActivePolicy, Resize: null, Selector.Export());
     }
 

@@ -23,7 +23,7 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
 
     public Decision? Decision { get; private set; }
 
-    public string Policy { get; private set; } = context.Settings.Options.Adaptation.InitialPolicy;
+    public string Policy { get; private set; } = context.Settings.Options.Adaptation.GetInitialPolicy(context.Settings.Options.CapacityUnit == CapacityUnit.Bytes);
 
     public long Capacity => Resize.Apply(Decision?.Resize, context.Settings.Options.Capacity);
 

@@ -92,7 +92,7 @@ public class PolicySelectorTests
     {
         var options = new AdaptationOptions { Seed = 1 };
         Array.ForEach(candidates, options.Candidates.Add);
-        return new PolicySelector(options, TimeProvider.System);
+        return new PolicySelector(options, isWeighted: false, TimeProvider.System);
     }
 
     private static RaceCounts Epoch(long requests, params long[] misses) => new(requests, misses[0], requests, misses, [0, 0, 0, 0], SampledEntries: 1000);

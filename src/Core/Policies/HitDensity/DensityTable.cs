@@ -17,7 +17,7 @@ internal sealed class DensityTable
     private const int Buckets = AgeScale.Buckets;
 
     // The prior: a key comes back at a steady rate until its usual gap has passed, and ever more rarely afterwards.
-    private const double ReturnsPerGap = 2;
+    private const double ReturnsPerGap = 3;
     private const double FirstTimerReturnsPerGap = 0.44;
     private const double FirstTimerGap = 4;
     private const float BoostPerFrequencyClass = 0.1f;

@@ -17,6 +17,7 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
 
     // How far one sweep of twice the mean length raises the threshold: about a twelfth of an octave.
     private const float ThresholdStep = (1 << DensityTable.FractionBits) / 12f;
+    private const int WeightFractionBits = 3;
     private const int None = -1;
 
     private readonly ReuseHistory _history = context.History.RequireReuse();
@@ -24,6 +25,7 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     // Packed without gaps, so that a sweep costs the same however sparse the slots are.
     private Resident[] _residents = [];
     private int[] _positions = [];
+    private long _capacity = context.Capacity;
     private int _count;
     private int _hand;
     private int _victim = None;
@@ -39,13 +41,18 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
 
     public void Touch(int slot)
     {
-        ref var resident = ref _residents[_positions[slot]];
-        resident.Class = (byte)_history.LatestClass;
-        resident.LastUse = _history.Now;
+        Classify(ref _residents[_positions[slot]], _history.LatestClass, _history.Now);
         _victim = None;
     }
 
-    public void Reweigh(int slot, int weight) => _residents[_positions[slot]].LogWeight = LogOf(weight);
+    public void Reweigh(int slot, int weight)
+    {
+        ref var resident = ref _residents[_positions[slot]];
+        resident.LogWeight = LogOf(weight);
+        Classify(ref resident, resident.Class, resident.LastUse);
+    }
+
+    public void Resize(long capacity) => _capacity = capacity;
 
     public int SelectVictim() => _victim == None ? _victim = _residents[Sweep()].Slot : _victim;
 
@@ -75,19 +82,34 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
         }
     }
 
-    private static short LogOf(int weight) => (short)FastLog.Of(weight, DensityTable.FractionBits);
+    private static byte LogOf(int weight) => (byte)FastLog.Of(weight, WeightFractionBits);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static int DensityOf(in Resident resident, DensityTable densities, AgeScale scale, uint now) =>
-        densities.Of(resident.Class, scale.BucketOf(now - resident.LastUse)) - resident.LogWeight;
+        densities.Of(resident.Class, scale.BucketOf(now - resident.LastUse)) - resident.Handicap;
 
     private void Append(PolicyEntry entry, int keyClass, uint lastUse)
     {
         SlotArray.Ensure(ref _positions, entry.Slot, context);
         SlotArray.Ensure(ref _residents, _count, context);
         _positions[entry.Slot] = _count;
-        _residents[_count++] = new Resident { Slot = entry.Slot, LastUse = lastUse, Class = (byte)keyClass, LogWeight = LogOf(entry.Weight) };
+        _residents[_count] = new Resident { Slot = entry.Slot, LogWeight = LogOf(entry.Weight) };
+        Classify(ref _residents[_count++], keyClass, lastUse);
         _victim = None;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Classify(ref Resident resident, int keyClass, uint lastUse)
+    {
+        resident.Class = (byte)keyClass;
+        resident.LastUse = lastUse;
+        resident.Handicap = (short)(resident.LogWeight << (DensityTable.FractionBits - WeightFractionBits));
+
+        // A key that keeps being asked for must get in however heavy it is, so it counts as no heavier than the mean.
+        if (resident.Handicap > 0 && KeyProfile.IsMostFrequent(keyClass))
+        {
+            resident.Handicap = (short)Math.Min(resident.Handicap, FastLog.Of(_capacity / _history.Scale.Entries, DensityTable.FractionBits));
+        }
     }
 
     private int Sweep()
@@ -115,7 +137,8 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     {
         public int Slot;
         public uint LastUse;
-        public short LogWeight;
+        public short Handicap;
+        public byte LogWeight;
         public byte Class;
     }
 }

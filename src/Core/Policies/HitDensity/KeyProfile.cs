@@ -32,6 +32,8 @@ internal readonly record struct KeyProfile(byte Frequency, byte Gap)
 
     public int Class => (Math.Min(Gap / One, GapClasses - 1) * FrequencyClasses) + FrequencyClassOf[Frequency];
 
+    public static bool IsMostFrequent(int keyClass) => keyClass % FrequencyClasses == FrequencyClasses - 1;
+
     /// <summary>The middle of a gap class, in capacities.</summary>
     public static double TypicalGap(int gapClass) => Math.Pow(2, ShortestGapOctave + gapClass - 0.5);
 
