@@ -74,7 +74,10 @@ internal sealed class Terminal(TextWriter output, TextWriter error)
             return work((_, _) => { });
         }
 
-        return CreateConsole(error, isTerminal: true).Progress()
+        // The bar hides the cursor, and Ctrl+C ends the process without unwinding.
+        var console = CreateConsole(error, isTerminal: true);
+        Console.CancelKeyPress += (_, _) => console.Cursor.Show();
+        return console.Progress()
             .AutoClear(true)
             .Columns(new TaskDescriptionColumn(), new ProgressBarColumn(), new PercentageColumn(), new ElapsedTimeColumn())
             .StartAsync(context =>

@@ -7,7 +7,7 @@ internal static class TraceReader
     // Tabs and semicolons come first because their tables may hold decimal commas.
     private const string UsualSeparators = "\t;,";
 
-    // Keys often hold these, so they separate cells only in a file that is known to be a table.
+    // Keys often hold these, so they separate cells only under a header, or where columns were asked for.
     private const string RareSeparators = "| ";
 
     private const int LongestTitle = 5;
@@ -35,7 +35,7 @@ internal static class TraceReader
         Check(format, text, options);
         var firstLine = text.Sample is [var first, ..] ? first.Number : 1;
         return format.IsBinary ? BinaryFormats.Read(content, format, options.WithSizes)
-            : format == TraceFormat.Csv ? TableFormat.Read(text, FindLayout(text, options), options.WithSizes)
+            : format == TraceFormat.Csv ? TableFormat.Read(text, TableLayout.Find(text.Sample, FindSeparator(text.Sample, options) ?? '\t', options), options.WithSizes)
             : format == TraceFormat.AdaptSize ? LineFormats.AdaptSize(text, firstLine, options.WithSizes)
             : format == TraceFormat.Arc ? LineFormats.Arc(text, firstLine)
             : format == TraceFormat.Lirs ? LineFormats.Lirs(text, firstLine)
@@ -50,7 +50,7 @@ internal static class TraceReader
             return BinaryFormats.LooksLikeOracleGeneral(content.Head) ? TraceFormat.OracleGeneral : throw BinaryFile();
         }
 
-        if (options.NamesColumns || TableLayout.FindSeparator(text.Sample, UsualSeparators) is not null || HasKeyHeader(text.Sample))
+        if (options.NamesColumns || FindSeparator(text.Sample, options) is not null || IsColumnUnderHeader(text.Sample))
         {
             return TraceFormat.Csv;
         }
@@ -90,18 +90,21 @@ internal static class TraceReader
             : null;
     }
 
-    // A single column under a header such as "key", which is the first line or is set apart from a title by a blank one.
-    private static bool HasKeyHeader(IReadOnlyList<SampleLine> sample) => sample.Take(LongestTitle).Where((line, index) =>
-        (index == 0 || sample[index - 1].Number < line.Number - 1)
-        && ColumnNames.FindKeys([TraceText.Unquote(line.Text).ToString()]).Length > 0
-        && sample.Count(other => other.Trimmed == line.Trimmed) == 1).Any();
+    // A header such as "key" that is the first line, or follows a blank line or a title of several words.
+    private static bool IsColumnUnderHeader(IReadOnlyList<SampleLine> sample) => sample.Take(LongestTitle).Where((line, index) =>
+        (index == 0 || sample[index - 1].Number < line.Number - 1 || sample.Take(index).All(above => above.Trimmed.Contains(' ', StringComparison.Ordinal)))
+        && NamesKey([TraceText.Unquote(line.Text).ToString()], sample.Where(other => other != line).Select(other => other.Trimmed))).Any();
 
-    private static TableLayout FindLayout(TraceText text, TraceOptions options)
-    {
-        var separator = TableLayout.FindSeparator(text.Sample, UsualSeparators)
-            ?? (options.NamesColumns ? TableLayout.FindSeparator(text.Sample, RareSeparators) : null);
-        return TableLayout.Find(text.Sample, separator ?? '\t', options);
-    }
+    private static char? FindSeparator(IReadOnlyList<SampleLine> sample, TraceOptions options) =>
+        TableLayout.FindSeparator(sample, UsualSeparators)
+        ?? (TableLayout.FindSeparator(sample, RareSeparators) is { } rare
+            && (options.NamesColumns || NamesKey(sample[0].Trimmed.Split(rare), sample.Skip(1).SelectMany(line => line.Trimmed.Split(rare))))
+            ? rare
+            : null);
+
+    // A word that comes up again further down is part of a key, as in "user|id|7".
+    private static bool NamesKey(string[] cells, IEnumerable<string> otherCells) =>
+        ColumnNames.FindKeys(cells) is [var column, ..] && !cells.Any(TraceText.IsNumber) && !otherCells.Contains(cells[column]);
 
     private static void Check(TraceFormat format, TraceText text, TraceOptions options)
     {

@@ -18,6 +18,7 @@ public sealed class LineFormatTests
     [InlineData("# Exported on Monday\na\nb c\na\n")]
     [InlineData("Key\na\nb c\na\n")]
     [InlineData("Monday's traffic\n\nKEY\na\nb c\na\n")]
+    [InlineData("Monday's traffic\nkey\na\nb c\na\n")]
     public void Untidy_lists_of_keys_read_like_a_clean_one(string text) => Assert.Equal(Keys("a", "b c", "a"), Read(text));
 
     [Theory]
@@ -45,6 +46,12 @@ public sealed class LineFormatTests
     [Fact]
     public void Some_commas_and_quotes_in_keys_do_not_make_a_table() =>
         Assert.Equal(Keys("/a?x=1,2", "5\" disk", "u|1", "*"), Read("/a?x=1,2\n5\" disk\nu|1\n*\n"));
+
+    [Theory]
+    [InlineData("user|id|a\nuser|id|b\n")]
+    [InlineData("key 1\nlock 2\n")]
+    [InlineData("key\nlock\nkey\n")]
+    public void Keys_that_hold_a_columns_name_are_not_a_header(string text) => Assert.Equal(Keys(text.TrimEnd().Split('\n')), Read(text));
 
     [Fact]
     public void The_keys_format_takes_every_line_literally() =>

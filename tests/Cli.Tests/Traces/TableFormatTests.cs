@@ -13,6 +13,7 @@ public sealed class TableFormatTests
     [InlineData("\uFEFFtime,key,size\r\n1,a,10\r\n\r\n2,b,20\r\n3,a,10")]
     [InlineData("Time;KEY ;Size\n0,5;a;10\n1,5;b;20\n2,5;a;10\n")]
     [InlineData("time,key,size\n1,a,10.0\n2,b,20.0\n3,a,10.0\n")]
+    [InlineData("time key size\n1 a 10\n2 b 20\n3 a 10\n")]
     [InlineData("time\tkey\tsize\n1\ta\t10\n2\tb\t20\n3\ta\t10\n")]
     [InlineData("\"time\",\"key\",\"size\"\n\"1\",\"a\",\"10\"\n\"2\", \"b\", \"20\"\n3, a, 10\n")]
     [InlineData("Monday's 5\" disks\n\ntime,key,size\n1,a,10\n2,b,20\n3,a,10\n")]
