@@ -58,8 +58,8 @@ internal sealed class TraceText
         return Trim(inner.Contains('"') ? inner.ToString().Replace("\"\"", "\"", StringComparison.Ordinal) : inner);
     }
 
-    public static bool IsNumber(string text) => text.TrimStart('-') is { Length: > 0 } digits && char.IsAsciiDigit(digits[0])
-        && !digits.AsSpan().ContainsAnyExcept("0123456789.,");
+    public static bool IsNumber(string text) =>
+        text.TrimStart('-') is [>= '0' and <= '9', ..] digits && digits.All(digit => digit is (>= '0' and <= '9') or '.' or ',');
 
     /// <summary>Opens the text at a line, counted from 1.</summary>
     public TextReader Open(int firstLine)
