@@ -19,8 +19,8 @@ resources:
 configMapGenerator:
   - name: adaptive-cache
     literals:
-      # 1.5 GiB, which two of the three silos can hold: each allows entries 768 MiB of its 2 GiB.
-      - AdaptiveCache__Capacity=1610612736
+      # Two of the three silos can hold it: each allows entries 768 MiB of its 2 GiB.
+      - AdaptiveCache__Capacity=1.5GiB
       # Fixed, because the default follows the capacity and a silo with another count may not join.
       - AdaptiveCache__PartitionCount=128
       - Logging__Console__FormatterName=json

@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.Configuration;
 using Microsoft.Extensions.DependencyInjection;
@@ -28,7 +29,7 @@ public static class DashboardEndpointRouteBuilderExtensions
             throw new InvalidOperationException("The dashboard reads the cache through Orleans. Call UseOrleans or UseOrleansClient on the app's builder.");
         }
 
-        var group = endpoints.MapGroup(prefix);
+        var group = endpoints.MapGroup(prefix).ExcludeFromDescription();
         DashboardPage.Map(group);
         ManagementApi.Map(group, new HttpAccess(services.GetRequiredService<IConfiguration>()));
         return group;

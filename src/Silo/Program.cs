@@ -10,7 +10,7 @@ try
 {
     using var ports = new PortClaims();
     await using var app = Server.Build(args, ports);
-    await app.RunAsync();
+    await Server.RunAsync(app);
     return 0;
 }
 catch (Exception exception) when (StartFailure.Describe(exception) is { } cause)

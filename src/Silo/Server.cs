@@ -19,6 +19,7 @@ internal static partial class Server
         var builder = WebApplication.CreateBuilder(CommandLine.ToSettings(args));
         var configuration = builder.Configuration;
         ServerDefaults.AddTo(configuration);
+        SizeSettings.ExpandUnits(configuration);
 
         var access = new HttpAccess(configuration);
         HttpAddresses.Apply(configuration, access, ports);
@@ -42,12 +43,13 @@ internal static partial class Server
         builder.Services.Configure<CacheSiloOptions>(configuration.GetSection(CacheSections.Root));
         builder.Services.AddAdaptiveCacheStore(configuration);
         builder.Services.AddHealthChecks().AddAdaptiveCache();
-        builder.Services.AddProblemDetails();
+        builder.Services.AddProblemDetails().AddSingleton<ValueReader>();
         ApiDescription.AddTo(builder.Services);
         Telemetry.AddTo(builder);
         DemoTraffic.AddTo(builder);
 
         var app = builder.Build();
+        app.Services.GetRequiredService<IStartupValidator>().Validate();
         app.Use(EntryTarget.MaskKey);
         app.UseExceptionHandler();
         app.UseStatusCodePages();
@@ -57,13 +59,30 @@ internal static partial class Server
         return app;
     }
 
+    public static async Task RunAsync(WebApplication app)
+    {
+        try
+        {
+            await app.StartAsync();
+        }
+        catch
+        {
+            // HTTP starts last. If it fails, the silo has already joined and may hold entries, which it must hand back.
+            await app.StopAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            throw;
+        }
+
+        await app.WaitForShutdownAsync();
+    }
+
     private static void MapRoutes(WebApplication app, HttpAccess access, IEnumerable<string> cacheNames)
     {
         app.MapHealthChecks("/healthz", new HealthCheckOptions { Predicate = _ => false }).DisableHttpMetrics();
 
         // Degraded means still taking over partitions, which a rolling restart must wait for.
         app.MapHealthChecks("/readyz", new HealthCheckOptions { ResultStatusCodes = { [HealthStatus.Degraded] = StatusCodes.Status503ServiceUnavailable } }).DisableHttpMetrics();
-        app.MapAdaptiveCacheDashboard("/");
+        DashboardPage.Map(app);
+        ManagementApi.Map(app, access);
 
         var guarded = app.MapGroup("").AddEndpointFilter(access.RequireUser);
         new EntryApi(cacheNames, app.Services).Map(guarded);
@@ -85,6 +104,11 @@ internal static partial class Server
         {
             LogOpenPorts(app.Logger);
         }
+
+        foreach (var setting in SettingNames.FindUnknown(app.Configuration))
+        {
+            LogUnknownSetting(app.Logger, setting);
+        }
     }
 
     [LoggerMessage(1, LogLevel.Information, "The dashboard is at {Url}/ and entries are under /cache/. Cluster '{ClusterId}' at {Address}: silo port {SiloPort}, gateway port {GatewayPort}.")]
@@ -92,4 +116,7 @@ internal static partial class Server
 
     [LoggerMessage(2, LogLevel.Warning, "Whoever can reach the silo or gateway port controls the cache. Fence them off, or set " + MutualTls.Section + ".")]
     private static partial void LogOpenPorts(ILogger logger);
+
+    [LoggerMessage(3, LogLevel.Warning, "{Setting} is not a setting, and is ignored. docs/server.md lists the settings.")]
+    private static partial void LogUnknownSetting(ILogger logger, string setting);
 }

@@ -53,6 +53,6 @@ internal sealed partial class DemoTraffic(IServiceProvider services, ILogger<Dem
     // Adding a key that is present changes nothing, so this is a set after a miss without a round trip between them.
     private static CacheOperation[] GetThenAdd(string key) => [CacheOperation.Get(key), CacheOperation.TryAdd(key, Value, Options)];
 
-    [LoggerMessage(3, LogLevel.Information, "The demo's workload is now: {Phase}.")]
+    [LoggerMessage(4, LogLevel.Information, "The demo's workload is now: {Phase}.")]
     private partial void LogPhase(string phase);
 }

@@ -9,7 +9,7 @@ internal static class CommandLine
           --urls URL[;URL]        Where to serve HTTP. The default is http://127.0.0.1:5080, or the next free port.
           --demo                  Feed the cache a changing workload, to watch it adapt.
           --AdaptiveCache:X=Y     Any setting; as a variable, AdaptiveCache__X=Y. The main ones:
-              Capacity                  Bytes of memory for entries.
+              Capacity                  Memory for entries, such as 512MB.
               Redis:ConnectionString    Form a cluster, and keep the coordinator's state, through this Redis.
               Store:Kind                A durable store: none, disk, redis, datastore or auto.
               Http:ApiKey               The bearer token; needed to serve any address but loopback.

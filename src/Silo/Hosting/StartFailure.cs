@@ -13,6 +13,7 @@ internal static class StartFailure
         OperationCanceledException => "It was stopped while starting.",
         OptionsValidationException or OrleansConfigurationException or InvalidOperationException or ArgumentException
             or FormatException or IOException or SocketException or UnauthorizedAccessException => exception.Message,
+        AggregateException all => string.Join(' ', all.InnerExceptions.Select(cause => Describe(cause) ?? cause.ToString()).Distinct()),
         InvalidDataException => $"{exception.Message} {exception.GetBaseException().Message}",
         _ => exception.InnerException is { } cause ? Describe(cause) : null,
     };

@@ -1,4 +1,3 @@
-using System.Buffers;
 using System.Collections.Frozen;
 using System.Globalization;
 using System.Net.Mime;
@@ -16,11 +15,10 @@ internal sealed class EntryApi(IEnumerable<string> cacheNames, IServiceProvider 
     public const double MinTtlSeconds = 0.001;
     public const double MaxTtlSeconds = 10_000_000_000;
 
-    private const int LargeValueBytes = 16 << 10;
-
     // Long enough to outlast a hand-over, short enough for a caller to fall back on its source.
     private static readonly TimeSpan Timeout = TimeSpan.FromSeconds(10);
 
+    private readonly ValueReader _values = services.GetRequiredService<ValueReader>();
     private readonly FrozenDictionary<string, Lazy<CacheConnection>> _caches =
         cacheNames.ToFrozenDictionary(name => name, name => new Lazy<CacheConnection>(() => new CacheConnection(name, services)));
 
@@ -54,36 +52,6 @@ internal sealed class EntryApi(IEnumerable<string> cacheNames, IServiceProvider 
     private static async Task<IResult> ContainsAsync(HttpContext context, CacheConnection cache, string key) =>
         await ExecuteAsync(cache, CacheOperation.Contains(key)) is { Status: ResultStatus.Found } ? Results.Ok() : KeyNotFound();
 
-    private static async Task<IResult> SetAsync(HttpContext context, CacheConnection cache, string key)
-    {
-        if (!TryReadOptions(context.Request.Query, out var options))
-        {
-            return Problems.BadRequest("invalid-ttl", string.Create(CultureInfo.InvariantCulture, $"ttl must be one number of seconds, from {MinTtlSeconds} to {MaxTtlSeconds}."));
-        }
-
-        var layout = await cache.GetLayoutAsync(Timeout);
-        var limit = layout.Cache.MaxValueBytes;
-        if (await ReadValueAsync(context, limit) is not { } value)
-        {
-            var size = context.Request.ContentLength?.ToString(CultureInfo.InvariantCulture) ?? "too many";
-            return ValueTooLarge($"The value has {size} bytes; the limit is {limit} (the cache's MaxValueBytes).");
-        }
-
-        // A partition would answer such a value by dropping the old one. Beside a large body, asking first costs little.
-        if (value.Length >= LargeValueBytes && layout.Cache is { CapacityUnit: CapacityUnit.Bytes, HasStore: false }
-            && (await ExecuteAsync(cache, CacheOperation.GetStatistics(layout.PartitionOf(key)))).Statistics.Capacity is var room && value.Length >= room)
-        {
-            return ValueTooLarge($"The value has {value.Length} bytes; the limit is {room} (one partition's share of the cache's Capacity).");
-        }
-
-        return await ExecuteAsync(cache, CacheOperation.Set(key, value, options)) is { Status: ResultStatus.Stored }
-            ? Results.NoContent()
-            : Problems.Create(
-                StatusCodes.Status507InsufficientStorage,
-                "not-stored",
-                "The entry weighs more than its partition's share of the capacity, so the key now has no value. Raise Capacity or lower PartitionCount.");
-    }
-
     private static async Task<IResult> RemoveAsync(HttpContext context, CacheConnection cache, string key)
     {
         await ExecuteAsync(cache, CacheOperation.Remove(key));
@@ -106,27 +74,42 @@ internal sealed class EntryApi(IEnumerable<string> cacheNames, IServiceProvider 
         return !isGiven || options is not null;
     }
 
-    /// <summary>Returns null as soon as the body proves longer than the limit. Memory grows with what arrives, not with what is announced.</summary>
-    private static async Task<byte[]?> ReadValueAsync(HttpContext context, int limit)
-    {
-        // Kestrel's own limit counts chunk framing, and drops the connection before a client that is still sending can read why.
-        context.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = null;
-        if (context.Request.ContentLength > limit)
-        {
-            return null;
-        }
-
-        var body = context.Request.BodyReader;
-        var read = await body.ReadAtLeastAsync(limit + 1, context.RequestAborted);
-        var value = read.Buffer.Length > limit ? null : read.Buffer.ToArray();
-        body.AdvanceTo(read.Buffer.End);
-        return value;
-    }
-
     // A mistyped ttl would otherwise store a value for ever, and an unescaped ? would overwrite or remove a shorter key.
     private static bool HasUnknownParameter(HttpRequest request) =>
         (HttpMethods.IsPut(request.Method) || HttpMethods.IsDelete(request.Method))
         && request.Query.Keys.Except([EntryTarget.KeyParameter, TtlParameter], StringComparer.OrdinalIgnoreCase).Any();
+
+    private async Task<IResult> SetAsync(HttpContext context, CacheConnection cache, string key)
+    {
+        if (!TryReadOptions(context.Request.Query, out var options))
+        {
+            return Problems.BadRequest("invalid-ttl", string.Create(CultureInfo.InvariantCulture, $"ttl must be one number of seconds, from {MinTtlSeconds} to {MaxTtlSeconds}."));
+        }
+
+        // Kestrel's own limit counts chunk framing, and drops the connection before a client that is still sending can read why.
+        context.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = null;
+        var layout = await cache.GetLayoutAsync(Timeout);
+        var limit = layout.Cache.MaxValueBytes;
+        if (await _values.ReadAsync(context.Request.BodyReader, context.Request.ContentLength, limit, context.RequestAborted) is not { } value)
+        {
+            var size = context.Request.ContentLength?.ToString(CultureInfo.InvariantCulture) ?? "too many";
+            return ValueTooLarge($"The value has {size} bytes; the limit is {limit} (the cache's MaxValueBytes).");
+        }
+
+        // A partition would answer such a value by dropping the old one. Beside a large body, asking first costs little.
+        if (value.Length >= ValueReader.LargeValueBytes && layout.Cache is { CapacityUnit: CapacityUnit.Bytes, HasStore: false }
+            && (await ExecuteAsync(cache, CacheOperation.GetStatistics(layout.PartitionOf(key)))).Statistics.Capacity is var room && value.Length >= room)
+        {
+            return ValueTooLarge($"The value has {value.Length} bytes; the limit is {room} (one partition's share of the cache's Capacity).");
+        }
+
+        return await ExecuteAsync(cache, CacheOperation.Set(key, value, options)) is { Status: ResultStatus.Stored }
+            ? Results.NoContent()
+            : Problems.Create(
+                StatusCodes.Status507InsufficientStorage,
+                "not-stored",
+                "The entry weighs more than its partition's share of the capacity, so the key now has no value. Raise Capacity or lower PartitionCount.");
+    }
 
     private Func<HttpRequest, Task<IResult>> Bind(Handler handler) => async request =>
     {

@@ -1,14 +1,17 @@
+using System.Security.Claims;
 using System.Text.RegularExpressions;
 using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.DataProtection;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
 using Microsoft.Playwright;
 using static System.Net.HttpStatusCode;
 using static Microsoft.Playwright.Assertions;
 
 namespace Orleans.AdaptiveCache.Silo.Tests;
 
-public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Chromium>
+public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Chromium>, IAsyncLifetime
 {
     private const string AwkwardName = "<img src=x> a/b & \"c\" #1?";
 
@@ -120,9 +123,43 @@ public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Ch
         Assert.True(await SucceedsAsync("caches/default/clear", "{ method: 'POST' }"));
     }
 
+    [ChromiumFact]
+    public async Task In_an_Orleans_client_it_is_guarded_by_the_apps_own_sign_in()
+    {
+        await using var server = await ServerProcess.StartAsync();
+        await using var app = await LocalApp.StartAsync(
+            app =>
+            {
+                app.MapAdaptiveCacheDashboard("/ops/cache").RequireAuthorization();
+                app.MapGet("/Account/Login", () => "Sign in");
+                app.MapGet("/enter", () => Results.SignIn(new(new ClaimsIdentity("test"))));
+            },
+            builder =>
+            {
+                builder.UseOrleansClient(client => client.UseLocalhostClustering(server.GatewayPort));
+                builder.Services.AddAuthorization().AddAuthentication().AddCookie();
+                builder.Services.AddDataProtection().UseEphemeralDataProtectionProvider();
+            });
+        var root = app.Urls.Single();
+        var page = await chromium.OpenAsync($"{root}/ops/cache/caches");
+        await Expect(page.Locator("body")).ToHaveTextAsync("Sign in");
+
+        await page.EvaluateAsync("fetch('/enter').then(response => response.status)");
+        await page.SetExtraHTTPHeadersAsync([new("X-Forwarded-For", "192.0.2.1")]);
+        await page.GotoAsync($"{root}/ops/cache");
+        await Expect(page.Locator("#size small")).ToContainTextAsync("of 256 MiB");
+
+        await page.Context.ClearCookiesAsync();
+        await Expect(page.Locator("#error")).ToContainTextAsync("session has ended");
+    }
+
     [Fact]
     public async Task Mounting_it_in_an_app_without_Orleans_says_what_is_missing() =>
         Assert.Contains("UseOrleans", (await Assert.ThrowsAsync<InvalidOperationException>(() => LocalApp.StartAsync(app => app.MapAdaptiveCacheDashboard()))).Message);
+
+    public Task InitializeAsync() => Task.CompletedTask;
+
+    public Task DisposeAsync() => chromium.ClosePagesAsync();
 
     private static ILocator Button(IPage page, string name) => page.GetByRole(AriaRole.Button, new() { Name = name, Exact = true });
 

@@ -22,6 +22,12 @@ public sealed class RedisTests
         await Task.WhenAll(keys.Select(key => first.Http.CallAsync($"PUT /cache/{key}", $"{key}").ShouldBe(NoContent)));
         await Assert.AllAsync(keys, async key => Assert.Equal($"{key}", await second.Http.GetStringAsync($"/cache/{key}")));
 
+        // A third joins, finds its HTTP port taken, and must leave without loss.
+        await using var third = new ServerProcess([.. settings, $"--urls={second.Url}"]);
+        Assert.Equal(1, await third.RunToExitAsync());
+        Assert.Contains("address already in use", third.Output);
+        Assert.DoesNotContain("non-graceful", third.Output);
+
         Assert.Equal(0, await first.StopAsync());
         await Assert.AllAsync(keys, async key => Assert.Equal($"{key}", await second.Http.GetStringAsync($"/cache/{key}")));
     }

@@ -64,6 +64,8 @@ public sealed class StartTests
     [InlineData("Redis:ConnectionString=redis://:hush@cache.test", "StackExchange.Redis connection string")]
     [InlineData("Redis:ConnectionString=cache.test,hush=1", "StackExchange.Redis connection string")]
     [InlineData("Http:ApiKey=hush-\u00e9", "printable ASCII")]
+    [InlineData("Capacity=lots", "AdaptiveCache:Capacity")]
+    [InlineData("Capacity=999999999999TB", "AdaptiveCache:Capacity")]
     [InlineData("Store:Kind=tape", "must be none, disk")]
     [InlineData("Caches:default:Capacity=5", "directly under AdaptiveCache")]
     [InlineData("Caches:a/b:Capacity=5", "without a slash")]
@@ -73,6 +75,28 @@ public sealed class StartTests
 
         Assert.Contains(cause, refusal);
         Assert.DoesNotContain("hush", refusal);
+    }
+
+    [Fact]
+    public async Task Sizes_may_have_units_unless_entries_are_counted()
+    {
+        using var ports = new PortClaims();
+        await using var app = Server.Build(["AdaptiveCache:Capacity=1.5 GiB", "AdaptiveCache:Caches:a:MaxValueBytes=64kb", "AdaptiveCache:MemoryLimit=512MB"], ports);
+        var caches = app.Services.GetRequiredService<IOptionsMonitor<ClusterCacheOptions>>();
+
+        Assert.Equal((3L << 29, 64 << 10), (caches.Get("default").Capacity, caches.Get("a").MaxValueBytes));
+        Assert.Equal(512 << 20, app.Services.GetRequiredService<IOptions<CacheSiloOptions>>().Value.MemoryLimit);
+        Assert.Contains("counts entries", Refusal("AdaptiveCache:Capacity=1MB", "AdaptiveCache:CapacityUnit=Entries"));
+    }
+
+    [Fact]
+    public void Mistyped_settings_are_found()
+    {
+        string[] wrong = ["ApiKey", "Caches:a:Size", "Redis", "Cluster:Port", "Http:Key", "Store"];
+        string[] right = ["capacity", "Adaptation:Policy", "Caches:a:Capacity", "Cluster:Tls:Key", "Http:ApiKey", "Store:Kind"];
+        var configuration = new ConfigurationBuilder().AddCommandLine([.. wrong.Concat(right).Select(name => $"AdaptiveCache:{name}=1")]).Build();
+
+        Assert.Equal(wrong.Select(name => $"AdaptiveCache:{name}"), SettingNames.FindUnknown(configuration));
     }
 
     [Fact]

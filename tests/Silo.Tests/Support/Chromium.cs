@@ -41,6 +41,9 @@ public sealed class Chromium : IAsyncLifetime
         return page;
     }
 
+    /// <summary>Closes all pages, which would otherwise go on polling ports that are no longer theirs.</summary>
+    public Task ClosePagesAsync() => Task.WhenAll(_browser?.Contexts.ToList().Select(context => context.CloseAsync()) ?? []);
+
     public Task InitializeAsync()
     {
         Assertions.SetDefaultExpectTimeout(PatienceMilliseconds);

@@ -27,11 +27,13 @@ async function send(method, route, key, body) {
     method,
     headers: { ...(key && { Authorization: `Bearer ${key}` }), ...(body && { 'Content-Type': 'application/json' }) },
     body: body && JSON.stringify(body),
+    redirect: 'manual',
     signal: AbortSignal.timeout(TIMEOUT_MS),
   }).catch(() => {
     throw new ApiError('The server does not answer.');
   });
   if (response.ok) return response;
+  if (response.type === 'opaqueredirect') throw new ApiError('Your session has ended: reload the page to sign in.');
 
   const problem = await response.json().catch(() => ({}));
   throw new ApiError(problem.detail ?? `The server answered with status ${response.status}.`, problem.code);
