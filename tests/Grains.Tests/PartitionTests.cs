@@ -168,5 +168,20 @@ public sealed class PartitionTests : IAsyncLifetime
         Assert.Equal(1000 - full.Count, full.Evictions);
     }
 
+    [Fact]
+    public async Task Entries_that_expire_unseen_give_back_their_memory_and_tags()
+    {
+        await using var bench = new PartitionBench(options => options.Capacity = 100_000);
+        foreach (var number in Enumerable.Range(0, 5000))
+        {
+            bench.Start(CacheOperation.Set($"key{number % 700}", new byte[100], new() { TimeToLive = (1 + (number % 9)) * Second, Tags = [$"tag{number % 50}"] }));
+            bench.Time.Advance(Second / 100);
+        }
+
+        Assert.Equal(bench.Partition.GetStatistics().Weight, bench.Partition.GetStatistics().MemoryBytes);
+        bench.Time.Advance(60 * Second);
+        await Eventually.HoldsAsync(() => bench.Partition.GetStatistics() is { Count: 0, MemoryBytes: 0, Expirations: > 0 } && bench.Partition.TagCount == 0);
+    }
+
     private ResultStatus Complete(CacheResult lease) => _bench.Start(CacheOperation.CompleteLoad("key", "loaded".Bytes(), lease.Number)).Status;
 }

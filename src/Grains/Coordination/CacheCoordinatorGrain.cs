@@ -26,11 +26,10 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
     private Decider _decider = null!;
     private ReportPool _reports = null!;
     private DecisionStorage _storage = null!;
-    private TaskCompletionSource<long>? _nextEpoch;
+    private TaskCompletionSource? _nextEpoch;
     private Task _saving = Task.CompletedTask;
     private (DecisionNumber Number, long Requests) _saved;
     private Deadline _saveDue;
-    private long _requests;
     private bool _isStorageFailing;
 
     private CacheHost Host => _host ?? throw Misplaced();
@@ -76,7 +75,7 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
     {
         var patience = Host.Settings.Options.EpochInterval + SiloPatience;
         await WithinAsync((_nextEpoch ??= new()).Task, patience);
-        return _requests;
+        return _decider.Requests;
     }
 
     private static async Task WithinAsync(Task task, TimeSpan limit) =>
@@ -86,14 +85,12 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
     {
         (var waiters, _nextEpoch) = (_nextEpoch, null);
         await ExchangeWithIdleAsync();
-        var epoch = _reports.TakeEpoch();
-        _requests += epoch.Requests;
-        if (_decider.Observe(epoch))
+        if (_decider.Observe(_reports))
         {
             await ExchangeWithIdleAsync();
         }
 
-        waiters?.SetResult(_requests);
+        waiters?.SetResult();
         if (_saveDue.HasPassed && _saving.IsCompleted)
         {
             _ = SaveAsync();
@@ -161,7 +158,7 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
                 _decider.Adopt(await _storage.LoadAsync());
             }
 
-            if ((_decider.Current.Number, _requests) is var state && state != _saved)
+            if ((_decider.Current.Number, _decider.Requests) is var state && state != _saved)
             {
                 await _storage.SaveAsync(_decider.Snapshot());
                 _saved = state;

@@ -21,14 +21,19 @@ internal sealed class Decider
 
     public Decision Current { get; private set; }
 
+    /// <summary>How many requests it has observed.</summary>
+    public long Requests { get; private set; }
+
     public long Capacity => Peers.Resize.Apply(Current.Resize, _settings.Options.Capacity);
 
     /// <summary>The current decision with the evidence gathered since.</summary>
     public Decision Snapshot() => Current with { Selector = Selector.Export() };
 
-    /// <returns>Whether the epoch led to a switch.</returns>
-    public bool Observe(RaceCounts epoch)
+    /// <returns>Whether the pool's latest epoch led to a switch.</returns>
+    public bool Observe(ReportPool reports)
     {
+        var epoch = reports.TakeEpoch();
+        Requests += epoch.Requests;
         var change = Selector.Observe(epoch);
         if (change is not null)
         {

@@ -1,0 +1,104 @@
+using System.Diagnostics;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
+using Orleans.Configuration;
+using StackExchange.Redis;
+
+namespace Orleans.AdaptiveCache.Chaos.Benchmarks;
+
+/// <summary>A real Redis, server processes with their production settings, and Orleans clients that find them through Redis.</summary>
+internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncDisposable
+{
+    private readonly List<IHost> _clients = [];
+
+    public RedisServer Redis => redis;
+
+    public List<ServerProcess> Silos { get; } = [];
+
+    public Dictionary<string, string> Environment { get; } = [];
+
+    public IGrainFactory Grains => _clients[0].Services.GetRequiredService<IGrainFactory>();
+
+    public static async Task<Deployment> CreateAsync(params string[] settings)
+    {
+        // Without fsync the log still outlives the process, which is all that is killed here.
+        var redis = await RedisServer.StartAsync("--appendonly", "yes", "--appendfsync", "no");
+        return new Deployment(redis, [$"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString}", .. settings]);
+    }
+
+    public static bool IsAt(ServerProcess silo, string address) => SiloAddress.FromParsableString(address).Endpoint.Port == silo.SiloPort;
+
+    public async Task<ServerProcess> AddSiloAsync()
+    {
+        var silo = new ServerProcess(settings) { Environment = Environment };
+        Silos.Add(silo);
+        await silo.RestartAsync();
+        return silo;
+    }
+
+    public async Task<AdaptiveCacheClient> ConnectAsync()
+    {
+        var builder = Host.CreateEmptyApplicationBuilder(null);
+        builder.Services.AddAdaptiveCacheClient();
+        builder.UseOrleansClient(client => client
+            .Configure<ClusterOptions>(options => options.ClusterId = options.ServiceId = "adaptive-cache")
+            .Configure<GatewayOptions>(options => options.GatewayListRefreshPeriod = TimeSpan.FromSeconds(5))
+            .UseRedisClustering(options => options.ConfigurationOptions = ConfigurationOptions.Parse(redis.ConnectionString)));
+
+        // The host would otherwise swallow Ctrl+C.
+        builder.Services.AddSingleton<IHostLifetime, NoLifetime>();
+        var host = builder.Build();
+        _clients.Add(host);
+        await host.StartAsync();
+        return host.Services.GetRequiredService<AdaptiveCacheClient>();
+    }
+
+    /// <summary>Waits until the running silos hold all partitions and none has any left to take over.</summary>
+    public async Task<ClusterCacheStatistics> SettleAsync()
+    {
+        ClusterCacheStatistics? statistics = null;
+        await Eventually.HoldsAsync(
+            async () =>
+            {
+                try
+                {
+                    var running = Silos.FindAll(silo => !silo.HasExited);
+                    var ready = await Task.WhenAll(running.Select(async silo => (await silo.Http.GetAsync("/readyz")).IsSuccessStatusCode));
+                    statistics = await Grains.GetCacheCoordinator().GetStatisticsAsync().WaitAsync(TimeSpan.FromSeconds(6));
+                    return ready.All(isReady => isReady) && statistics.Silos.Count == running.Count
+                        && statistics.Partitions.Count == (await Grains.GetCachesAsync()).Single().PartitionCount;
+                }
+                catch (Exception exception) when (exception is OrleansException or TimeoutException or CacheUnavailableException or HttpRequestException)
+                {
+                    return false;
+                }
+            },
+            "the cluster has settled");
+        return statistics!;
+    }
+
+    public long WorkingSetOf(int silo)
+    {
+        using var process = Process.GetProcessById(Silos[silo].ProcessId);
+        return process.WorkingSet64;
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        if (System.Environment.GetEnvironmentVariable("CHAOS_LOGS") is { } folder)
+        {
+            Silos.ForEach(silo => File.WriteAllText(Path.Combine(folder, $"silo-{silo.SiloPort}.log"), silo.Output));
+        }
+
+        await Task.WhenAll(_clients.Select(client => client.StopAsync())).WaitAsync(TimeSpan.FromSeconds(2)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await Task.WhenAll(Silos.Select(silo => silo.DisposeAsync().AsTask()));
+        await redis.DisposeAsync();
+    }
+
+    private sealed class NoLifetime : IHostLifetime
+    {
+        public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+
+        public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+    }
+}

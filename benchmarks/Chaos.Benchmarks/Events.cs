@@ -1,0 +1,240 @@
+using System.Diagnostics;
+using System.Net;
+using Orleans.AdaptiveCache.Ownership;
+
+namespace Orleans.AdaptiveCache.Chaos.Benchmarks;
+
+/// <summary>What can happen to three silos under load, one event after another on the same cluster.</summary>
+internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheClient[] clients, CachePartitionMap partitions, bool withStore, bool isShort)
+{
+    private readonly History _history = new();
+    private readonly string[] _residents = [.. Enumerable.Range(0, isShort ? 20_000 : 100_000).Select(number => $"resident:{number}")];
+
+    private AdaptiveCacheClient Client => clients[0];
+
+    public static async Task RunAsync(Report report, bool withStore, bool isShort)
+    {
+        Console.WriteLine(withStore ? "Three silos, writing through to Redis" : "Three silos, memory only");
+        await using var cluster = await Deployment.CreateAsync($"--AdaptiveCache:Store:Kind={(withStore ? "redis" : "none")}");
+        await Task.WhenAll(cluster.AddSiloAsync(), cluster.AddSiloAsync(), cluster.AddSiloAsync());
+        AdaptiveCacheClient[] clients = [await cluster.ConnectAsync(), await cluster.ConnectAsync()];
+        await cluster.SettleAsync();
+        await new Events(report, cluster, clients, await cluster.Grains.GetCachePartitionsAsync(), withStore, isShort).RunAsync();
+    }
+
+    private async Task RunAsync()
+    {
+        await FillAsync();
+        await UnderLoadAsync("Rolling restart", RollAsync, mayFail: false);
+        await UnderLoadAsync("A fourth silo joins", JoinAsync, mayFail: false);
+        await UnderLoadAsync("kill -9 of the coordinator's silo", traffic => CrashAsync(traffic, ofCoordinator: true), mayFail: true);
+        if (!isShort)
+        {
+            await FillAsync();
+            await UnderLoadAsync("kill -9 of another silo", traffic => CrashAsync(traffic, ofCoordinator: false), mayFail: true);
+        }
+
+        await FillAsync();
+        await UnderLoadAsync("Redis is down", LoseRedisAsync, mayFail: withStore);
+        await UnderLoadAsync("A silo is frozen until it is declared dead", FreezeAsync, mayFail: true);
+        if (withStore)
+        {
+            Console.WriteLine("  kill -9 of every silo, so that only the store is left");
+            await Task.WhenAll(cluster.Silos.Select(silo => silo.KillAsync()));
+            await Task.WhenAll(cluster.Silos.Select(silo => silo.RestartAsync()));
+            await MeasureRecoveryAsync(Stopwatch.GetTimestamp());
+            await AuditAsync();
+        }
+
+        await SabotageAsync();
+    }
+
+    private async Task UnderLoadAsync(string name, Func<Traffic, Task> happen, bool mayFail)
+    {
+        Console.WriteLine($"  {name}");
+        var traffic = new Traffic(_history, clients, partitions, _residents);
+        await Task.Delay(TimeSpan.FromSeconds(1));
+        await happen(traffic);
+        await traffic.StopAsync();
+
+        var failures = traffic.Failures.IsEmpty ? "none" : string.Join(", ", traffic.Failures.Select(failure => $"{failure.Value} {failure.Key}"));
+        var isAllowed = traffic.Failures.Keys.All(kind => mayFail && !kind.StartsWith("load", StringComparison.Ordinal));
+        report.Check(isAllowed, $"{traffic.Calls} calls in {Stopwatch.GetElapsedTime(traffic.Started).TotalSeconds:F0} s; failed: {failures}");
+
+        var stale = _history.FindStaleReads(traffic.Started);
+        var bound = happen == FreezeAsync ? MembershipLease.Duration : TimeSpan.Zero;
+        report.Check(stale.TrueForAll(age => age <= bound), $"{stale.Count} stale reads{(stale.Count > 0 ? $", the worst by {stale.Max().TotalSeconds:F3} s" : "")}");
+        report.Record("staleReads", stale.Count, (a, b) => a + b);
+        if (withStore)
+        {
+            await AuditAsync();
+        }
+    }
+
+    private async Task RollAsync(Traffic traffic)
+    {
+        foreach (var silo in cluster.Silos)
+        {
+            await silo.StopAsync();
+            await silo.RestartAsync();
+        }
+
+        await cluster.SettleAsync();
+        report.Record("rollingRestartKept", await CheckKeptAsync(_residents, 0.99), Math.Min);
+    }
+
+    private async Task JoinAsync(Traffic traffic)
+    {
+        var before = await cluster.SettleAsync();
+        var fourth = await cluster.AddSiloAsync();
+        var after = await cluster.SettleAsync();
+        var counts = after.Silos.Select(silo => silo.PartitionCount).ToList();
+        var moved = before.Partitions.Zip(after.Partitions).Count(pair => pair.First.Silo != pair.Second.Silo);
+        report.Check(counts.Max() - counts.Min() <= 1, $"partitions per silo: {string.Join(", ", counts)}; {moved} moved");
+        report.Record("joinKept", await CheckKeptAsync(_residents, 0.99), Math.Min);
+
+        await fourth.StopAsync();
+        cluster.Silos.Remove(fourth);
+        await fourth.DisposeAsync();
+    }
+
+    private async Task CrashAsync(Traffic traffic, bool ofCoordinator)
+    {
+        var before = await cluster.SettleAsync();
+        var coordinator = await cluster.Grains.GetGrain<IManagementGrain>(0).GetActivationAddress(cluster.Grains.GetCacheCoordinator());
+        var victim = cluster.Silos.First(silo => Deployment.IsAt(silo, coordinator!.ToParsableString()) == ofCoordinator);
+
+        var killed = Stopwatch.GetTimestamp();
+        await victim.KillAsync();
+        var seconds = await MeasureRecoveryAsync(killed);
+        report.Check(seconds <= 30, $"every partition served again after {seconds:F1} s; the slowest GetOrCreateAsync took {traffic.SlowestLoad.TotalSeconds:F1} s");
+        report.Record("crashRecoverySeconds", seconds, Math.Max);
+
+        await cluster.SettleAsync();
+        await CheckKeptAsync(Array.FindAll(_residents, key => !Deployment.IsAt(victim, HolderOf(key, before))), 1, "the other silos' entries");
+        await victim.RestartAsync();
+        await cluster.SettleAsync();
+    }
+
+    private async Task LoseRedisAsync(Traffic traffic)
+    {
+        var (seconds, worstSecond) = (isShort ? 8 : 30, long.MaxValue);
+        await cluster.Redis.KillAsync();
+        for (var second = 0; second < seconds; second++)
+        {
+            var hits = traffic.Hits;
+            await Task.Delay(TimeSpan.FromSeconds(1));
+            worstSecond = Math.Min(worstSecond, traffic.Hits - hits);
+        }
+
+        report.Check(worstSecond > 0, $"hits went on for all {seconds} s: one paced caller had at least {worstSecond} a second");
+        await cluster.Redis.RestartAsync();
+        Report.Note($"writes worked again {await MeasureRecoveryAsync(Stopwatch.GetTimestamp()):F1} s after Redis was back");
+        await cluster.SettleAsync();
+        report.Check(cluster.Silos.TrueForAll(silo => !silo.HasExited), "all silos are running");
+        await CheckKeptAsync(_residents, 1);
+    }
+
+    private async Task FreezeAsync(Traffic traffic)
+    {
+        var (before, victim) = (await cluster.SettleAsync(), cluster.Silos[0]);
+        victim.Signal("STOP");
+        Report.Note($"every partition served again after {await MeasureRecoveryAsync(Stopwatch.GetTimestamp()):F1} s");
+
+        // Its keys get newer values and then keep them, so that whatever it writes on waking would show.
+        await Task.Delay(TimeSpan.FromSeconds(2));
+        await traffic.StopWritingAsync();
+
+        // These wait in its socket, and are the first thing that it sees, before any news of its death.
+        var ambush = Traffic.HotKeys.Where(key => Deployment.IsAt(victim, HolderOf(key, before))).Select(key => traffic.ReadAsync("woken", key, key => GetOverHttpAsync(victim, key))).ToList();
+        await Task.Delay(TimeSpan.FromMilliseconds(200));
+        victim.Signal("CONT");
+        await Eventually.HoldsAsync(() => victim.HasExited);
+        Report.Note($"it answered {(await Task.WhenAll(ambush)).Count(isAnswered => isAnswered)} of {ambush.Count} reads that were waiting for it, and exited");
+    }
+
+    // The checker must notice a stale value and a lost write that are planted behind the recording clients' backs.
+    private async Task SabotageAsync()
+    {
+        Console.WriteLine("  Proof that the checker can fail");
+        var history = new History();
+        var traffic = new Traffic(history, clients, partitions, _residents);
+        await Eventually.HoldsAsync(() => history.Count > 1000);
+        await traffic.StopAsync();
+        var contents = await ReadAllAsync(history);
+        var present = contents.Where(entry => entry.Value is not null).Select(entry => entry.Key).ToList();
+        var (lostBefore, since) = (history.CountLostWrites(contents), Stopwatch.GetTimestamp());
+
+        await Client.SetAsync(present[0], "0");
+        await Client.RemoveAsync(present[1]);
+        await traffic.ReadAsync("get", present[0], key => Client.GetAsync<string>(key).AsTask());
+
+        var (stale, lost) = (history.FindStaleReads(since).Count, history.CountLostWrites(await ReadAllAsync(history)));
+        report.Check((lostBefore, stale, lost) == (0, 1, 2), $"after an old value and a removal were planted, it found {stale} stale read and {lost} lost writes");
+    }
+
+    private static string HolderOf(string key, ClusterCacheStatistics statistics) => statistics.Partitions[CachePartitionMap.IndexOf(key, statistics.Partitions.Count)].Silo;
+
+    private static async Task<string?> GetOverHttpAsync(ServerProcess silo, string key)
+    {
+        using var response = await silo.Http.GetAsync($"/cache/{Uri.EscapeDataString(key)}");
+        return response.StatusCode == HttpStatusCode.NotFound ? null : await response.EnsureSuccessStatusCode().Content.ReadAsStringAsync();
+    }
+
+    private async Task FillAsync()
+    {
+        var value = new byte[1000];
+        foreach (var keys in _residents.Chunk(2000))
+        {
+            await Client.SetManyAsync(keys.Select(key => KeyValuePair.Create(key, value)));
+        }
+    }
+
+    // By listing memory, because a get would also find what is only in the store.
+    private async Task<double> CheckKeptAsync(string[] keys, double least, string what = "entries")
+    {
+        var inMemory = await Client.GetKeysAsync().ToHashSetAsync();
+        var kept = (double)keys.Count(inMemory.Contains) / keys.Length;
+        report.Check(kept >= least, $"{100 * kept:F2}% of {keys.Length} {what} are still in memory");
+        return kept;
+    }
+
+    private async Task<double> MeasureRecoveryAsync(long since)
+    {
+        var probes = Enumerable.Range(0, 10_000).Select(number => $"probe:{number}").DistinctBy(key => CachePartitionMap.IndexOf(key, partitions.Partitions.Count)).ToList();
+        await Task.WhenAll(clients.SelectMany(client => probes.Select(key => Eventually.HoldsAsync(async () =>
+        {
+            try
+            {
+                return await client.SetAsync(key, key) && await client.GetAsync<string>(key) == key;
+            }
+            catch (CacheUnavailableException)
+            {
+                return false;
+            }
+        }))));
+        return Stopwatch.GetElapsedTime(since).TotalSeconds;
+    }
+
+    private async Task AuditAsync()
+    {
+        var contents = await ReadAllAsync(_history);
+        var lost = _history.CountLostWrites(contents);
+        report.Check(lost == 0, $"{lost} of {contents.Count} keys lost an acknowledged write or removal");
+        report.Record("lostAcknowledgedWrites", lost, Math.Max);
+    }
+
+    private async Task<Dictionary<string, long?>> ReadAllAsync(History history)
+    {
+        var contents = new Dictionary<string, long?>();
+        foreach (var keys in history.ListKeys().Chunk(2000))
+        {
+            foreach (var (key, found) in keys.Zip(await Client.GetManyAsync<string>(keys)))
+            {
+                contents[key] = Traffic.Parse(found.Value);
+            }
+        }
+
+        return contents;
+    }
+}

@@ -1,0 +1,40 @@
+using System.Globalization;
+using Orleans.AdaptiveCache.Chaos.Benchmarks;
+
+CultureInfo.DefaultThreadCurrentCulture = CultureInfo.CurrentCulture = CultureInfo.InvariantCulture;
+var report = new Report();
+switch (args)
+{
+    case []:
+        await Scale.RunAsync(report);
+
+        // Churn measures memory, not time, so the events can share its ten minutes.
+        await Task.WhenAll(Churn.RunAsync(report, TimeSpan.FromMinutes(10)), RunEventsAsync());
+        break;
+    case ["--short"]:
+        await Events.RunAsync(report, withStore: true, isShort: true);
+        break;
+    case ["events"]:
+        await RunEventsAsync();
+        break;
+    case ["events", "memory" or "store"]:
+        await Events.RunAsync(report, withStore: args[1] == "store", isShort: false);
+        break;
+    case ["churn"]:
+        await Churn.RunAsync(report, TimeSpan.FromMinutes(10));
+        break;
+    case ["scale"]:
+        await Scale.RunAsync(report);
+        break;
+    default:
+        await Console.Error.WriteLineAsync("usage: benchmarks/run chaos [--short | events [memory|store] | churn | scale]");
+        return 2;
+}
+
+return report.Finish();
+
+async Task RunEventsAsync()
+{
+    await Events.RunAsync(report, withStore: false, isShort: false);
+    await Events.RunAsync(report, withStore: true, isShort: false);
+}

@@ -1,0 +1,123 @@
+using System.Collections.Concurrent;
+using System.Diagnostics;
+using System.Globalization;
+
+namespace Orleans.AdaptiveCache.Chaos.Benchmarks;
+
+/// <summary>The load during one event, recorded in the history. Its failed calls are counted by kind.</summary>
+internal sealed class Traffic
+{
+    private const int Writers = 8;
+    private const int Readers = 16;
+    private static readonly TimeSpan Pause = TimeSpan.FromMilliseconds(4);
+    private static long s_lastNumber;
+
+    private readonly History _history;
+    private readonly Task _writing;
+    private readonly Task _reading;
+    private volatile bool _isWriting = true;
+    private volatile bool _isReading = true;
+    private long _calls;
+    private long _hits;
+    private long _slowestLoad;
+
+    public Traffic(History history, AdaptiveCacheClient[] clients, CachePartitionMap partitions, string[] residents)
+    {
+        _history = history;
+        AdaptiveCacheClient Any() => clients[Random.Shared.Next(clients.Length)];
+        static string AnyOf(string[] keys) => keys[Random.Shared.Next(keys.Length)];
+
+        _writing = Task.WhenAll(Enumerable.Range(0, Writers).Select(writer => RepeatAsync(() => _isWriting, () => WriteAsync(clients[writer % clients.Length], writer))));
+        _reading = Task.WhenAll([
+            .. Enumerable.Range(0, Readers).Select(_ => RepeatAsync(() => _isReading, () => ReadAsync("get", AnyOf(HotKeys), key => Any().GetAsync<string>(key).AsTask()))),
+            RepeatAsync(() => _isReading, () => ReadAsync("grain", AnyOf(HotKeys), async key => await partitions.GetPartition(key).GetAsync(key).WaitAsync(TimeSpan.FromSeconds(10)) is { } value ? Decode(value) : null)),
+            RepeatAsync(() => _isReading, () => CallAsync("get", async () => Interlocked.Add(ref _hits, await Any().GetAsync<byte[]>(AnyOf(residents)) is null ? 0 : 1))),
+            RepeatAsync(() => _isReading, () => LoadAsync(Any())),
+        ]);
+    }
+
+    /// <summary>Keys that are overwritten and removed all the time. Each belongs to one writer.</summary>
+    public static string[] HotKeys { get; } = [.. Enumerable.Range(0, 256).Select(number => $"hot:{number}")];
+
+    public long Started { get; } = Stopwatch.GetTimestamp();
+
+    public long Calls => Interlocked.Read(ref _calls);
+
+    /// <summary>Hits on the keys that were written before the event.</summary>
+    public long Hits => Interlocked.Read(ref _hits);
+
+    public TimeSpan SlowestLoad => new(_slowestLoad);
+
+    public ConcurrentDictionary<string, int> Failures { get; } = new();
+
+    public static string Decode(byte[] value) => System.Text.Encoding.UTF8.GetString(value);
+
+    public static long? Parse(string? value) => value is null ? null : long.Parse(value, CultureInfo.InvariantCulture);
+
+    public Task StopWritingAsync()
+    {
+        _isWriting = false;
+        return _writing;
+    }
+
+    public Task StopAsync()
+    {
+        _isReading = false;
+        return Task.WhenAll(StopWritingAsync(), _reading);
+    }
+
+    public Task<bool> ReadAsync(string kind, string key, Func<string, Task<string?>> read)
+    {
+        var started = Stopwatch.GetTimestamp();
+        return CallAsync(kind, async () => _history.Add(new History.Read(key, Parse(await read(key)), started)));
+    }
+
+    private static async Task RepeatAsync(Func<bool> isRunning, Func<Task> step)
+    {
+        while (isRunning())
+        {
+            await Task.WhenAll(step(), Task.Delay(Pause));
+        }
+    }
+
+    private async Task WriteAsync(AdaptiveCacheClient client, int writer)
+    {
+        await WriteAsync(client, HotKeys[(Random.Shared.Next(HotKeys.Length / Writers) * Writers) + writer], isRemoval: Random.Shared.Next(10) == 0);
+
+        // A later write would hide the loss of an earlier one, so some keys are written once and then left alone, or removed.
+        if (Random.Shared.Next(4) == 0 && $"ledger:{Guid.NewGuid():N}" is var key && await WriteAsync(client, key, isRemoval: false) && Random.Shared.Next(4) == 0)
+        {
+            await WriteAsync(client, key, isRemoval: true);
+        }
+    }
+
+    private async Task<bool> WriteAsync(AdaptiveCacheClient client, string key, bool isRemoval)
+    {
+        var number = Interlocked.Increment(ref s_lastNumber);
+        var isAcknowledged = await CallAsync("write", () => (isRemoval ? client.RemoveAsync(key) : client.SetAsync(key, number.ToString(CultureInfo.InvariantCulture))).AsTask());
+        _history.Add(new History.Write(key, number, isRemoval, isAcknowledged, Stopwatch.GetTimestamp()));
+        return isAcknowledged;
+    }
+
+    private async Task LoadAsync(AdaptiveCacheClient client)
+    {
+        var started = Stopwatch.GetTimestamp();
+        await CallAsync("load", async () => await client.GetOrCreateAsync($"loaded:{Random.Shared.Next(1000)}", (key, _) => ValueTask.FromResult(key), Expiration.After(TimeSpan.FromSeconds(2))));
+        _slowestLoad = Math.Max(_slowestLoad, Stopwatch.GetElapsedTime(started).Ticks);
+    }
+
+    private async Task<bool> CallAsync(string kind, Func<Task> call)
+    {
+        Interlocked.Increment(ref _calls);
+        try
+        {
+            await call();
+            return true;
+        }
+        catch (Exception exception) when (exception is CacheUnavailableException or OrleansException or TimeoutException or HttpRequestException)
+        {
+            Failures.AddOrUpdate($"{kind} {exception.GetType().Name}", 1, (_, count) => count + 1);
+            return false;
+        }
+    }
+}
