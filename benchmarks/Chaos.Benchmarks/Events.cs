@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using System.Net;
 using Orleans.AdaptiveCache.Ownership;
 
 namespace Orleans.AdaptiveCache.Chaos.Benchmarks;
@@ -178,7 +177,8 @@ internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheCli
     private static async Task<string?> GetOverHttpAsync(ServerProcess silo, string key)
     {
         using var response = await silo.Http.GetAsync($"/cache/{Uri.EscapeDataString(key)}");
-        return response.StatusCode == HttpStatusCode.NotFound ? null : await response.EnsureSuccessStatusCode().Content.ReadAsStringAsync();
+        var body = await response.Content.ReadAsStringAsync();
+        return response.IsSuccessStatusCode ? body : body.Contains("key-not-found") ? null : throw new HttpRequestException(body);
     }
 
     private async Task FillAsync()

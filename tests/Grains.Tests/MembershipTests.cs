@@ -17,7 +17,8 @@ public sealed class MembershipTests
         await idle.FillAsync(Keys);
         await coordinator.PinAsync("arc");
         using var stop = new CancellationTokenSource();
-        var counting = Task.WhenAll(Shorthand.Keys(12, "counter").Select(key => Task.Run(() => CountAsync(connection, key, stop.Token))));
+        var map = await cluster.Grains.GetCachePartitionsAsync();
+        var calling = Task.WhenAll(Shorthand.Keys(12, "counter").Select(key => Task.Run(() => CountAsync(connection, map, key, stop.Token))));
 
         foreach (var old in cluster.Silos)
         {
@@ -28,7 +29,7 @@ public sealed class MembershipTests
         }
 
         await stop.CancelAsync();
-        await counting;
+        await calling;
         Assert.All(await idle.RunAsync(Keys.Select(key => CacheOperation.TryAdd(key, []))), result => Assert.Equal(ResultStatus.Conflict, result.Status));
         Assert.Equal(Keys, await connection.ReadAsync(Keys));
         var statistics = await coordinator.GetStatisticsAsync();
@@ -112,14 +113,15 @@ public sealed class MembershipTests
     private static void TwelvePartitions(ISiloBuilder silo) => silo.AddAdaptiveCache(options => options.PartitionCount = 12);
 
     // The key's only writer, so every compare-and-set must succeed: one that was lost, repeated or misplaced breaks the chain.
-    private static async Task CountAsync(CacheConnection connection, string key, CancellationToken stop)
+    private static async Task CountAsync(CacheConnection connection, CachePartitionMap map, string key, CancellationToken stop)
     {
         var last = await connection.RunAsync(CacheOperation.Set(key, []));
         while (!stop.IsCancellationRequested)
         {
             last = await connection.RunAsync(CacheOperation.CompareAndSet(key, [], last.Version));
             Assert.Equal(ResultStatus.Stored, last.Status);
-            await Task.Delay(1, CancellationToken.None);
+            Assert.Equal(last.Version, (await map.GetPartition(key).GetItemAsync(key)).Version);
+            await Task.Delay(5, CancellationToken.None);
         }
     }
 }

@@ -1,4 +1,5 @@
-using Orleans.Core.Internal;
+using Microsoft.Extensions.DependencyInjection;
+using Orleans.TestingHost;
 
 namespace Orleans.AdaptiveCache.Grains.Tests;
 
@@ -182,7 +183,7 @@ public sealed class PartitionGrainTests(SharedCluster shared) : IAsyncLifetime
     public async Task Arrays_are_not_shared_with_a_caller_in_the_same_silo()
     {
         var silo = shared.Cluster.Silos.Single(silo => CacheCluster.HostOn(silo).Partitions[1] is not null);
-        var grain = (await ((IGrainFactory)silo.ServiceProvider.GetService(typeof(IGrainFactory))).GetCachePartitionsAsync()).Partitions[1];
+        var grain = await GrainOnAsync(silo);
         byte[] value = [1];
         await grain.SetAsync(Key, value);
 
@@ -195,17 +196,16 @@ public sealed class PartitionGrainTests(SharedCluster shared) : IAsyncLifetime
     }
 
     [Fact]
-    public async Task The_grain_is_placed_with_its_entries_and_they_outlast_its_deactivation()
+    public async Task Entries_outlast_the_collection_of_idle_grains_and_are_the_same_from_every_silo()
     {
-        await _grain.SetAsync(Key, [1]);
-        var management = shared.Cluster.Grains.GetGrain<IManagementGrain>(0);
-        var holder = shared.Cluster.HostsOf().Single(host => host.Partitions[1] is not null).Silo;
-        Assert.Equal(holder, await management.GetActivationAddress(_grain));
+        await _grain.SetAsync(Key, "a".Bytes());
 
-        await _grain.AsReference<IGrainManagementExtension>().DeactivateOnIdle();
-        await Eventually.HoldsAsync(async () => await management.GetActivationAddress(_grain) is null);
+        await shared.Cluster.Grains.GetGrain<IManagementGrain>(0).ForceActivationCollection(TimeSpan.Zero);
 
-        Assert.Equal(1, Assert.Single(await _grain.GetAsync(Key)));
+        foreach (var silo in shared.Cluster.Silos)
+        {
+            Assert.Equal("a", (await (await GrainOnAsync(silo)).GetAsync(Key)).Text());
+        }
     }
 
     [Fact]
@@ -217,4 +217,7 @@ public sealed class PartitionGrainTests(SharedCluster shared) : IAsyncLifetime
         Assert.Contains("default, racing", error.Message);
         await Assert.ThrowsAsync<CacheUnavailableException>(shared.Cluster.Grains.GetCacheCoordinator("typo").GetStatisticsAsync);
     }
+
+    private static async Task<ICachePartitionGrain> GrainOnAsync(InProcessSiloHandle silo) =>
+        (await silo.ServiceProvider.GetRequiredService<IGrainFactory>().GetCachePartitionsAsync()).Partitions[1];
 }

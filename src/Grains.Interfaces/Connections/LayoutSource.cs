@@ -12,6 +12,7 @@ internal sealed class LayoutSource(string cacheName, IGrainFactory grains, ILoca
     private volatile CacheLayout? _current;
     private Task _fetch = Task.CompletedTask;
     private long _nextFetchAt;
+    private bool _isAskingSilo;
 
     public CacheLayout? Current => _current;
 
@@ -55,7 +56,11 @@ internal sealed class LayoutSource(string cacheName, IGrainFactory grains, ILoca
 
     private async Task FetchAsync()
     {
-        var layout = await CacheAddresses.Catalog(grains).GetLayoutAsync(cacheName).ConfigureAwait(false);
+        // A known silo answers even while the grain directory is in repair. They may all be gone, so after a failure ask the catalog.
+        _isAskingSilo = _current is not null && !(_isAskingSilo && Failure is not null);
+        var layout = await (_isAskingSilo
+            ? grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(Random.Shared.GetItems(_current!.Silos, 1)[0], 0)).GetLayoutAsync(cacheName)
+            : CacheAddresses.Catalog(grains).GetLayoutAsync(cacheName)).ConfigureAwait(false);
         lock (_lock)
         {
             _current = layout;

@@ -1,6 +1,6 @@
 namespace Orleans.AdaptiveCache.Protocol;
 
-/// <summary>Tells clients what the cluster hosts. A stateless worker, so it needs neither the grain directory nor storage.</summary>
+/// <summary>Tells clients what the cluster hosts. A stateless worker, for callers that know no silo yet.</summary>
 [Alias("adaptive-cache.catalog")]
 internal interface ICacheCatalogGrain : IGrainWithIntegerKey
 {

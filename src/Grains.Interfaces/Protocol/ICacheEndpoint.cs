@@ -14,6 +14,10 @@ internal interface ICacheEndpoint : IGrainService
     [Alias("Collect")]
     Task<CacheReply> CollectAsync(BatchId batch);
 
+    /// <inheritdoc cref="ICacheCatalogGrain.GetLayoutAsync"/>
+    [Alias("GetLayout")]
+    Task<CacheLayout> GetLayoutAsync(string cacheName);
+
     /// <summary>Returns the invalidations from a position on, as soon as there are any, or none after a second. -1 asks for the current position.</summary>
     [Alias("Watch")]
     Task<Invalidations> WatchAsync(string cacheName, long position);

@@ -78,8 +78,8 @@ public static class AdaptiveCacheSiloBuilderExtensions
         services.AddSingleton<ILifecycleParticipant<ISiloLifecycle>>(provider => provider.GetRequiredService<CacheSilo>());
         services.AddSingleton<IGrainPropertiesProvider, CacheAdvertiser>();
 
-        services.AddSingleton<IPlacementStrategyResolver, CachePlacement>();
-        services.AddKeyedSingleton<IPlacementDirector, CachePlacementDirector>(typeof(CachePlacement));
+        services.AddSingleton<IPlacementStrategyResolver, CoordinatorPlacement>();
+        services.AddKeyedSingleton<IPlacementDirector, CoordinatorPlacementDirector>(typeof(CoordinatorPlacement));
         services.Configure<TypeManifestOptions>(types =>
             types.InterfaceImplementations.UnionWith([typeof(CachePartitionGrain), typeof(CacheCoordinatorGrain), typeof(CacheCatalogGrain)]));
 

@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Protocol;
 using Orleans.Metadata;
 
 namespace Orleans.AdaptiveCache.Ownership;
@@ -35,6 +36,9 @@ internal sealed class Topology(ILocalSiloDetails local, IClusterMembershipServic
             return view;
         }
     }
+
+    public CacheLayout LayoutOf(string cacheName) => ViewOf(cacheName)?.Layout ?? throw new CacheUnavailableException(
+        $"No active silo hosts a cache named '{cacheName}'. The cluster's caches are: {string.Join(", ", ListCaches().Select(cache => cache.Name))}.");
 
     public IReadOnlyList<CacheDescription> ListCaches()
     {

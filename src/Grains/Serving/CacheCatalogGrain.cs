@@ -9,6 +9,5 @@ internal sealed class CacheCatalogGrain(Topology topology) : Grain, ICacheCatalo
 {
     public Task<IReadOnlyList<CacheDescription>> GetCachesAsync() => Task.FromResult(topology.ListCaches());
 
-    public Task<CacheLayout> GetLayoutAsync(string cacheName) => Task.FromResult(topology.ViewOf(cacheName)?.Layout ?? throw new CacheUnavailableException(
-        $"No active silo hosts a cache named '{cacheName}'. The cluster's caches are: {string.Join(", ", topology.ListCaches().Select(cache => cache.Name))}."));
+    public Task<CacheLayout> GetLayoutAsync(string cacheName) => Task.FromResult(topology.LayoutOf(cacheName));
 }

@@ -1,10 +1,11 @@
 using Orleans.AdaptiveCache.Hosting;
+using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Serving;
 
 /// <summary>Runs the batches that arrive over the network. A system target, so it is reached without the grain directory, even while the silo leaves.</summary>
-internal sealed class CacheEndpoint(int number, Silo silo, CacheSilo caches, ReplyLog replies)
+internal sealed class CacheEndpoint(int number, Silo silo, CacheSilo caches, Topology topology, ReplyLog replies)
     : SiloService(CacheAddresses.Endpoint(silo.SiloAddress, number), silo), ICacheEndpoint
 {
     public ValueTask<CacheReply> ExecuteAsync(CacheBatch batch)
@@ -31,6 +32,8 @@ internal sealed class CacheEndpoint(int number, Silo silo, CacheSilo caches, Rep
 
         return new CacheReply(results);
     }
+
+    public Task<CacheLayout> GetLayoutAsync(string cacheName) => Task.FromResult(topology.LayoutOf(cacheName));
 
     public async Task<Invalidations> WatchAsync(string cacheName, long position)
     {

@@ -5,11 +5,12 @@ using Orleans.Concurrency;
 
 namespace Orleans.AdaptiveCache.Serving;
 
-/// <summary>
-/// A partition's address for any Orleans client. The entries belong to the silo, not to the activation, so they outlast
-/// idle collection and the deactivations that a grain directory causes, and a duplicate activation is harmless.
-/// </summary>
-[GrainType(CacheAddresses.PartitionType), Reentrant]
+/// <summary>A partition's address for any Orleans client. The entries belong to the silo that holds the partition, not to an activation.</summary>
+/// <remarks>
+/// It is activated on whichever silo a call enters. With a single activation, gateways would go on sending to its old
+/// address after its silo had begun to stop, and those calls would be rejected.
+/// </remarks>
+[GrainType(CacheAddresses.PartitionType), StatelessWorker(1), Reentrant]
 internal sealed class CachePartitionGrain(CacheSilo silo, CacheInstruments instruments) : Grain, ICachePartitionGrain
 {
     private const int MaxCallsWaiting = 10_000;
@@ -17,7 +18,6 @@ internal sealed class CachePartitionGrain(CacheSilo silo, CacheInstruments instr
     // Under Orleans' default response timeout, so that the caller learns the cause.
     private static readonly TimeSpan Timeout = TimeSpan.FromSeconds(25);
 
-    private CacheHost? _host;
     private CacheConnection _connection = null!;
     private CacheDescription _cache = null!;
     private int _index;
@@ -26,9 +26,9 @@ internal sealed class CachePartitionGrain(CacheSilo silo, CacheInstruments instr
     public override async Task OnActivateAsync(CancellationToken cancellationToken)
     {
         _index = (int)Math.Clamp(this.GetPrimaryKeyLong(out var cacheName), -1, int.MaxValue);
-        _host = silo.Find(cacheName ??= "");
-        _connection = _host?.Connection ?? new CacheConnection(cacheName, GrainFactory);
-        _cache = _host?.Settings.Description ?? (await _connection.GetLayoutAsync(TimeSpan.FromSeconds(2))).Cache;
+        var host = silo.Find(cacheName ??= "");
+        _connection = host?.Connection ?? new CacheConnection(cacheName, GrainFactory);
+        _cache = host?.Settings.Description ?? (await _connection.GetLayoutAsync(TimeSpan.FromSeconds(2))).Cache;
     }
 
     public async Task<byte[]?> GetAsync(string key) => (await RunAsync(CacheOperation.Get(key))).Value;
@@ -142,11 +142,6 @@ internal sealed class CachePartitionGrain(CacheSilo silo, CacheInstruments instr
         _callsWaiting++;
         var results = await _connection.ExecuteAsync(operations, Timeout);
         _callsWaiting--;
-        if (_host is not null && _host.View.OwnerOf(_index) is { } owner && !owner.Equals(_host.Silo) && _host.Partitions[_index] is null)
-        {
-            MigrateOnIdle();
-        }
-
         CacheResult.ThrowIfAnyFailed(operations, results);
         return results;
     }
