@@ -39,7 +39,7 @@ public sealed class CoordinatorTests(SharedCluster shared)
         Assert.Contains("lirs would have hit", Assert.Single(switched.RecentSwitches).Reason);
         Assert.InRange(switched.Hits, 2000, 5000);
         Assert.Equal([1, 1], switched.Silos.Select(silo => silo.PartitionCount));
-        Assert.Equal(3, switched.CapacityEstimates.Count);
+        Assert.Contains(switched.CapacityEstimates, estimate => estimate is { CapacityFactor: 2, HitRate: > 0.5 });
     }
 
     [Fact]
