@@ -85,7 +85,7 @@ internal sealed partial class DatabaseFile(DiskStoreOptions options, ILogger log
             _ = OperatingSystem.IsWindows()
                 ? Directory.CreateDirectory(folder)
                 : Directory.CreateDirectory(folder, UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.UserExecute);
-            return SqliteSession.Open(_path, options.ConnectionSetup);
+            return SqliteSession.Open(_path, options);
         }
     }
 

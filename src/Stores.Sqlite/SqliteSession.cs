@@ -7,6 +7,8 @@ namespace Orleans.AdaptiveCache.Stores;
 internal sealed class SqliteSession : IDisposable
 {
     private const int SchemaVersion = 1;
+    private const int PageBytes = 4096;
+    private const int MaxLogBytes = 32 << 20;
     private const int LockTimeoutSeconds = 2;
 
     // Keys and tags are blobs because they may contain NUL. A replaced row gets a new id, so ids give the order of eviction.
@@ -24,7 +26,7 @@ internal sealed class SqliteSession : IDisposable
         """;
 
     // With less than FULL, a power cut could undo a removal.
-    private const string Settings = "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA cache_size = -16384; PRAGMA journal_size_limit = 8388608;";
+    private const string Settings = "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA cache_size = -16384;";
 
     private readonly SqliteConnection _connection;
     private readonly Dictionary<string, SqliteCommand> _commands = [];
@@ -32,7 +34,7 @@ internal sealed class SqliteSession : IDisposable
     private SqliteSession(string path) => _connection = new SqliteConnection(
         new SqliteConnectionStringBuilder { DataSource = path, Pooling = false, DefaultTimeout = LockTimeoutSeconds }.ConnectionString);
 
-    public static SqliteSession Open(string path, string? setup)
+    public static SqliteSession Open(string path, DiskStoreOptions options)
     {
         var session = new SqliteSession(path);
         try
@@ -44,7 +46,10 @@ internal sealed class SqliteSession : IDisposable
                 throw new NotSupportedException($"{path} was written by a later release (schema {version}). Upgrade, or choose another {StoreSettings.Section}:Path.");
             }
 
-            session.Execute(Settings + (version == 0 ? Schema : "") + setup);
+            // A longer log means fewer checkpoints, but counts against the user's disk too.
+            var logBytes = Math.Min(options.MaxBytes / 16, MaxLogBytes);
+            var log = string.Create(CultureInfo.InvariantCulture, $"PRAGMA journal_size_limit = {logBytes}; PRAGMA wal_autocheckpoint = {logBytes / PageBytes};");
+            session.Execute(Settings + log + (version == 0 ? Schema : "") + options.ConnectionSetup);
             return session;
         }
         catch

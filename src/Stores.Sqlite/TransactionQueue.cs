@@ -3,7 +3,7 @@ using System.Collections.Concurrent;
 namespace Orleans.AdaptiveCache.Stores;
 
 /// <summary>
-/// Runs jobs on a thread of its own, because SQLite blocks. Jobs that queue up meanwhile share the next transaction,
+/// Runs jobs on a thread of its own, because SQLite blocks. Jobs that arrive before a commit share its transaction,
 /// so that many partitions pay for one flush to disk.
 /// </summary>
 internal sealed class TransactionQueue : IDisposable
@@ -44,16 +44,15 @@ internal sealed class TransactionQueue : IDisposable
     {
         foreach (var first in _jobs.GetConsumingEnumerable())
         {
-            List<Job> group = [first];
-            while (group.Count < MaxJobsPerTransaction && _jobs.TryTake(out var next))
+            if (first.TryCancel())
             {
-                group.Add(next);
+                continue;
             }
 
-            group.RemoveAll(job => job.TryCancel());
+            List<Job> group = [first];
             try
             {
-                var results = _transact(session => [.. group.Select(job => job.Work(session))]);
+                var results = _transact(session => RunGroup(session, group));
                 for (var i = 0; i < group.Count; i++)
                 {
                     group[i].SetResult(results[i]);
@@ -64,6 +63,25 @@ internal sealed class TransactionQueue : IDisposable
                 group.ForEach(job => job.SetException(exception));
             }
         }
+    }
+
+    // The group grows while it runs, up to the moment of the commit.
+    private object?[] RunGroup(SqliteSession session, List<Job> group)
+    {
+        var results = new List<object?>();
+        while (results.Count < group.Count)
+        {
+            results.Add(group[results.Count].Work(session));
+            while (results.Count == group.Count && group.Count < MaxJobsPerTransaction && _jobs.TryTake(out var next))
+            {
+                if (!next.TryCancel())
+                {
+                    group.Add(next);
+                }
+            }
+        }
+
+        return [.. results];
     }
 
     private sealed class Job(Func<SqliteSession, object?> work, CancellationToken cancellationToken)

@@ -4,10 +4,11 @@ namespace Orleans.AdaptiveCache.Stores;
 /// <remarks>Callers spread over many partitions leave each with a batch of a few, too few to pay for a round trip.</remarks>
 internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMonitor monitor)
 {
-    // One call can be prepared while the store works on the other.
-    private const int MaxInFlight = 2;
     private const int MaxRequestsPerCall = 64;
 
+    // With two, one call is prepared while the store works on the other. A local store has no round trip to save, and
+    // makes larger commits when it is handed each batch at once.
+    private readonly int _maxInFlight = store.IsShared ? 2 : MaxRequestsPerCall;
     private readonly Lock _gate = new();
     private readonly Queue<Request> _waiting = new();
     private int _inFlight;
@@ -19,7 +20,7 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMo
         lock (_gate)
         {
             _waiting.Enqueue(request);
-            if (_inFlight < MaxInFlight)
+            if (_inFlight < _maxInFlight)
             {
                 _inFlight++;
                 Background.Run(RunAsync);

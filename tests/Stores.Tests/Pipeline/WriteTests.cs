@@ -20,6 +20,7 @@ public sealed class WriteTests : PipelineTest
     [Fact]
     public async Task Partitions_share_a_call_and_a_fenced_one_among_them_fails_alone()
     {
+        Store.IsShared = true;
         var combiner = new WriteCombiner(Host.Cache, Store, Pipeline.Monitor);
         Task<StoreFence?> WriteAsync(string owner, long token, string key) => combiner.WriteAsync([new(owner, token)], () => [StoreChange.Set(key, default)]);
         await WriteAsync("replaced", 2, "a");

@@ -18,7 +18,7 @@ internal sealed class FaultyStore(ICacheStore inner) : ICacheStore, IDisposable
 
     public bool IsFull { get; set; }
 
-    public bool IsShared => inner.IsShared;
+    public bool IsShared { get; set; } = inner.IsShared;
 
     public int MaxRecordBytes => inner.MaxRecordBytes;
 
