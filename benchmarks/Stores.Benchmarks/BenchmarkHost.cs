@@ -5,11 +5,11 @@ using Orleans.AdaptiveCache.Testing;
 
 namespace Orleans.AdaptiveCache.Stores.Benchmarks;
 
-/// <summary>A silo with a default cache, an in-process cache and a real store of its own, all with default settings.</summary>
+/// <summary>A silo with a default cache, an in-process cache and a real store of its own.</summary>
 internal sealed class BenchmarkHost : IAsyncDisposable
 {
     private readonly DirectoryInfo _folder = Directory.CreateTempSubdirectory("adaptive-cache-benchmark-");
-    private IAsyncDisposable? _server;
+    private RedisServer? _redis;
     private IHost _host = null!;
 
     public ICacheStore Store => _host.Services.GetRequiredService<ICacheStore>();
@@ -43,7 +43,7 @@ internal sealed class BenchmarkHost : IAsyncDisposable
     {
         await _host.StopAsync();
         _host.Dispose();
-        await (_server?.DisposeAsync() ?? ValueTask.CompletedTask);
+        await (_redis?.DisposeAsync() ?? ValueTask.CompletedTask);
         _folder.Delete(recursive: true);
     }
 
@@ -52,13 +52,8 @@ internal sealed class BenchmarkHost : IAsyncDisposable
         (settings["Kind"], settings["Path"]) = (kind, _folder.FullName);
         if (kind == "redis")
         {
-            var redis = await RedisServer.StartAsync();
-            (_server, settings["ConnectionString"]) = (redis, redis.ConnectionString);
-        }
-        else if (kind == "datastore")
-        {
-            var emulator = await DatastoreEmulator.StartAsync();
-            (_server, settings["EmulatorHost"], settings["Timeout"]) = (emulator, emulator.Host, "00:00:30");
+            _redis = await RedisServer.StartAsync();
+            settings["ConnectionString"] = _redis.ConnectionString;
         }
     }
 }

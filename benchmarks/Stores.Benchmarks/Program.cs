@@ -2,7 +2,7 @@ using System.Text.Json;
 using Orleans.AdaptiveCache.Stores.Benchmarks;
 using Orleans.AdaptiveCache.Testing;
 
-string[] parts = ["disk", "redis", "datastore", "hits"];
+string[] parts = ["disk", "redis", "hits"];
 var chosen = args.Except(["--short"]).ToArray();
 if (chosen.Except(parts).Any())
 {
@@ -14,9 +14,9 @@ var workload = new Workload(rounds: args.Contains("--short") ? 7 : 21);
 var ratios = new Dictionary<string, double>();
 foreach (var part in chosen.Length > 0 ? chosen : parts)
 {
-    if ((part == "redis" && RedisServer.Executable is null) || (part == "datastore" && DatastoreEmulator.Executable is null))
+    if (part == "redis" && RedisServer.Executable is null)
     {
-        Console.WriteLine($"{part,-10} skipped: its server is not installed");
+        Console.WriteLine("redis      skipped: redis-server is not on PATH");
     }
     else if (part == "hits")
     {
