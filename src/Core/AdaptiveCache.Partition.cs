@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using Orleans.AdaptiveCache.Engine;
 using Orleans.AdaptiveCache.Expiry;
 using Orleans.AdaptiveCache.Selection;
 
@@ -48,6 +49,8 @@ public sealed partial class AdaptiveCache<TKey, TValue>
 
         return cursor < 0 || _reader.ReadNext(cursor, out _) < 0 ? -1 : cursor;
     }
+
+    internal LookAhead<TKey, TValue> LookAhead(TKey key) => new(_reader.Table, _reader.Hasher.Hash(key));
 
     /// <summary>Throws unless table, policy, shadows and expiry wheel agree with each other.</summary>
     internal void Verify() => _writer.Verify();

@@ -50,6 +50,8 @@ internal sealed class Partition : IDisposable
         return CacheResult.Failure(ResultStatus.Unavailable, $"A partition of cache '{context.Settings.Name}' is overloaded: {cause}.");
     }
 
+    public Engine.LookAhead<string, CacheEntry> LookAhead(string key) => _memory.Engine.LookAhead(key);
+
     public CacheResult Execute(in CacheOperation operation)
     {
         lock (_gate)

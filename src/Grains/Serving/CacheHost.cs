@@ -68,6 +68,11 @@ internal sealed class CacheHost : ILocalCache
         // What this loop does not reach keeps the default status, which asks for it to be sent again.
         for (var i = 0; i < operations.Length && room > 0 && (i % 64 != 0 || _lease.IsValid); i++)
         {
+            if (i % BatchPrefetch.Length == 0)
+            {
+                _ = BatchPrefetch.Run(operations.AsSpan(i), Partitions);
+            }
+
             ref readonly var operation = ref operations[i];
             if (operation.Check(Settings.Description) is { } problem)
             {
