@@ -60,7 +60,7 @@ internal static class Scale
             cache.Execute(CacheOperation.TryAdd($"key:{number % 100_000}", []));
         }
 
-        SiloAddress[] silos = [.. Enumerable.Range(1, Partitions).Select(number => SiloAddress.New(IPAddress.Loopback, number, number))];
+        SiloAddress[] silos = [.. Enumerable.Range(1, Partitions).Select(number => SiloAddress.New(IPAddress.Loopback, number, generation: 1))];
         var sample = cache.Partitions.Report(default, 0, withStatistics: false);
         Report.Note($"{Time(_ => cache.Partitions.Report(default, 0, withStatistics: false)):F2} ms for one silo to sum the counts of all of them");
         Report.Note($"{Time(_ => Assignment.Compute("wide", Partitions, silos[..100])):F0} ms to assign them to 100 silos");

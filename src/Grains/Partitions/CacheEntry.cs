@@ -4,7 +4,8 @@ namespace Orleans.AdaptiveCache.Partitions;
 internal class CacheEntry(byte[] value, long version)
 {
     // The object itself, its slot and bucket in the engine's table, its place in the policy, and its share of the policy's history.
-    private const int Bookkeeping = 112;
+    // Measured after heavy churn: about 140 without an expiration and 180 with one.
+    private const int Bookkeeping = 152;
     private const int StringHeader = 22;
     private const int ArrayHeader = 24;
 
@@ -41,8 +42,8 @@ internal sealed class DetailedEntry(string key, byte[] value, long version, stri
 {
     private const int Fields = 56;
 
-    // A reference and a place in the index. A tag that no other entry has costs about 200 bytes more.
-    private const int PerTag = 96;
+    // A reference and a place in the index.
+    private const int PerTag = 64;
 
     public string Key => key;
 
