@@ -12,7 +12,7 @@ public sealed class EntryTests(SharedServer server)
     private HttpClient Http => server.Http;
 
     [Fact]
-    public void The_server_prints_where_it_listens() => Assert.Contains($"The dashboard is at {Http.BaseAddress}", server.Output);
+    public void The_server_prints_where_it_listens() => Assert.Contains($"The dashboard is at {Http.BaseAddress}", server.Process.Output);
 
     [Theory]
     [InlineData(0)]

@@ -41,10 +41,10 @@ public sealed class SecuredServerTests(SecuredServerTests.Fixture fixture) : ICl
 
     [Theory]
     [InlineData("PUT /caches/default/pin", """{"policy": "lru"}""")]
-    [InlineData("DELETE /caches/default/pin", null)]
+    [InlineData("DELETE /caches/default/pin", "")]
     [InlineData("PUT /caches/default/capacity", """{"capacity": 100000000}""")]
     [InlineData("PUT /caches/default/observe-only", """{"observeOnly": false}""")]
-    [InlineData("POST /caches/default/clear", null)]
+    [InlineData("POST /caches/default/clear", "")]
     public async Task An_operator_action_needs_the_operator_key(string request, string body)
     {
         await Http.CallAsync(request, body, User).ShouldBe(Forbidden, "operator-key-required");
