@@ -17,6 +17,7 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
         ("get", suite => suite.GetsAsync()),
         ("set", suite => suite.SetsAsync()),
         ("latency", suite => suite.OneCallerAsync()),
+        ("empty-grain", suite => suite.EmptyGrainAsync()),
         ("near", suite => suite.NearAsync()),
         ("co-hosted", suite => suite.CoHostedAsync()),
         ("get-or-create", suite => suite.GetOrCreateAsync()),
@@ -121,6 +122,12 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
     {
         var (ours, theirs) = await comparer.CompareAsync("Gets, one caller", Workload.Gets(_ours, _uniform, 1).MeasureAsync, Workload.Gets(_redis, _uniform, 1));
         _summary["latencyVsRedis"] = Math.Round(ours.P50Microseconds / theirs.P50Microseconds, 2);
+    }
+
+    private Task EmptyGrainAsync()
+    {
+        var grain = grains.GetGrain<IEmptyGrain>(0);
+        return comparer.CompareAsync("Calls of an empty grain, one caller", new Workload(1, _uniform, _ => grain.CallAsync()).MeasureAsync, Workload.Gets(_redis, _uniform, 1));
     }
 
     private async Task NearAsync()
