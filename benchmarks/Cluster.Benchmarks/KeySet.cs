@@ -1,3 +1,4 @@
+using System.Globalization;
 using MathNet.Numerics.Distributions;
 
 namespace Orleans.AdaptiveCache.Cluster.Benchmarks;
@@ -7,11 +8,14 @@ internal sealed class KeySet(string prefix, int count, int valueBytes)
 {
     private const int OrderLength = 1 << 22;
 
-    public static KeySet Standard { get; } = new("item", 100_000, 256);
+    public static KeySet Standard { get; } = new("item:", 100_000, 256);
 
-    public string[] Keys { get; } = [.. Enumerable.Range(0, count).Select(index => $"{prefix}:{index:D8}")];
+    public int Count => count;
 
     public byte[] Value { get; } = new Random(1).GetItems(Enumerable.Range(0, 256).Select(number => (byte)number).ToArray(), valueBytes);
+
+    /// <summary>Built for each call, as an application does.</summary>
+    public string Key(int index) => string.Concat(prefix, (10_000_000 + index).ToString(CultureInfo.InvariantCulture));
 
     public int[] Uniform() => new Random(2).GetItems(Enumerable.Range(0, count).ToArray(), OrderLength);
 

@@ -82,21 +82,21 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
     {
         foreach (var target in new ITarget[] { new AdaptiveTarget(cache, data), new RedisTarget(redis, data) })
         {
-            await Parallel.ForAsync(0, data.Keys.Length, new ParallelOptions { MaxDegreeOfParallelism = Callers }, (key, _) => target.SetAsync(key));
+            await Parallel.ForAsync(0, data.Count, new ParallelOptions { MaxDegreeOfParallelism = Callers }, (key, _) => target.SetAsync(key));
         }
     }
 
     /// <summary>How much each server's resident memory grows for more entries, and then back to the standard keys.</summary>
     private async Task MemoryAsync()
     {
-        var more = new KeySet("more", 400_000, KeySet.Standard.Value.Length);
+        var more = new KeySet("more:", 400_000, KeySet.Standard.Value.Length);
         await silo.CollectGarbageAsync();
         var (siloBefore, redisBefore) = (ResidentBytes(silo.ProcessId), ResidentBytes(redisProcessId));
         await FillAsync(more);
-        var uncollected = (ResidentBytes(silo.ProcessId) - siloBefore) / more.Keys.Length;
+        var uncollected = (ResidentBytes(silo.ProcessId) - siloBefore) / more.Count;
         await silo.CollectGarbageAsync();
-        var (ours, theirs) = ((ResidentBytes(silo.ProcessId) - siloBefore) / more.Keys.Length, (ResidentBytes(redisProcessId) - redisBefore) / more.Keys.Length);
-        if (await cache.CountAsync() != KeySet.Standard.Keys.Length + more.Keys.Length)
+        var (ours, theirs) = ((ResidentBytes(silo.ProcessId) - siloBefore) / more.Count, (ResidentBytes(redisProcessId) - redisBefore) / more.Count);
+        if (await cache.CountAsync() != KeySet.Standard.Count + more.Count)
         {
             throw new InvalidOperationException("The cache evicted entries, so its memory per entry is unknown.");
         }
@@ -104,7 +104,7 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
         Console.WriteLine($"Resident bytes per added entry: {ours} after a full collection and {uncollected} before it; Redis {theirs}.");
         Console.WriteLine($"Resident MiB with the standard keys alone: {siloBefore >> 20}; Redis {redisBefore >> 20}.");
         (_summary["bytesPerEntry"], _summary["redisBytesPerEntry"]) = (ours, theirs);
-        foreach (var keys in more.Keys.Chunk(1000))
+        foreach (var keys in Enumerable.Range(0, more.Count).Select(more.Key).Chunk(1000))
         {
             await Task.WhenAll(cache.RemoveManyAsync(keys).AsTask(), redis.KeyDeleteAsync(Array.ConvertAll(keys, key => (RedisKey)key)));
         }
@@ -132,7 +132,7 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
 
     private async Task NearAsync()
     {
-        using var near = new AdaptiveCacheClient(grains, new() { NearCache = { Capacity = KeySet.Standard.Keys.Length / 10, CapacityUnit = CapacityUnit.Entries } });
+        using var near = new AdaptiveCacheClient(grains, new() { NearCache = { Capacity = KeySet.Standard.Count / 10, CapacityUnit = CapacityUnit.Entries } });
         var order = KeySet.Standard.Zipf(0.99);
         Workload Mix(ITarget target) => new(Callers, order, position => position % 100 == 0 ? target.SetAsync(order[position]) : target.GetAsync(order[position]));
         await CompareAsync("nearVsRedis", "Zipf 0.99, 99% reads, near cache of 10%", Mix(new AdaptiveTarget(near, KeySet.Standard)).MeasureAsync, Mix(_redis));
@@ -153,7 +153,7 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
 
     private async Task LargeValuesAsync()
     {
-        var large = new KeySet("large", 5_000, 16 << 10);
+        var large = new KeySet("page:", 5_000, 16 << 10);
         var order = large.Uniform();
         await FillAsync(large);
         await CompareAsync(

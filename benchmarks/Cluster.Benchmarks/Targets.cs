@@ -1,4 +1,4 @@
-using System.Text;
+using System.Runtime.CompilerServices;
 using StackExchange.Redis;
 
 namespace Orleans.AdaptiveCache.Cluster.Benchmarks;
@@ -15,35 +15,37 @@ internal interface ITarget
 
 internal sealed class AdaptiveTarget(AdaptiveCacheClient cache, KeySet data) : ITarget
 {
-    public async ValueTask GetAsync(int key) => data.Check(await cache.GetAsync<byte[]>(data.Keys[key]));
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]
+    public async ValueTask GetAsync(int key) => data.Check(await cache.GetAsync<byte[]>(data.Key(key)));
 
-    public async ValueTask GetOrCreateAsync(int key) => data.Check(await cache.GetOrCreateAsync(data.Keys[key], static (_, _) => new ValueTask<byte[]>([])));
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]
+    public async ValueTask GetOrCreateAsync(int key) => data.Check(await cache.GetOrCreateAsync(data.Key(key), static (_, _) => new ValueTask<byte[]>([])));
 
     public async ValueTask GetManyAsync(ReadOnlyMemory<int> keys)
     {
-        foreach (var lookup in await cache.GetManyAsync<byte[]>(Array.ConvertAll(keys.ToArray(), key => data.Keys[key])))
+        foreach (var lookup in await cache.GetManyAsync<byte[]>(Array.ConvertAll(keys.ToArray(), data.Key)))
         {
             data.Check(lookup.Value);
         }
     }
 
-    public async ValueTask SetAsync(int key) => await cache.SetAsync(data.Keys[key], data.Value);
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]
+    public async ValueTask SetAsync(int key) => await cache.SetAsync(data.Key(key), data.Value);
 }
 
 internal sealed class RedisTarget(IDatabase redis, KeySet data) : ITarget
 {
-    // Encoded beforehand, which spares Redis' client work that ours has to do.
-    private readonly RedisKey[] _keys = Array.ConvertAll(data.Keys, key => (RedisKey)Encoding.UTF8.GetBytes(key));
-
-    public async ValueTask GetAsync(int key) => data.Check(await redis.StringGetAsync(_keys[key]));
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]
+    public async ValueTask GetAsync(int key) => data.Check(await redis.StringGetAsync(data.Key(key)));
 
     public async ValueTask GetManyAsync(ReadOnlyMemory<int> keys)
     {
-        foreach (var value in await redis.StringGetAsync(Array.ConvertAll(keys.ToArray(), key => _keys[key])))
+        foreach (var value in await redis.StringGetAsync(Array.ConvertAll(keys.ToArray(), key => (RedisKey)data.Key(key))))
         {
             data.Check(value);
         }
     }
 
-    public async ValueTask SetAsync(int key) => await redis.StringSetAsync(_keys[key], data.Value);
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]
+    public async ValueTask SetAsync(int key) => await redis.StringSetAsync(data.Key(key), data.Value);
 }

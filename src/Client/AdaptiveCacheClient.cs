@@ -1,4 +1,5 @@
 using System.Diagnostics.Metrics;
+using System.Runtime.CompilerServices;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
@@ -65,6 +66,7 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     {
         return Pipeline.TryGetNear(key, out var copy) ? new(copy.Decode<T>(key, Codec)) : ReadAsync(key, cancellationToken);
 
+        [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
         async ValueTask<T?> ReadAsync(string key, CancellationToken cancellationToken) =>
             Decode<T>(key, await Pipeline.ReadAsync(CacheOperation.Get(key), NearRetention.Full, cancellationToken).ConfigureAwait(false)).Value;
     }
@@ -156,6 +158,7 @@ public sealed partial class AdaptiveCacheClient : IDisposable
         Pipeline.Dispose();
     }
 
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     private static async ValueTask<bool> EndsIn(ResultStatus status, ValueTask<CacheResult> call) =>
         (await call.ConfigureAwait(false)).ThrowIfFailure().Status == status;
 

@@ -1,5 +1,6 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Diagnostics.Metrics;
+using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Batching;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Diagnostics;
@@ -62,7 +63,8 @@ internal sealed class CachePipeline : IDisposable
 
     public ValueTask<CacheResult> ReadAsync(in CacheOperation operation, NearRetention retention, CancellationToken cancellationToken)
     {
-        if (Near is null || !retention.IsWanted)
+        // A copy costs more than a batched read. With calls queueing up, it is not made for a key that may never come again.
+        if (Near is null || !retention.IsWanted || (_batcher.IsBusy && Near.IsFull && !Near.WasMissedLately(operation.Key!)))
         {
             return ExecuteAsync(in operation, cancellationToken);
         }
@@ -135,6 +137,7 @@ internal sealed class CachePipeline : IDisposable
         cancellationToken.ThrowIfCancellationRequested();
     }
 
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     private async ValueTask<CacheResult> KeepAsync(ValueTask<CacheResult> call, string key, byte[]? written, NearCache.Ticket ticket, NearRetention retention)
     {
         var result = await call.ConfigureAwait(false);

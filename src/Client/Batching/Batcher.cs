@@ -16,17 +16,20 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
     private volatile Lane[] _laneOfPartition = [new(silo: null)];
     private volatile int _busyLanes;
 
+    /// <summary>Whether any batch is in flight.</summary>
+    public bool IsBusy => _busyLanes > 0;
+
     /// <summary>Queues a call before it returns, so that calls run in the order in which they are made. Throws only if cancelled.</summary>
     public ValueTask<CacheResult> ExecuteAsync(in CacheOperation operation, CancellationToken cancellationToken)
     {
         // A partition that has just moved into this process may still have earlier calls in a lane.
-        if (connection.Local is not null && (_busyLanes == 0 || !LaneOf(operation.Key!).IsBusy) && connection.TryExecuteLocal(in operation, out var result))
+        if (connection.Local is not null && (!IsBusy || !LaneOf(operation.Key!).IsBusy) && connection.TryExecuteLocal(in operation, out var result))
         {
             return result.Status == ResultStatus.Pending ? new(result.Later.WaitAsync(cancellationToken)) : new(result);
         }
 
-        var call = new PendingCall(in operation, Deadline.After(options.Timeout));
-        var wait = call.WaitAsync(cancellationToken);
+        var call = PendingCall.Create(in operation, Deadline.After(options.Timeout), cancellationToken);
+        var wait = call.Result;
         if (!TryQueue(call))
         {
             call.Complete(CacheResult.Failure(
@@ -38,7 +41,7 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
     }
 
     /// <summary>How long the silo of a key has left this client without an answer.</summary>
-    public TimeSpan SilenceOf(string key) => _busyLanes == 0 ? TimeSpan.Zero : LaneOf(key).Silence;
+    public TimeSpan SilenceOf(string key) => IsBusy ? LaneOf(key).Silence : TimeSpan.Zero;
 
     private static Lane LaneOf(Lane[] lanes, string key) => lanes[CachePartitionMap.IndexOf(key, lanes.Length)];
 

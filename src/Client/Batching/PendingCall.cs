@@ -5,23 +5,34 @@ using Orleans.AdaptiveCache.Protocol;
 namespace Orleans.AdaptiveCache.Batching;
 
 /// <summary>An operation on its way to a silo, and what its caller awaits. Cancelling ends the wait, not the operation.</summary>
-internal sealed class PendingCall(in CacheOperation operation, Deadline deadline) : IValueTaskSource<CacheResult>
+internal sealed class PendingCall : IValueTaskSource<CacheResult>
 {
-    public readonly CacheOperation Operation = operation;
+    // A caller that has just been resumed tends to make its next call on the same thread.
+    [ThreadStatic]
+    private static PendingCall? _spare;
 
     private ManualResetValueTaskSourceCore<CacheResult> _source;
     private CancellationTokenRegistration _registration;
+    private CacheOperation _operation;
     private bool _isSettled;
+    private bool _isReusable;
 
-    public Deadline Deadline => deadline;
+    public ref readonly CacheOperation Operation => ref _operation;
 
-    public long Bytes { get; } = operation.Bytes;
+    public Deadline Deadline { get; private set; }
 
-    /// <summary>Call this once, before the call is queued.</summary>
-    public ValueTask<CacheResult> WaitAsync(CancellationToken cancellationToken)
+    public long Bytes { get; private set; }
+
+    /// <summary>Take this before the call is queued, and await it once.</summary>
+    public ValueTask<CacheResult> Result => new(this, _source.Version);
+
+    public static PendingCall Create(in CacheOperation operation, Deadline deadline, CancellationToken cancellationToken)
     {
-        _registration = cancellationToken.UnsafeRegister(static (call, token) => ((PendingCall)call!).Cancel(token), this);
-        return new ValueTask<CacheResult>(this, _source.Version);
+        var call = _spare ?? new PendingCall();
+        _spare = null;
+        (call._operation, call.Deadline, call.Bytes, call._isSettled, call._isReusable) = (operation, deadline, operation.Bytes, false, false);
+        call._registration = cancellationToken.UnsafeRegister(static (call, token) => ((PendingCall)call!).Cancel(token), call);
+        return call;
     }
 
     /// <summary>Runs the caller's continuation on this thread, unless the result is still pending.</summary>
@@ -33,12 +44,23 @@ internal sealed class PendingCall(in CacheOperation operation, Deadline deadline
         }
         else if (!Interlocked.Exchange(ref _isSettled, true))
         {
-            _registration.Unregister();
+            // A cancellation that is already running still holds this object.
+            _isReusable = _registration == default || _registration.Unregister();
             _source.SetResult(result);
         }
     }
 
-    CacheResult IValueTaskSource<CacheResult>.GetResult(short token) => _source.GetResult(token);
+    CacheResult IValueTaskSource<CacheResult>.GetResult(short token)
+    {
+        var result = _source.GetResult(token);
+        if (_isReusable)
+        {
+            _source.Reset();
+            (_source.RunContinuationsAsynchronously, _operation, _registration, _spare) = (false, default, default, this);
+        }
+
+        return result;
+    }
 
     ValueTaskSourceStatus IValueTaskSource<CacheResult>.GetStatus(short token) => _source.GetStatus(token);
 

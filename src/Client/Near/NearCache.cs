@@ -20,6 +20,7 @@ internal sealed class NearCache(string cacheName, NearCacheOptions options, Time
 
     private readonly Lock _gate = new();
     private readonly Stripe[] _stripes = new Stripe[StripeCount];
+    private readonly int[] _lastMissed = new int[StripeCount];
     private readonly AdaptiveCache<string, NearCopy> _copies = new(new AdaptiveCacheOptions<string, NearCopy>
     {
         Name = $"{cacheName}:near",
@@ -33,11 +34,23 @@ internal sealed class NearCache(string cacheName, NearCacheOptions options, Time
     private long _lastClear;
     private bool _isDisposed;
 
+    /// <summary>Whether a new copy would, or soon would, evict another.</summary>
+    public bool IsFull => _copies.Weight >= options.Capacity - (options.Capacity / 32);
+
     public bool TryGet(string key, [MaybeNullWhen(false)] out NearCopy copy) => _copies.TryGet(key, out copy);
 
     public bool Contains(string key) => _copies.Contains(key);
 
     public CacheStatistics GetStatistics() => _copies.GetStatistics();
+
+    /// <summary>Notes a miss, and tells whether the key also had one among the last few thousand. Races only blur the answer.</summary>
+    public bool WasMissedLately(string key)
+    {
+        var hash = key.GetHashCode(StringComparison.Ordinal);
+        ref var last = ref _lastMissed[hash & (StripeCount - 1)];
+        (var previous, last) = (last, hash);
+        return previous == hash;
+    }
 
     /// <summary>Call this before an operation is queued.</summary>
     public Ticket Begin() => new(Volatile.Read(ref _latest), time.GetTimestamp());
@@ -63,6 +76,12 @@ internal sealed class NearCache(string cacheName, NearCacheOptions options, Time
         if (result.TimeToLive > TimeSpan.Zero)
         {
             lifetime = Min(lifetime, result.IsSliding ? result.TimeToLive / SlidingShare : result.TimeToLive - retention.Margin);
+        }
+
+        // Callers who missed a hot key together all come back with the same value.
+        if (_copies.TryPeek(key, out var kept) && kept.Version == result.Version)
+        {
+            return;
         }
 
         var copy = new NearCopy(value, result.Version);
