@@ -1,10 +1,17 @@
+using System.Runtime;
+
 namespace Orleans.AdaptiveCache.Cluster.Benchmarks;
 
 /// <summary>Times two sides in alternating rounds, so that a change in the machine's speed meets both, and prints a table row.</summary>
 internal sealed class Comparer(TimeSpan round, int rounds)
 {
-    // Long enough for the JIT compiler to finish with a path in both processes.
-    private static readonly TimeSpan WarmUp = TimeSpan.FromSeconds(3);
+    private const int MostWarmUpSteps = 12;
+
+    private static readonly TimeSpan WarmUpStep = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan NegligibleCompilation = TimeSpan.FromMilliseconds(50);
+
+    /// <summary>The silos whose JIT compilers a warm-up waits for.</summary>
+    public List<SiloProcess> Silos { get; } = [];
 
     public static void PrintHeader()
     {
@@ -15,8 +22,8 @@ internal sealed class Comparer(TimeSpan round, int rounds)
     /// <returns>Each side's median round.</returns>
     public async Task<(Measurement Ours, Measurement Redis)> CompareAsync(string title, Func<TimeSpan, Task<Measurement>> ours, Workload redis)
     {
-        await ours(WarmUp);
-        await redis.MeasureAsync(WarmUp);
+        await WarmUpAsync(ours);
+        await WarmUpAsync(redis.MeasureAsync);
         var pairs = new List<(Measurement Ours, Measurement Redis)>();
         while (pairs.Count < rounds)
         {
@@ -31,6 +38,23 @@ internal sealed class Comparer(TimeSpan round, int rounds)
     public static double Ratio((Measurement Ours, Measurement Redis) pair) => pair.Ours.KeysPerSecond / pair.Redis.KeysPerSecond;
 
     private static string Cells(Measurement measurement) => $"{measurement.KeysPerSecond:N0} | {measurement.P50Microseconds:N1} | {measurement.P99Microseconds:N1}";
+
+    /// <summary>Under full load on few cores, the JIT compiler can take many seconds to optimise a path.</summary>
+    private async Task WarmUpAsync(Func<TimeSpan, Task<Measurement>> run)
+    {
+        for (var step = 0; step < MostWarmUpSteps; step++)
+        {
+            var before = await ReadCompilationTimeAsync();
+            await run(WarmUpStep);
+            if (await ReadCompilationTimeAsync() - before < NegligibleCompilation)
+            {
+                return;
+            }
+        }
+    }
+
+    private async Task<TimeSpan> ReadCompilationTimeAsync() =>
+        (await Task.WhenAll(Silos.Select(silo => silo.ReadCompilationTimeAsync()))).Aggregate(JitInfo.GetCompilationTime(), (sum, time) => sum + time);
 
     private Measurement Median(IEnumerable<Measurement> measurements) => measurements.OrderBy(measurement => measurement.KeysPerSecond).ElementAt(rounds / 2);
 }

@@ -5,7 +5,7 @@ using Orleans.AdaptiveCache.Testing;
 
 CultureInfo.DefaultThreadCurrentCulture = CultureInfo.InvariantCulture;
 
-var seconds = new Option<double>("--seconds") { Description = "The length of each timed round.", DefaultValueFactory = _ => 1.5 };
+var seconds = new Option<double>("--seconds") { Description = "The length of each timed round.", DefaultValueFactory = _ => 1 };
 var rounds = new Option<int>("--rounds") { Description = "Timed rounds for each side; the median counts.", DefaultValueFactory = _ => 5 };
 var only = new Option<string[]>("--only") { Description = "Runs only these cases.", AllowMultipleArgumentsPerToken = true }.AcceptOnlyFromAmong(Suite.CaseNames);
 var ports = new Argument<int[]>("ports") { Arity = new ArgumentArity(3, 3) };

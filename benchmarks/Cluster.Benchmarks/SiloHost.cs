@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Net;
+using System.Runtime;
 using System.Text.Json;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
@@ -10,6 +11,7 @@ namespace Orleans.AdaptiveCache.Cluster.Benchmarks;
 internal static class SiloHost
 {
     public const string Collect = "collect";
+    public const string CompilationTime = "compilation-time";
 
     /// <param name="ports">Its silo port, its gateway port, and the silo port of the first silo.</param>
     public static async Task RunAsync(int[] ports)
@@ -21,19 +23,22 @@ internal static class SiloHost
         await host.StartAsync();
         Console.WriteLine("started");
 
-        Workload? gets = null;
+        var cache = host.Services.GetRequiredService<AdaptiveCacheClient>();
+        var gets = new Lazy<Workload>(() => Workload.Gets(new AdaptiveTarget(cache, KeySet.Standard), KeySet.Standard.Uniform(), Suite.Callers));
         while (await Task.Factory.StartNew(Console.ReadLine, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default) is { } line)
         {
             if (line == Collect)
             {
                 GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
-                Console.WriteLine("collected");
-                continue;
             }
 
             // Any other line is for how long to measure gets from inside the silo.
-            gets ??= Workload.Gets(new AdaptiveTarget(host.Services.GetRequiredService<AdaptiveCacheClient>(), KeySet.Standard), KeySet.Standard.Uniform(), Suite.Callers);
-            Console.WriteLine(JsonSerializer.Serialize(await gets.MeasureAsync(TimeSpan.Parse(line, CultureInfo.InvariantCulture))));
+            Console.WriteLine(line switch
+            {
+                Collect => "collected",
+                CompilationTime => JsonSerializer.Serialize(JitInfo.GetCompilationTime()),
+                _ => JsonSerializer.Serialize(await gets.Value.MeasureAsync(TimeSpan.Parse(line, CultureInfo.InvariantCulture))),
+            });
         }
     }
 }

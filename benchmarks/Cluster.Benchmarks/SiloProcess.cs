@@ -32,6 +32,8 @@ internal sealed class SiloProcess : IDisposable
 
     public async Task<Measurement> MeasureGetsAsync(TimeSpan duration) => JsonSerializer.Deserialize<Measurement>(await AskAsync($"{duration:c}"))!;
 
+    public async Task<TimeSpan> ReadCompilationTimeAsync() => JsonSerializer.Deserialize<TimeSpan>(await AskAsync(SiloHost.CompilationTime));
+
     public void Dispose()
     {
         _process.Kill();

@@ -40,6 +40,7 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
         await using var server = await RedisServer.StartAsync();
         await using var redis = await ConnectionMultiplexer.ConnectAsync(server.ConnectionString);
         using var silo = await SiloProcess.StartAsync();
+        comparer.Silos.Add(silo);
         using var client = await ConnectAsync(silo.GatewayPort);
         var cache = client.Services.GetRequiredService<AdaptiveCacheClient>();
         await new Suite(comparer, silo, client.Services.GetRequiredService<IGrainFactory>(), cache, server.ProcessId, redis.GetDatabase()).RunAsync(names);
@@ -166,6 +167,7 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
     private async Task TwoSilosAsync()
     {
         using var second = await SiloProcess.StartAsync(silo);
+        comparer.Silos.Add(second);
         using var client = await ConnectAsync(silo.GatewayPort, second.GatewayPort);
         await Eventually.HoldsAsync(async () => (await cache.GetStatisticsAsync()).Silos is [var one, var other] && one.PartitionCount == other.PartitionCount);
         var target = new AdaptiveTarget(client.Services.GetRequiredService<AdaptiveCacheClient>(), KeySet.Standard);

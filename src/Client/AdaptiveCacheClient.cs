@@ -77,7 +77,7 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     /// <param name="cancellationToken">Ends the wait.</param>
     /// <returns>Whether there is a value, the value and its version.</returns>
     public async ValueTask<CacheLookup<T>> TryGetAsync<T>(string key, CancellationToken cancellationToken = default) =>
-        Pipeline.TryGetNear(key, out var copy)
+        Pipeline.TryGetNear(key, out var copy) && copy.Version != NearCopy.Provisional
             ? new(copy.Decode<T>(key, Codec), copy.Version)
             : Decode<T>(key, await Pipeline.ReadAsync(CacheOperation.Get(key), NearRetention.Full, cancellationToken).ConfigureAwait(false));
 

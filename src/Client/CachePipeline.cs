@@ -70,7 +70,7 @@ internal sealed class CachePipeline : IDisposable
         }
 
         var ticket = Near.Begin();
-        return KeepAsync(ExecuteAsync(operation with { Watch = true }, cancellationToken), operation.Key!, written: null, ticket, retention);
+        return KeepFoundAsync(ExecuteAsync(operation with { Watch = true }, cancellationToken), operation.Key!, ticket, retention);
     }
 
     public ValueTask<CacheResult> WriteAsync(in CacheOperation operation, NearRetention retention, CancellationToken cancellationToken)
@@ -82,8 +82,9 @@ internal sealed class CachePipeline : IDisposable
 
         var ticket = Near.Begin();
         var call = ExecuteAsync(operation with { Watch = retention.IsWanted }, cancellationToken);
-        ticket = Near.OnWriteQueued(operation.Key!, ticket);
-        return retention.IsWanted ? KeepAsync(call, operation.Key!, operation.Value, ticket, retention) : call;
+        var provisional = retention.IsWanted && !call.IsCompleted && WillBeStored(in operation) ? new NearCopy(operation.Value!, NearCopy.Provisional) : null;
+        ticket = Near.OnWriteQueued(operation.Key!, ticket, provisional, operation.Options?.TimeToLive ?? TimeSpan.MaxValue);
+        return retention.IsWanted ? KeepWrittenAsync(call, operation, provisional, ticket, retention) : call;
     }
 
     /// <summary>Runs an operation on every partition. Unlike the others, it throws on failure.</summary>
@@ -137,16 +138,42 @@ internal sealed class CachePipeline : IDisposable
         cancellationToken.ThrowIfCancellationRequested();
     }
 
+    /// <summary>Whether only a failure or the partition's capacity can stop a write.</summary>
+    private bool WillBeStored(in CacheOperation write) =>
+        write is { Kind: OperationKind.Set, Options: null or { ExpiresAt: null } } && Connection.Layout is { } layout && write.Check(layout.Cache) is null;
+
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
-    private async ValueTask<CacheResult> KeepAsync(ValueTask<CacheResult> call, string key, byte[]? written, NearCache.Ticket ticket, NearRetention retention)
+    private async ValueTask<CacheResult> KeepFoundAsync(ValueTask<CacheResult> call, string key, NearCache.Ticket ticket, NearRetention retention)
     {
         var result = await call.ConfigureAwait(false);
-        if (result.Status == (written is null ? ResultStatus.Found : ResultStatus.Stored))
+        if (result.Status == ResultStatus.Found)
         {
-            Near!.Keep(key, written ?? result.Value!, in result, in ticket, retention);
+            Near!.Keep(key, result.Value!, in result, in ticket, retention);
         }
 
         return result;
+    }
+
+    private async ValueTask<CacheResult> KeepWrittenAsync(
+        ValueTask<CacheResult> call, CacheOperation write, NearCopy? provisional, NearCache.Ticket ticket, NearRetention retention)
+    {
+        try
+        {
+            var result = await call.ConfigureAwait(false);
+            if (result.Status == ResultStatus.Stored)
+            {
+                Near!.Keep(write.Key!, write.Value!, in result, in ticket, retention);
+            }
+
+            return result;
+        }
+        finally
+        {
+            if (provisional is not null)
+            {
+                Near!.Withdraw(write.Key!, provisional);
+            }
+        }
     }
 
     private async ValueTask<CacheResult> MeasureAsync(CacheOperation operation, CancellationToken cancellationToken)

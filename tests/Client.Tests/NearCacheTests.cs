@@ -58,6 +58,44 @@ public sealed class NearCacheTests(SharedCluster shared) : ClientTest(shared)
     }
 
     [Fact]
+    public async Task A_hot_key_is_served_as_written_while_its_write_is_on_the_way_and_no_longer_once_that_has_failed()
+    {
+        var network = CreateNetwork();
+        var cache = await ConnectNearAsync(network: network);
+        await cache.GetOrCreateAsync("key", HeldLoader.Returning("old"));
+        using var cancellation = new CancellationTokenSource();
+        network.Requests.Close();
+
+        var write = cache.SetAsync("key", "new", cancellationToken: cancellation.Token).AsTask();
+        Assert.Equal("new", await cache.GetAsync<string>("key"));
+        Assert.False(cache.TryGetAsync<string>("key").AsTask().IsCompleted, "Only the cluster knows the version.");
+        await cancellation.CancelAsync();
+        await Assert.ThrowsAnyAsync<OperationCanceledException>(() => write);
+
+        Assert.Equal(0, cache.GetNearCacheStatistics().Value.Count);
+    }
+
+    [Fact]
+    public async Task Under_load_a_full_near_cache_takes_a_key_at_its_second_miss()
+    {
+        var network = CreateNetwork();
+        var cache = await ConnectNearAsync(options => (options.NearCache.Capacity, options.NearCache.CapacityUnit) = (1, CapacityUnit.Entries), network);
+        await cache.SetAsync("new", 1);
+        await cache.GetOrCreateAsync("resident", HeldLoader.Returning(1));
+        async Task<bool> IsKeptAfterReadUnderLoadAsync()
+        {
+            network.Requests.Close();
+            Task[] calls = [cache.ContainsAsync("other").AsTask(), cache.GetAsync<int>("new").AsTask()];
+            network.Requests.Open();
+            await Task.WhenAll(calls);
+            return cache.Pipeline.Near.Contains("new");
+        }
+
+        Assert.False(await IsKeptAfterReadUnderLoadAsync());
+        Assert.True(await IsKeptAfterReadUnderLoadAsync());
+    }
+
+    [Fact]
     public async Task A_client_cut_off_from_invalidations_stops_serving_when_the_lease_ends()
     {
         var network = CreateNetwork();

@@ -74,26 +74,29 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
             _busyLanes++;
 
             // A batch is nobody's own, so it must not carry this caller's request context or activity.
-            ThreadPool.UnsafeQueueUserWorkItem(static state => _ = state.Batcher.RunAsync(state.Lane), (Batcher: this, Lane: lane), preferLocal: true);
+            ThreadPool.UnsafeQueueUserWorkItem(static state => _ = state.Batcher.RunAsync(state.Lane, wasAnswered: true), (Batcher: this, Lane: lane), preferLocal: true);
         }
     }
 
-    private async Task RunAsync(Lane lane)
+    private async Task RunAsync(Lane lane, bool wasAnswered)
     {
-        for (var calls = NextBatch(lane, wasAnswered: true); calls.Length > 0;)
+        while (NextBatch(lane, wasAnswered) is { Length: > 0 } calls)
         {
-            var results = await SendAsync(calls).ConfigureAwait(false);
-            var completions = new Completions(calls, results);
-            calls = NextBatch(lane, wasAnswered: results[^1].Status is not (ResultStatus.Unavailable or ResultStatus.Unknown));
-            if (calls.Length == 0)
+            var sending = SendAsync(calls);
+            var isImmediate = sending.IsCompleted;
+            var results = await sending.ConfigureAwait(false);
+            wasAnswered = results[^1].Status is not (ResultStatus.Unavailable or ResultStatus.Unknown);
+            if (isImmediate)
             {
-                // The lane is idle, so callers can have this thread.
-                completions.Execute();
+                ThreadPool.UnsafeQueueUserWorkItem(new Completions(calls, results), preferLocal: true);
+                continue;
             }
-            else
-            {
-                ThreadPool.UnsafeQueueUserWorkItem(completions, preferLocal: true);
-            }
+
+            // Callers tend to call again. Letting some do so first splits them into two even halves, which the client and
+            // the silo work on in turn, where sending at once would make many small batches and one large one.
+            var resumeFirst = Math.Max(0, (calls.Length - lane.Count) / 2);
+            new Completions(calls, results) { PauseAt = resumeFirst, OnPause = () => _ = RunAsync(lane, wasAnswered) }.Execute();
+            return;
         }
     }
 

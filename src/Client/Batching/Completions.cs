@@ -10,6 +10,11 @@ internal sealed class Completions(PendingCall[] calls, CacheResult[] results) : 
 {
     private int _taken;
 
+    /// <summary>How many callers are resumed before <see cref="OnPause"/> runs; fewer than there are.</summary>
+    public int PauseAt { get; init; }
+
+    public Action? OnPause { get; init; }
+
     public void Execute()
     {
         if (Volatile.Read(ref _taken) + 1 < calls.Length)
@@ -19,6 +24,11 @@ internal sealed class Completions(PendingCall[] calls, CacheResult[] results) : 
 
         while (Interlocked.Increment(ref _taken) - 1 is var index && index < calls.Length)
         {
+            if (index == PauseAt)
+            {
+                OnPause?.Invoke();
+            }
+
             calls[index].Complete(in results[index]);
         }
     }

@@ -56,8 +56,12 @@ internal sealed class NearCache(string cacheName, NearCacheOptions options, Time
     public Ticket Begin() => new(Volatile.Read(ref _latest), time.GetTimestamp());
 
     /// <summary>Call this after a write is queued: reads that begin later are then behind it in the queue.</summary>
+    /// <param name="key">The key.</param>
+    /// <param name="ticket">The write's ticket.</param>
+    /// <param name="provisional">What to serve until <see cref="Withdraw"/>, so that a hot key's readers do not all miss meanwhile.</param>
+    /// <param name="lifetime">For how long at most.</param>
     /// <returns>The ticket with which the write may keep its own value.</returns>
-    public Ticket OnWriteQueued(string key, Ticket ticket)
+    public Ticket OnWriteQueued(string key, Ticket ticket, NearCopy? provisional, TimeSpan lifetime)
     {
         ref var stripe = ref StripeOf(key);
         lock (_gate)
@@ -65,8 +69,28 @@ internal sealed class NearCache(string cacheName, NearCacheOptions options, Time
             // Of two writes that were queued at the same time, neither knows that it is the last.
             var isAlone = stripe.LastWrite <= ticket.Latest;
             stripe.LastWrite = ++_latest;
-            Drop(key);
+            if (isAlone && provisional is not null && !_isDisposed)
+            {
+                _copies.Set(key, provisional, Expiration.After(Min(options.Lease, lifetime)));
+            }
+            else
+            {
+                Drop(key);
+            }
+
             return isAlone ? ticket with { OwnWrite = _latest } : ticket;
+        }
+    }
+
+    /// <summary>Drops a provisional copy, unless something has taken its place.</summary>
+    public void Withdraw(string key, NearCopy provisional)
+    {
+        lock (_gate)
+        {
+            if (_copies.TryPeek(key, out var copy) && copy == provisional)
+            {
+                Drop(key);
+            }
         }
     }
 

@@ -6,6 +6,9 @@ namespace Orleans.AdaptiveCache.Near;
 /// <summary>An entry's bytes in this process. A value of an immutable type is deserialized only once.</summary>
 internal sealed class NearCopy(byte[] bytes, long version)
 {
+    /// <summary>Stands for the version of a write that is still on its way. No invalidation can name it.</summary>
+    public const long Provisional = long.MaxValue;
+
     // This object, the array's and the key's headers, and the engine's entry.
     private const int Overhead = 200;
 

@@ -71,7 +71,7 @@ public abstract class ClientTest(SharedCluster shared) : IAsyncLifetime
     private protected async Task<AdaptiveCacheClient> ConnectNearAsync(Action<AdaptiveCacheClientOptions> configure = null, Network network = null)
     {
         network ??= CreateNetwork();
-        var client = Connect(configure + (options => options.NearCache.Capacity = 8 << 20), network);
+        var client = Connect((options => options.NearCache.Capacity = 8 << 20) + configure, network);
         await Eventually.HoldsAsync(() => network.WatchedSilos == 2);
         return client;
     }
