@@ -5,10 +5,11 @@ namespace Orleans.AdaptiveCache.Cluster.Benchmarks;
 /// <summary>Times two sides in alternating rounds, so that a change in the machine's speed meets both, and prints a table row.</summary>
 internal sealed class Comparer(TimeSpan round, int rounds)
 {
-    private const int MostWarmUpSteps = 12;
+    private const int MostWarmUpSteps = 8;
 
-    private static readonly TimeSpan WarmUpStep = TimeSpan.FromSeconds(1);
-    private static readonly TimeSpan NegligibleCompilation = TimeSpan.FromMilliseconds(50);
+    private static readonly TimeSpan WarmUpStep = TimeSpan.FromMilliseconds(300);
+    private static readonly TimeSpan Pause = TimeSpan.FromMilliseconds(120);
+    private static readonly TimeSpan NegligibleCompilation = TimeSpan.FromMilliseconds(20);
 
     /// <summary>The silos whose JIT compilers a warm-up waits for.</summary>
     public List<SiloProcess> Silos { get; } = [];
@@ -39,17 +40,21 @@ internal sealed class Comparer(TimeSpan round, int rounds)
 
     private static string Cells(Measurement measurement) => $"{measurement.KeysPerSecond:N0} | {measurement.P50Microseconds:N1} | {measurement.P99Microseconds:N1}";
 
-    /// <summary>Under full load on few cores, the JIT compiler can take many seconds to optimise a path.</summary>
+    /// <summary>Runs in bursts and lets the JIT compilers catch up between them; under full load on few cores they take half a minute.</summary>
     private async Task WarmUpAsync(Func<TimeSpan, Task<Measurement>> run)
     {
-        for (var step = 0; step < MostWarmUpSteps; step++)
+        var (compiled, isWarm) = (await ReadCompilationTimeAsync(), false);
+        for (var step = 0; step < MostWarmUpSteps && !isWarm; step++)
         {
-            var before = await ReadCompilationTimeAsync();
+            var beforeStep = compiled;
             await run(WarmUpStep);
-            if (await ReadCompilationTimeAsync() - before < NegligibleCompilation)
+            for (var beforePause = TimeSpan.Zero; compiled - beforePause >= NegligibleCompilation; compiled = await ReadCompilationTimeAsync())
             {
-                return;
+                beforePause = compiled;
+                await Task.Delay(Pause);
             }
+
+            isWarm = step >= 2 && compiled - beforeStep < NegligibleCompilation;
         }
     }
 
