@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache;
@@ -10,8 +11,24 @@ public sealed partial class AdaptiveCacheClient
     /// <param name="keys">The keys.</param>
     /// <param name="cancellationToken">Ends the wait.</param>
     /// <returns>What each key has, in the order of the keys.</returns>
-    public async ValueTask<IReadOnlyList<CacheLookup<T>>> GetManyAsync<T>(IEnumerable<string> keys, CancellationToken cancellationToken = default) =>
-        await RunAllAsync(TakeBatch(keys, key => key), TryGetAsync<T>, isWrite: false, cancellationToken).ConfigureAwait(false);
+    [SuppressMessage("Reliability", "CA2012", Justification = "Each read is awaited at most once, and a task for each key would halve the throughput.")]
+    public async ValueTask<IReadOnlyList<CacheLookup<T>>> GetManyAsync<T>(IEnumerable<string> keys, CancellationToken cancellationToken = default)
+    {
+        var batch = TakeBatch(keys, key => key);
+        var (lookups, reads) = (new CacheLookup<T>[batch.Length], new ValueTask<CacheResult>[batch.Length]);
+        for (var i = 0; i < batch.Length; i++)
+        {
+            lookups[i] = LookNear<T>(batch[i]);
+            reads[i] = lookups[i].Found ? default : ReadAsync(batch[i], cancellationToken);
+        }
+
+        for (var i = 0; i < batch.Length; i++)
+        {
+            lookups[i] = lookups[i].Found ? lookups[i] : Decode<T>(batch[i], await reads[i].ConfigureAwait(false));
+        }
+
+        return lookups;
+    }
 
     /// <summary>Stores up to <see cref="CacheLimits.MaxBatchCount"/> values. This is not atomic, but bad input changes nothing.</summary>
     /// <typeparam name="T">The type of the values.</typeparam>
@@ -35,19 +52,15 @@ public sealed partial class AdaptiveCacheClient
             throw new ArgumentException($"The batch has {bytes} bytes; the limit is {CacheLimits.MaxBatchBytes}.", nameof(entries));
         }
 
-        var stored = await RunAllAsync(writes, (write, token) => StoreAsync(in write, token), isWrite: true, cancellationToken).ConfigureAwait(false);
-        return stored.Count(wasStored => wasStored);
+        return await WriteAllAsync(writes.Select(write => StoreAsync(in write, cancellationToken).AsTask())).ConfigureAwait(false);
     }
 
     /// <summary>Removes up to <see cref="CacheLimits.MaxBatchCount"/> keys. This is not atomic, but bad input changes nothing.</summary>
     /// <param name="keys">The keys.</param>
     /// <param name="cancellationToken">Ends the wait.</param>
     /// <returns>How many were in the cluster's memory.</returns>
-    public async ValueTask<int> RemoveManyAsync(IEnumerable<string> keys, CancellationToken cancellationToken = default)
-    {
-        var removed = await RunAllAsync(TakeBatch(keys, key => key), RemoveAsync, isWrite: true, cancellationToken).ConfigureAwait(false);
-        return removed.Count(wasRemoved => wasRemoved);
-    }
+    public async ValueTask<int> RemoveManyAsync(IEnumerable<string> keys, CancellationToken cancellationToken = default) =>
+        await WriteAllAsync(TakeBatch(keys, key => key).Select(key => RemoveAsync(key, cancellationToken).AsTask())).ConfigureAwait(false);
 
     private static TItem[] TakeBatch<TItem>(IEnumerable<TItem> items, Func<TItem, string> keyOf)
     {
@@ -59,16 +72,15 @@ public sealed partial class AdaptiveCacheClient
         return problem is null ? batch : throw new ArgumentException(problem);
     }
 
-    /// <summary>Starts every call before it awaits any, and lets all finish before it reports a failure.</summary>
-    private static async ValueTask<TResult[]> RunAllAsync<TItem, TResult>(
-        TItem[] items, Func<TItem, CancellationToken, ValueTask<TResult>> run, bool isWrite, CancellationToken cancellationToken)
+    /// <summary>Lets all writes finish before it reports a failure, and counts those that returned true.</summary>
+    private static async Task<int> WriteAllAsync(IEnumerable<Task<bool>> writes)
     {
-        var calls = Array.ConvertAll(items, item => run(item, cancellationToken).AsTask());
+        Task<bool>[] calls = [.. writes];
         try
         {
-            return await Task.WhenAll(calls).ConfigureAwait(false);
+            return (await Task.WhenAll(calls).ConfigureAwait(false)).Count(isDone => isDone);
         }
-        catch (CacheUnavailableException exception) when (isWrite && !exception.OutcomeUnknown && !calls.All(ChangedNothing))
+        catch (CacheUnavailableException exception) when (!exception.OutcomeUnknown && !calls.All(ChangedNothing))
         {
             throw new CacheUnavailableException($"Only part of the batch may have happened. {exception.Message}", exception) { OutcomeUnknown = true };
         }

@@ -64,11 +64,11 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     /// <returns>The value, or the type's default after a miss.</returns>
     public ValueTask<T?> GetAsync<T>(string key, CancellationToken cancellationToken = default)
     {
-        return Pipeline.TryGetNear(key, out var copy) ? new(copy.Decode<T>(key, Codec)) : ReadAsync(key, cancellationToken);
+        return Pipeline.TryGetNear(key, out var copy) ? new(copy.Decode<T>(key, Codec)) : FetchAsync(key, cancellationToken);
 
         [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
-        async ValueTask<T?> ReadAsync(string key, CancellationToken cancellationToken) =>
-            Decode<T>(key, await Pipeline.ReadAsync(CacheOperation.Get(key), NearRetention.Full, cancellationToken).ConfigureAwait(false)).Value;
+        async ValueTask<T?> FetchAsync(string key, CancellationToken cancellationToken) =>
+            Decode<T>(key, await ReadAsync(key, cancellationToken).ConfigureAwait(false)).Value;
     }
 
     /// <summary>Reads a value as <see cref="GetAsync"/> does, telling a miss from a cached null or zero.</summary>
@@ -77,9 +77,7 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     /// <param name="cancellationToken">Ends the wait.</param>
     /// <returns>Whether there is a value, the value and its version.</returns>
     public async ValueTask<CacheLookup<T>> TryGetAsync<T>(string key, CancellationToken cancellationToken = default) =>
-        Pipeline.TryGetNear(key, out var copy) && copy.Version != NearCopy.Provisional
-            ? new(copy.Decode<T>(key, Codec), copy.Version)
-            : Decode<T>(key, await Pipeline.ReadAsync(CacheOperation.Get(key), NearRetention.Full, cancellationToken).ConfigureAwait(false));
+        LookNear<T>(key) is { Found: true } near ? near : Decode<T>(key, await ReadAsync(key, cancellationToken).ConfigureAwait(false));
 
     /// <summary>Reads a value from the cluster, never from the near cache, without effect on policy, statistics or expiry.</summary>
     /// <inheritdoc cref="TryGetAsync"/>
@@ -161,6 +159,12 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     private static async ValueTask<bool> EndsIn(ResultStatus status, ValueTask<CacheResult> call) =>
         (await call.ConfigureAwait(false)).ThrowIfFailure().Status == status;
+
+    private CacheLookup<T> LookNear<T>(string key) =>
+        Pipeline.TryGetNear(key, out var copy) && copy.Version != NearCopy.Provisional ? new(copy.Decode<T>(key, Codec), copy.Version) : default;
+
+    private ValueTask<CacheResult> ReadAsync(string key, CancellationToken cancellationToken) =>
+        Pipeline.ReadAsync(CacheOperation.Get(key), NearRetention.Full, cancellationToken);
 
     // Only a key that is being read here is worth a near copy, and the invalidation that the copy will cost.
     private ValueTask<bool> StoreAsync(in CacheOperation write, CancellationToken cancellationToken)
