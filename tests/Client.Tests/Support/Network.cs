@@ -72,6 +72,8 @@ internal sealed class Network
 
         public Task<CacheReply> CollectAsync(BatchId batch) => inner.CollectAsync(batch);
 
+        public Task<CacheLayout> GetLayoutAsync(string cacheName) => inner.GetLayoutAsync(cacheName);
+
         public async Task<Invalidations> WatchAsync(string cacheName, long position)
         {
             if (position >= 0 && SystemTargetGrainId.TryParse(inner.GetGrainId(), out var target))
