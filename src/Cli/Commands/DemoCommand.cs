@@ -48,13 +48,17 @@ internal sealed class DemoCommand : Command
             List<PhaseSummary> phases = [];
             foreach (var requests in workload)
             {
-                var hitsBefore = soFar.Hits;
+                var before = soFar;
                 await replayer.PlayAsync(requests, played => progress(played, (double)played / phaseCount / phaseLength));
                 soFar = await replayer.SummarizeAsync();
 
                 // Phases share no keys, so LRU loses nothing by starting each one cold.
                 phases.Add(new PhaseSummary(
-                    PhaseMix.PhaseName(phases.Count), soFar.Requests, (double)(soFar.Hits - hitsBefore) / phaseLength, lru.Run(requests)[0].HitRate, soFar.ActivePolicy));
+                    PhaseMix.PhaseName(phases.Count),
+                    soFar.Requests,
+                    (double)(soFar.Hits - before.Hits) / phaseLength,
+                    lru.Run(requests)[0].HitRate,
+                    [before.ActivePolicy, .. soFar.RecentSwitches.TakeLast((int)(soFar.Switches - before.Switches)).Select(change => change.To)]));
             }
 
             return soFar with { Phases = phases };

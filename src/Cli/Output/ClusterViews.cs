@@ -22,8 +22,8 @@ internal static class ClusterViews
         if (summary.Phases is { } phases)
         {
             terminal.WriteTable(
-                ["Phase", "Until request", "Hit rate", "LRU would get", "Policy at its end"],
-                phases.Select(phase => (string[])[phase.Name, $"{phase.LastRequest:N0}", Percent(phase.HitRate), Percent(phase.LruHitRate), phase.ActivePolicy]));
+                ["Phase", "Until request", "Hit rate", "LRU would get", "Active policies"],
+                phases.Select(phase => (string[])[phase.Name, $"{phase.LastRequest:N0}", Percent(phase.HitRate), Percent(phase.LruHitRate), string.Join(" > ", phase.Policies)]));
         }
 
         WriteSwitches(terminal, summary.RecentSwitches, "After request", change => $"{change.Requests:N0}");

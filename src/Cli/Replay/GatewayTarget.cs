@@ -2,6 +2,7 @@ using System.Net;
 using System.Net.Sockets;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Protocol;
+using Orleans.Configuration;
 
 namespace Orleans.AdaptiveCache.Cli.Replay;
 
@@ -9,7 +10,7 @@ namespace Orleans.AdaptiveCache.Cli.Replay;
 internal sealed class GatewayTarget(Uri gateway, string? clusterId, string cacheName) : OrleansTarget
 {
     /// <summary>The ids that the server takes by default: alone, and in a cluster.</summary>
-    public static readonly string[] ServerClusterIds = ["dev", "adaptive-cache"];
+    public static readonly string[] ServerClusterIds = [ClusterOptions.DefaultClusterId, "adaptive-cache"];
 
     private const string Tag = "adaptive-cache-replay";
 

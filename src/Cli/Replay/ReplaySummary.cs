@@ -38,5 +38,5 @@ internal sealed record ReplaySummary
     public IReadOnlyList<PhaseSummary>? Phases { get; init; }
 }
 
-/// <summary>One phase of the demo, with the policy that was active at its end.</summary>
-internal sealed record PhaseSummary(string Name, long LastRequest, double HitRate, double LruHitRate, string ActivePolicy);
+/// <summary>One phase of the demo, with the policies that were active during it, in order.</summary>
+internal sealed record PhaseSummary(string Name, long LastRequest, double HitRate, double LruHitRate, IReadOnlyList<string> Policies);

@@ -47,7 +47,7 @@ public sealed class ReplayTests : IDisposable
         var phases = run.Json.GetProperty("phases").EnumerateArray().ToList();
         Assert.InRange(Number(run.Json, "switches"), 2, 100);
         Assert.InRange(Number(run.Json, "hitRate") - phases.Average(phase => Number(phase, "lruHitRate")), 0.1, 1);
-        Assert.NotEqual(phases[0].GetProperty("activePolicy").GetString(), phases[1].GetProperty("activePolicy").GetString());
+        Assert.Contains(phases.Skip(1), phase => phase.GetProperty("policies").GetArrayLength() > 1);
     }
 
     [Fact]
