@@ -66,7 +66,7 @@ internal static class OtherCells
         var largestError = 0.0;
         foreach (var (cell, requests) in traces.WithRequests(traces.Cells.Where(cell => cell.Capacity >= 5_000)))
         {
-            using var cache = new AdaptiveCache<ulong, bool>(new AdaptiveCacheOptions<ulong, bool> { Capacity = cell.Capacity, Adaptation = { Seed = Simulator.DefaultSeed } });
+            using var cache = new AdaptiveCache<ulong, bool>(new AdaptiveCacheOptions<ulong, bool> { Capacity = cell.Capacity, EstimateCapacities = true, Adaptation = { Seed = Simulator.DefaultSeed } });
             Array.ForEach(requests, request => cache.GetOrAdd(request.Key, true));
             var pairs = cache.GetAdaptation().CapacityEstimates.Where(estimate => estimate.CapacityFactor != 1).AsParallel().AsOrdered()
                 .Select(estimate => (Estimated: 100 * estimate.HitRate, Simulated: TraceFolder.HitRates(requests, (long)(cell.Capacity * estimate.CapacityFactor), ["adaptive"])["adaptive"]))

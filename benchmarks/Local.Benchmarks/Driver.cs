@@ -18,6 +18,7 @@ internal sealed class Driver<TKey>
 {
     private const int Residents = 1 << 14;
     private const int StreamLength = 1 << 21;
+    private const int OperationsPerCall = 1 << 10;
 
     private readonly object _value = new();
     private readonly ICache<TKey> _cache;
@@ -48,8 +49,15 @@ internal sealed class Driver<TKey>
         _offset = (_offset + SpeedBenchmark.OperationsPerThread) % StreamLength;
         var hits = Keys.OnThreads(_streams.Length, thread =>
         {
-            var keys = _streams[thread].AsSpan(_offset, SpeedBenchmark.OperationsPerThread);
-            return _workload switch { Workload.Hits => Read(keys), Workload.ReadWrite => ReadAndWrite(keys), _ => GetOrSet(keys) };
+            // Many short calls let the JIT finish optimising the loops during warm-up.
+            var sum = 0L;
+            for (var start = _offset; start < _offset + SpeedBenchmark.OperationsPerThread; start += OperationsPerCall)
+            {
+                var keys = _streams[thread].AsSpan(start, OperationsPerCall);
+                sum += _workload switch { Workload.Hits => Read(keys), Workload.ReadWrite => ReadAndWrite(keys), _ => GetOrSet(keys) };
+            }
+
+            return sum;
         });
         return hits / (_streams.Length * SpeedBenchmark.OperationsPerThread * (_workload == Workload.ReadWrite ? 0.75 : 1));
     }

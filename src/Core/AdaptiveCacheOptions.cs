@@ -51,6 +51,9 @@ public sealed class AdaptiveCacheOptions<TKey, TValue>
     /// <summary>Gets or sets how the eviction policy is chosen.</summary>
     public AdaptationOptions Adaptation { get; set; } = new();
 
+    /// <summary>Gets or sets whether to run four more shadows, which give <see cref="AdaptationStatus.CapacityEstimates"/> and slow misses down.</summary>
+    public bool EstimateCapacities { get; set; }
+
     /// <summary>Gets or sets the source of time.</summary>
     public TimeProvider TimeProvider { get; set; } = TimeProvider.System;
 

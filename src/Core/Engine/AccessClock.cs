@@ -22,7 +22,7 @@ internal struct AccessClock(bool skipsRepeats)
     // Bounding a round also bounds how long a stamp from before the clock wrapped can pass for a current one.
     private const uint LongestRound = Step << 24;
     private const int RoundsPerTurnover = 32;
-    private const int ReadsPerEntryPerRound = 64;
+    private const int ReadsPerEntryPerRound = 256;
 
     private int _insertions;
     private long _readsAtRoundStart;

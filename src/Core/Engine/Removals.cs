@@ -13,18 +13,9 @@ internal struct Removals<TKey, TValue>(RemovalListener<TKey, TValue>? listener)
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Add(TKey key, TValue value, RemovalCause cause)
     {
-        if (listener is null)
+        if (listener is not null)
         {
-            return;
-        }
-
-        if (_hasFirst)
-        {
-            (_rest ??= []).Add((key, value, cause));
-        }
-        else
-        {
-            (_first, _hasFirst) = ((key, value, cause), true);
+            Keep(key, value, cause);
         }
     }
 
@@ -34,6 +25,18 @@ internal struct Removals<TKey, TValue>(RemovalListener<TKey, TValue>? listener)
         if (_hasFirst)
         {
             ReportAll();
+        }
+    }
+
+    private void Keep(TKey key, TValue value, RemovalCause cause)
+    {
+        if (_hasFirst)
+        {
+            (_rest ??= []).Add((key, value, cause));
+        }
+        else
+        {
+            (_first, _hasFirst) = ((key, value, cause), true);
         }
     }
 

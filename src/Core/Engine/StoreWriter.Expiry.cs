@@ -33,11 +33,6 @@ internal sealed partial class StoreWriter<TKey, TValue>
     /// <returns>Whether an entry with these deadlines has any time left.</returns>
     private bool PrepareExpiry(in Deadlines deadlines)
     {
-        if (deadlines.IsNever)
-        {
-            return true;
-        }
-
         var now = _reader.Clock.Now;
         if (deadlines.ExpiresAt <= now)
         {

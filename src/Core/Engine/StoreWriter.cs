@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Diagnostics;
 using Orleans.AdaptiveCache.Loading;
 using Orleans.AdaptiveCache.Policies;
@@ -37,7 +38,9 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
         _capacity = options.Capacity;
         _isWeighted = options.Weigher is not null;
         _grace = options.StaleOnFailure?.Ticks ?? 0;
-        _evictor = new Evictor(adaptation, _capacity, _isWeighted, partitionCount ?? 1, this, reader.Clock, random);
+        _evictor = new Evictor(
+            new PolicyHost(adaptation, _capacity, _isWeighted, this, random),
+            adaptation.IsAdaptive ? new ShadowRace(adaptation, partitionCount ?? 1, options.EstimateCapacities || partitionCount is not null, reader.Clock, random) : null);
         _selector = partitionCount is null ? new PolicySelector(adaptation, _isWeighted, options.TimeProvider) : null;
         _accessClock = new AccessClock(skipsRepeats: adaptation.IsAdaptive);
         Log = new CacheLog(options.Logger, options.NameOrDefault);
@@ -61,13 +64,20 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
 
     private IEvictionPolicy Policy => _evictor.Host.Policy;
 
+    // Inlined into a caller, the write path would use up the budget that the JIT needs for the read path there.
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public SetResult Set(in Write<TKey, TValue> write)
     {
         var removals = new Removals<TKey, TValue>(Listener);
         SetResult result;
-        lock (_gate)
+        _gate.EnterPolitely();
+        try
         {
             result = Store(write, Locate(write.Key, write.Hash, ref removals), ref removals);
+        }
+        finally
+        {
+            _gate.Exit();
         }
 
         Finish(in removals);
@@ -76,15 +86,21 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
 
     /// <summary>Stores the entry unless its key has an unexpired value.</summary>
     /// <returns>Whether the key had one.</returns>
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public bool GetOrAdd(in Write<TKey, TValue> write, [MaybeNullWhen(false)] out TValue existing, out bool isStored)
     {
         var removals = new Removals<TKey, TValue>(Listener);
         bool exists;
-        lock (_gate)
+        _gate.EnterPolitely();
+        try
         {
             var slot = Locate(write.Key, write.Hash, ref removals);
             exists = TryReadFresh(slot, out existing);
             isStored = !exists && Store(write, slot, ref removals).Stored;
+        }
+        finally
+        {
+            _gate.Exit();
         }
 
         Finish(in removals);
@@ -223,7 +239,7 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
             slot = -1;
         }
 
-        if (write.Weight > _capacity || !PrepareExpiry(write.Deadlines))
+        if (write.Weight > _capacity || (!write.Deadlines.IsNever && !PrepareExpiry(write.Deadlines)))
         {
             _evictor.OnKeyGone(write.Hash);
             if (slot >= 0)
@@ -240,6 +256,7 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
         return new SetResult(Stored: true, evicted);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private int Insert(in Write<TKey, TValue> write, ref Removals<TKey, TValue> removals)
     {
         _evictor.BeforeInsert(write.Hash, write.Weight);
@@ -250,6 +267,7 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
         return evicted;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private int Overwrite(in Write<TKey, TValue> write, int slot, ref Removals<TKey, TValue> removals)
     {
         var table = Table;
@@ -308,6 +326,7 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
     }
 
     /// <summary>Removes an entry that the policy did not choose.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private TValue Discard(int slot, RemovalCause cause, ref Removals<TKey, TValue> removals)
     {
         Policy.Remove(slot);
@@ -340,6 +359,7 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
         }
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private EntryTable<TKey, TValue> Grow()
     {
         var table = Table;

@@ -12,6 +12,7 @@ internal sealed class ExpiryRules(CacheClock clock, Expiration fallback, double 
     public Deadlines Resolve(in Expiration expiration) =>
         !expiration.IsDefault ? Compute(expiration) : _hasFallback ? Compute(fallback) : Deadlines.Never;
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private Deadlines Compute(in Expiration expiration)
     {
         var share = jitter == 0 ? 1 : 1 - (jitter * NextFraction());

@@ -56,17 +56,16 @@ internal sealed class FadingCounts
     {
         // The real cache misses more or less than the sizing policy. That carries over fully at its own size, and less further away.
         var baseline = SizingMisses[ShadowRace.SizingFactors.IndexOf(1)];
-        var correction = baseline > 0 ? Misses / baseline : 1;
-        return ShadowRace.SizingFactors.Select((factor, i) =>
+        return (baseline > 0 ? ShadowRace.SizingFactors : []).Select((factor, i) =>
         {
-            var misses = baseline > 0 ? SizingMisses[i] * Math.Pow(correction, Math.Min(factor, 1 / factor)) : Misses;
+            var misses = SizingMisses[i] * Math.Pow(Misses / baseline, Math.Min(factor, 1 / factor));
             return new CapacityEstimate(factor, Math.Clamp(1 - (misses / Requests), 0, 1));
         });
     }
 
     private static void Fade(double[] sums, long[] counts, double kept, double taken)
     {
-        for (var i = 0; i < sums.Length; i++)
+        for (var i = 0; i < Math.Min(sums.Length, counts.Length); i++)
         {
             sums[i] = (sums[i] * kept) + (counts[i] * taken);
         }

@@ -99,7 +99,7 @@ internal sealed class PolicySelector
             SwitchCount = SwitchCount,
             Candidates = [.. _candidates.Select((name, i) => new CandidateEstimate(name, HitRateOf(i), chances[i]))],
             RecentSwitches = [.. _state.Switches],
-            CapacityEstimates = _state.LongRun.SampledRequests == 0 ? [] : [.. _state.LongRun.EstimateCapacities()],
+            CapacityEstimates = [.. _state.LongRun.EstimateCapacities()],
             MissesSavedAgainstLru = (long)_state.MissesSavedAgainstLru,
         };
     }

@@ -40,14 +40,18 @@ internal sealed class ShadowRace
     private double _keysPerSample = 1;
     private uint _threshold = uint.MaxValue;
 
-    public ShadowRace(AdaptationOptions options, int partitionCount, CacheClock clock, Random random)
+    public ShadowRace(AdaptationOptions options, int partitionCount, bool runsSizing, CacheClock clock, Random random)
     {
         var candidates = options.ResolveCandidates();
         _history = options.Policies.CreateHistory(candidates);
         _clock = clock;
         _candidateCount = candidates.Length;
         _targetEntries = Math.Max(options.SampleSize / partitionCount, Math.Min(options.SampleSize, MinEntriesPerPartition));
-        _shadows = [.. candidates.Select(name => Create(name, 1, _history)), .. SizingFactors.Select(factor => Create(SizingPolicy, factor, _sizingHistory))];
+        _shadows =
+        [
+            .. candidates.Select(name => Create(name, 1, _history)),
+            .. (runsSizing ? SizingFactors : []).Select(factor => Create(SizingPolicy, factor, _sizingHistory)),
+        ];
 
         Shadow Create(string name, double factor, SharedHistory history) =>
             new() { Policy = options.Policies.Create(name, Scale(factor), history, random), Factor = factor, Capacity = Scale(factor) };

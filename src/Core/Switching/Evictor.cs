@@ -1,6 +1,5 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
-using Orleans.AdaptiveCache.Expiry;
 using Orleans.AdaptiveCache.Policies;
 using Orleans.AdaptiveCache.Policies.Structures;
 using Orleans.AdaptiveCache.Selection;
@@ -8,27 +7,16 @@ using Orleans.AdaptiveCache.Selection;
 namespace Orleans.AdaptiveCache.Switching;
 
 /// <summary>Passes what happens in a store to its policy, its history and its shadows. Not thread-safe.</summary>
-internal sealed class Evictor
+internal sealed class Evictor(PolicyHost host, ShadowRace? shadows)
 {
-    // Policies multiply their capacity by small factors, which must not overflow.
-    private const long MaxPolicyCapacity = 1L << 56;
     private const int InsertionsBetweenRescales = 256;
 
-    private readonly SharedHistory _history;
-    private long _capacity;
+    private readonly SharedHistory _history = host.History;
     private long _insertions;
 
-    public Evictor(AdaptationOptions options, long capacity, bool isWeighted, int partitionCount, IResidents residents, CacheClock clock, Random random)
-    {
-        capacity = _capacity = Math.Min(capacity, MaxPolicyCapacity);
-        Host = new PolicyHost(options, capacity, isWeighted, residents, random);
-        Shadows = options.IsAdaptive ? new ShadowRace(options, partitionCount, clock, random) : null;
-        _history = Host.History;
-    }
+    public PolicyHost Host { get; } = host;
 
-    public PolicyHost Host { get; }
-
-    public ShadowRace? Shadows { get; }
+    public ShadowRace? Shadows { get; } = shadows;
 
     /// <summary>The highest hash that the shadows see; -1 when there are none.</summary>
     public long SampleLimit => Shadows is null ? -1 : Shadows.Threshold;
@@ -80,16 +68,16 @@ internal sealed class Evictor
 
     public void Resize(long capacity, double meanWeight)
     {
-        Host.Resize(_capacity = Math.Min(capacity, MaxPolicyCapacity));
+        Host.Resize(capacity);
         Rescale(meanWeight);
     }
 
     private void Rescale(double meanWeight)
     {
-        _history.Expect(_capacity / meanWeight);
-        Shadows?.Rescale(_capacity, meanWeight);
+        _history.Expect(Host.Capacity / meanWeight);
+        Shadows?.Rescale(Host.Capacity, meanWeight);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private ShadowRace? ShadowsOf(uint hash) => Shadows is { } shadows && hash <= shadows.Threshold ? shadows : null;
+    private ShadowRace? ShadowsOf(uint hash) => Shadows is { } race && hash <= race.Threshold ? race : null;
 }

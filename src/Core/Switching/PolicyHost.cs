@@ -10,19 +10,21 @@ internal sealed class PolicyHost
     // Up to here a whole warm hand-over takes well under a millisecond.
     private const int SlotsHandedOverAtOnce = 4096;
 
+    // Policies multiply their capacity by small factors, which must not overflow.
+    private const long MaxCapacity = 1L << 56;
+
     private readonly PolicyCatalog _catalog;
     private readonly IResidents _residents;
     private readonly Random _random;
     private IHandOver? _handOver;
     private string _installed;
-    private long _capacity;
 
     public PolicyHost(AdaptationOptions options, long capacity, bool isWeighted, IResidents residents, Random random)
     {
         _catalog = options.Policies;
         _residents = residents;
         _random = random;
-        _capacity = capacity;
+        Capacity = Math.Min(capacity, MaxCapacity);
         History = _catalog.CreateHistory(options.ResolveCandidates());
         Mode = options.SwitchMode;
         Name = _installed = options.GetInitialPolicy(isWeighted);
@@ -39,9 +41,9 @@ internal sealed class PolicyHost
     /// <summary>What the store calls: the policy, or a hand-over that stands in for it.</summary>
     public IEvictionPolicy Policy { get; private set; }
 
-    public bool IsHandingOver => _handOver is not null;
+    public long Capacity { get; private set; }
 
-    public void Resize(long capacity) => Policy.Resize(_capacity = capacity);
+    public void Resize(long capacity) => Policy.Resize(Capacity = Math.Min(capacity, MaxCapacity));
 
     /// <summary>Starts afresh, for a store that has just been emptied.</summary>
     public void Reset(string name)
@@ -92,5 +94,5 @@ internal sealed class PolicyHost
         }
     }
 
-    private IEvictionPolicy Create() => _catalog.Create(Name, _capacity, History, _random);
+    private IEvictionPolicy Create() => _catalog.Create(Name, Capacity, History, _random);
 }

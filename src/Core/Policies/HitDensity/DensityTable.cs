@@ -33,8 +33,7 @@ internal sealed class DensityTable
 
     private short[] _densities = PriorDensities;
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public int Of(int keyClass, int bucket) => _densities[(keyClass * Buckets) + bucket];
+    public Lookup Current => new(_densities);
 
     public void Learn(ReuseCounts counts, float entriesCounted) =>
         _densities = Compute(counts, entriesCounted, _densities == PriorDensities ? new short[PriorDensities.Length] : _densities);
@@ -130,5 +129,12 @@ internal sealed class DensityTable
         }
 
         return (hits, time, survival);
+    }
+
+    /// <summary>The table in a form that a loop can keep in a register.</summary>
+    public readonly struct Lookup(short[] densities)
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public int Of(int keyClass, int bucket) => densities[(keyClass * Buckets) + bucket];
     }
 }

@@ -13,7 +13,8 @@ namespace Orleans.AdaptiveCache.Policies.HitDensity;
 /// </remarks>
 internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy, IVerifiable
 {
-    private const int MeanSweep = 16;
+    private const int MeanSweep = 10;
+    private const int LongestSweep = 4 * MeanSweep;
 
     // How far one sweep of twice the mean length raises the threshold: about a twelfth of an octave.
     private const float ThresholdStep = (1 << DensityTable.FractionBits) / 12f;
@@ -56,6 +57,8 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
 
     public int SelectVictim() => _victim == None ? _victim = _residents[Sweep()].Slot : _victim;
 
+    public void Evict(int slot) => Remove(slot);
+
     public void Remove(int slot)
     {
         var (position, last) = (_positions[slot], _residents[--_count]);
@@ -85,7 +88,7 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     private static byte LogOf(int weight) => (byte)FastLog.Of(weight, WeightFractionBits);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static int DensityOf(in Resident resident, DensityTable densities, AgeScale scale, uint now) =>
+    private static int DensityOf(in Resident resident, DensityTable.Lookup densities, AgeScale scale, uint now) =>
         densities.Of(resident.Class, scale.BucketOf(now - resident.LastUse)) - resident.Handicap;
 
     private void Append(PolicyEntry entry, int keyClass, uint lastUse)
@@ -115,21 +118,38 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     private int Sweep()
     {
         var residents = _residents.AsSpan(0, _count);
-        var (densities, scale, now, threshold) = (_history.Densities, _history.Scale, _history.Now, (int)_threshold);
-        var (worst, lowest) = (residents.Length - 1, DensityOf(residents[^1], densities, scale, now));
-        var (hand, steps, longest) = (_hand, 0, 3 * MeanSweep);
-        for (; lowest >= threshold && steps < longest; steps++)
+        var (densities, scale, now, threshold) = (_history.Densities.Current, _history.Scale, _history.Now, (int)_threshold);
+        var (position, hand) = (residents.Length - 1, _hand);
+        for (var steps = 0; steps <= LongestSweep; steps++)
         {
-            hand = hand + 1 < residents.Length ? hand + 1 : 0;
-            var density = DensityOf(residents[hand], densities, scale, now);
-            if (density < lowest)
+            if (DensityOf(residents[position], densities, scale, now) < threshold)
             {
-                (worst, lowest) = (hand, density);
+                _hand = hand;
+                _threshold += ThresholdStep / MeanSweep * (steps - MeanSweep);
+                return position;
+            }
+
+            position = hand = hand + 1 < residents.Length ? hand + 1 : 0;
+        }
+
+        return SettleForLowest();
+    }
+
+    /// <summary>Nothing in reach was under the threshold: takes the worst of those entries, and raises the threshold to it.</summary>
+    private int SettleForLowest()
+    {
+        var (densities, scale, now) = (_history.Densities.Current, _history.Scale, _history.Now);
+        var (worst, lowest) = (_count - 1, DensityOf(_residents[_count - 1], densities, scale, now));
+        for (var steps = 0; steps < LongestSweep; steps++)
+        {
+            _hand = _hand + 1 < _count ? _hand + 1 : 0;
+            if (DensityOf(_residents[_hand], densities, scale, now) is var density && density < lowest)
+            {
+                (worst, lowest) = (_hand, density);
             }
         }
 
-        _hand = hand;
-        _threshold = lowest >= threshold ? lowest + 1 : _threshold + (ThresholdStep * (steps - MeanSweep) / MeanSweep);
+        _threshold = lowest + 1;
         return worst;
     }
 

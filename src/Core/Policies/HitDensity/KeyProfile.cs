@@ -26,11 +26,17 @@ internal readonly record struct KeyProfile(byte Frequency, byte Gap)
     private static readonly byte[] FrequencyClassOf =
         [.. Enumerable.Range(0, 256).Select(eighths => (byte)Math.Clamp((Math.Log2((double)eighths / One) - 0.3) / 0.7, 0, FrequencyClasses - 1))];
 
+    private static readonly byte[] FirstClassOfGap = [.. Enumerable.Range(0, 256).Select(gap => (byte)(Math.Min(gap / One, GapClasses - 1) * FrequencyClasses))];
+
     public static KeyProfile UsedOnce => new(One, 0);
 
     public bool IsEmpty => Frequency == 0;
 
-    public int Class => (Math.Min(Gap / One, GapClasses - 1) * FrequencyClasses) + FrequencyClassOf[Frequency];
+    public int Class
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => FirstClassOfGap[Gap] + FrequencyClassOf[Frequency];
+    }
 
     public static bool IsMostFrequent(int keyClass) => keyClass % FrequencyClasses == FrequencyClasses - 1;
 

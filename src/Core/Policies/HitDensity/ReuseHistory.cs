@@ -84,6 +84,7 @@ internal sealed class ReuseHistory
         }
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void Record(uint hash)
     {
         var (index, now) = (IndexOf(hash, _sets), ++Now);
@@ -136,6 +137,7 @@ internal sealed class ReuseHistory
         set.Write(Vacate(ref set, counts: null), hash, profile, time);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private int Vacate(ref Set set, ReuseCounts? counts)
     {
         var way = set.FindEmpty();
@@ -144,11 +146,13 @@ internal sealed class ReuseHistory
             return way;
         }
 
-        // The way rides in the low bits, so that a plain minimum finds it without branches.
-        var (scale, now, densities, lowest) = (Scale, Now, Densities, int.MaxValue);
+        // The way rides in the low bits of a running minimum, which is taken by arithmetic: a branch would be unpredictable.
+        var (scale, now, lowest) = (Scale, Now, short.MaxValue * Ways);
+        var densities = Densities.Current;
         for (var i = 0; i < Ways; i++)
         {
-            lowest = Math.Min(lowest, (densities.Of(set.Profiles[i].Class, scale.BucketOf(now - set.Times[i])) * Ways) + i);
+            var drop = (densities.Of(set.Profiles[i].Class, scale.BucketOf(now - set.Times[i])) * Ways) + i - lowest;
+            lowest += drop & (drop >> 31);
         }
 
         way = lowest & (Ways - 1);
@@ -156,6 +160,7 @@ internal sealed class ReuseHistory
         return way;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void Learn()
     {
         var counts = _counts ??= new ReuseCounts();
