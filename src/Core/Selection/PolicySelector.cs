@@ -12,7 +12,7 @@ internal sealed class PolicySelector
 
     // Leads, in hits per entry. A policy that runs on the shared reuse history has kept learning while it was not active.
     private const double SwitchCost = 0.6;
-    private const double LosslessSwitchCost = 0.15;
+    private const double LosslessSwitchCost = 0.2;
 
     private const int SwitchesKept = 32;
     private const int DrawsForChances = 256;
