@@ -21,11 +21,7 @@ internal struct EntryCursor<TKey, TValue>
     public readonly bool Expires => (State & EntryState.Expires) != 0;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static EntryCursor<TKey, TValue> Start(EntryTable<TKey, TValue> table, uint hash)
-    {
-        var buckets = table.Buckets;
-        return new() { _next = Volatile.Read(ref buckets[hash & (uint)(buckets.Length - 1)]) };
-    }
+    public static EntryCursor<TKey, TValue> Start(EntryTable<TKey, TValue> table, uint hash) => new() { _next = Volatile.Read(ref table.BucketOf(hash)) };
 
     /// <summary>Moves to the next entry with this hash. The caller compares the key.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -40,7 +36,7 @@ internal struct EntryCursor<TKey, TValue>
                 return true;
             }
 
-            if (!isIntact || ((entryHash ^ hash) & (uint)(table.Buckets.Length - 1)) != 0)
+            if (!isIntact || !Unsafe.AreSame(ref table.BucketOf(entryHash), ref table.BucketOf(hash)))
             {
                 _next = Restart(table, hash, Slot);
             }

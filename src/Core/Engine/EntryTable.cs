@@ -1,4 +1,4 @@
-using System.Numerics;
+using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Expiry;
 using Orleans.AdaptiveCache.Policies;
 
@@ -13,6 +13,9 @@ namespace Orleans.AdaptiveCache.Engine;
 internal sealed class EntryTable<TKey, TValue>
     where TKey : notnull
 {
+    private const int BucketsPerSlot = 2;
+
+    private readonly int[] _buckets;
     private readonly int[]? _weights;
     private readonly Occupancy _occupancy;
 
@@ -24,15 +27,12 @@ internal sealed class EntryTable<TKey, TValue>
     private EntryTable(int slotCount, bool isWeighted, Occupancy occupancy)
     {
         Entries = new Entry<TKey, TValue>[slotCount];
-        Buckets = new int[BitOperations.RoundUpToPowerOf2((uint)Math.Max(1, slotCount + (slotCount / 2)))];
+        _buckets = new int[Math.Max(1, BucketsPerSlot * slotCount)];
         _weights = isWeighted ? new int[slotCount] : null;
         _occupancy = occupancy;
     }
 
     public Entry<TKey, TValue>[] Entries { get; }
-
-    /// <summary>One more than the first slot of each chain; zero for none.</summary>
-    public int[] Buckets { get; }
 
     /// <summary>Set before the first entry with <see cref="EntryState.Expires"/> is published.</summary>
     public ExpiryWheel? Wheel { get; set; }
@@ -44,6 +44,14 @@ internal sealed class EntryTable<TKey, TValue>
     public bool IsFull => Count == Entries.Length;
 
     public IEnumerable<int> LiveSlots => Enumerable.Range(0, _occupancy.SlotsUsed).Where(IsLive);
+
+    /// <summary>One more than the first slot of the chain for a hash; zero for none.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public ref int BucketOf(uint hash)
+    {
+        var buckets = _buckets;
+        return ref buckets[(int)(((ulong)hash * (uint)buckets.Length) >> 32)];
+    }
 
     public int WeightOf(int slot) => _weights is null ? 1 : _weights[slot];
 
@@ -118,7 +126,9 @@ internal sealed class EntryTable<TKey, TValue>
     {
         var grown = new EntryTable<TKey, TValue>(slotCount, _weights is not null, _occupancy) { Wheel = Wheel };
         _weights?.CopyTo(grown._weights!, 0);
-        for (var slot = 0; slot < Entries.Length; slot++)
+
+        // Backwards, so that the oldest entries, which tend to be the hottest, come first in their chains.
+        for (var slot = Entries.Length - 1; slot >= 0; slot--)
         {
             ref var copy = ref grown.Entries[slot];
             copy = Freeze(slot);
@@ -151,8 +161,6 @@ internal sealed class EntryTable<TKey, TValue>
 
         Wheel?.Verify(slots.Where(Expires));
     }
-
-    private ref int BucketOf(uint hash) => ref Buckets[hash & (uint)(Buckets.Length - 1)];
 
     private TValue Withdraw(ref Entry<TKey, TValue> entry, int slot)
     {

@@ -61,10 +61,7 @@ internal readonly struct KeyHasher<TKey>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private uint HashText(ReadOnlySpan<char> text) => (uint)XxHash3.HashToUInt64(MemoryMarshal.AsBytes(text), _seed);
 
+    // Fibonacci hashing: the table uses the high bits, in which runs of numbers, the commonest keys, never collide.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private uint Mix(long value)
-    {
-        var mixed = (ulong)(value + _seed) * 0x9E37_79B9_7F4A_7C15;
-        return (uint)(((mixed ^ (mixed >> 32)) * 0xD6E8_FEB8_6659_FD93) >> 32);
-    }
+    private uint Mix(long value) => (uint)(((ulong)(value + _seed) * 0x9E37_79B9_7F4A_7C15) >> 32);
 }

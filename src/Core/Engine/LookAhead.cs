@@ -16,7 +16,7 @@ internal struct LookAhead<TKey, TValue>(EntryTable<TKey, TValue> table, uint has
     /// <summary>Probably its value.</summary>
     public TValue? Value { get; private set; }
 
-    public void ReadBucket() => _next = table is null ? 0 : table.Buckets[hash & (uint)(table.Buckets.Length - 1)];
+    public void ReadBucket() => _next = table is null ? 0 : table.BucketOf(hash);
 
     public void ReadEntry()
     {

@@ -40,7 +40,7 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
         _grace = options.StaleOnFailure?.Ticks ?? 0;
         _evictor = new Evictor(
             new PolicyHost(adaptation, _capacity, _isWeighted, this, random),
-            adaptation.IsAdaptive ? new ShadowRace(adaptation, partitionCount ?? 1, options.EstimateCapacities || partitionCount is not null, reader.Clock, random) : null);
+            adaptation.IsAdaptive ? new ShadowRace(adaptation, partitionCount ?? 1, options.EstimateCapacities || partitionCount is not null, reader.Clock) : null);
         _selector = partitionCount is null ? new PolicySelector(adaptation, _isWeighted, options.TimeProvider) : null;
         _accessClock = new AccessClock(skipsRepeats: adaptation.IsAdaptive);
         Log = new CacheLog(options.Logger, options.NameOrDefault);

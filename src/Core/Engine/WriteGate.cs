@@ -9,10 +9,10 @@ namespace Orleans.AdaptiveCache.Engine;
 /// </remarks>
 internal static class WriteGate
 {
-    private const int Attempts = 12;
+    private const int Attempts = 8;
 
     // The runtime calibrates one iteration to about 40 ns on any processor.
-    private const int SpinsBetweenAttempts = 100;
+    private const int SpinsBetweenAttempts = 300;
 
     /// <summary>The caller must exit the lock.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
