@@ -1,0 +1,40 @@
+# Sourced by the scripts beside it: a scratch folder, and background processes that end with the script.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+work=$(mktemp -d)
+started=()
+
+finish() {
+  for process in "${started[@]}"; do
+    kill -- "-$process" 2> /dev/null || true
+  done
+  wait
+  rm -rf "$work"
+}
+trap finish EXIT
+
+fail() {
+  echo "$*" >&2
+  exit 1
+}
+
+# start LOG COMMAND...: runs a command in the background, in a process group of its own.
+start() {
+  local log=$1
+  shift
+  set -m
+  "$@" > "$log" 2>&1 < /dev/null &
+  set +m
+  started+=($!)
+}
+
+# await_line LOG PATTERN: prints the first match, once the process that was started last has logged one.
+await_line() {
+  for _ in $(seq 1200); do
+    grep -m 1 -oE "$2" "$1" && return
+    kill -0 "${started[-1]}" 2> /dev/null || break
+    sleep 0.25
+  done
+  cat "$1" >&2
+  fail "Nothing matched '$2'."
+}
