@@ -19,8 +19,8 @@ resources:
 configMapGenerator:
   - name: adaptive-cache
     literals:
-      # Two of the three silos can hold it: each allows entries 768 MiB of its 2 GiB.
-      - AdaptiveCache__Capacity=1.5GiB
+      # Two of the three silos can hold it: each allows entries 736 MiB of its 2 GiB.
+      - AdaptiveCache__Capacity=1.25GiB
       # Fixed, because the default follows the capacity and a silo with another count may not join.
       - AdaptiveCache__PartitionCount=128
       - Logging__Console__FormatterName=json
