@@ -125,10 +125,10 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
         _summary["latencyVsRedis"] = Math.Round(ours.P50Microseconds / theirs.P50Microseconds, 2);
     }
 
-    private Task EmptyGrainAsync()
+    private async Task EmptyGrainAsync()
     {
         var grain = grains.GetGrain<IEmptyGrain>(0);
-        return comparer.CompareAsync("Calls of an empty grain, one caller", new Workload(1, _uniform, _ => grain.CallAsync()).MeasureAsync, Workload.Gets(_redis, _uniform, 1));
+        await comparer.CompareAsync("Calls of an empty grain, one caller", new Workload(1, _uniform, _ => grain.CallAsync()).MeasureAsync, Workload.Gets(_redis, _uniform, 1));
     }
 
     private async Task NearAsync()
