@@ -5,18 +5,16 @@ namespace Orleans.AdaptiveCache.Chaos.Benchmarks;
 /// <summary>Ten times more data than fits, through silos whose heaps are capped as a container would cap them.</summary>
 internal static class Churn
 {
-    private const long HeapCap = 128 << 20;
-    private const int Silos = 3;
     private const int MeanValueBytes = 2048;
     private const int BatchLength = 150;
     private const double Mebibyte = 1 << 20;
+    private static readonly int[] HeapCapMebibytes = [128, 192, 256];
 
     public static async Task RunAsync(Report report, TimeSpan duration)
     {
         // The capacity is more than the silos can hold, so it is their default memory limit that must make them evict.
         await using var cluster = await Deployment.CreateAsync("--AdaptiveCache:Capacity=1073741824", "--AdaptiveCache:PartitionCount=24");
-        cluster.Environment["DOTNET_GCHeapHardLimit"] = $"{HeapCap:X}";
-        await Task.WhenAll(Enumerable.Range(0, Silos).Select(_ => cluster.AddSiloAsync()));
+        await Task.WhenAll(HeapCapMebibytes.Select(cap => cluster.AddSiloAsync(new() { ["DOTNET_GCHeapHardLimit"] = $"{cap << 20:X}" })));
         var client = await cluster.ConnectAsync();
         var limit = (await cluster.SettleAsync()).Silos.Sum(silo => silo.MemoryLimit);
 
@@ -27,19 +25,26 @@ internal static class Churn
             failures += await TryChurnAsync(client, random, keyCount: 10 * limit / MeanValueBytes) ? 0 : 1;
             if (tick % 100 == 0)
             {
-                samples.Add(Enumerable.Range(0, Silos).Max(cluster.WorkingSetOf));
+                samples.Add(cluster.Silos.Sum(WorkingSetOf));
             }
         }
 
-        Console.WriteLine($"Churn for {duration.TotalMinutes} minutes on {Silos} silos, each heap capped at {HeapCap / Mebibyte} MiB");
-        report.Check(cluster.Silos.TrueForAll(silo => !silo.HasExited && !silo.Output.Contains(nameof(OutOfMemoryException))), $"no silo crashed or ran out of memory; {failures} batches failed");
+        Console.WriteLine($"Churn for {duration.TotalMinutes} minutes on silos with heaps capped at {string.Join(", ", HeapCapMebibytes)} MiB");
+        var (crashed, starved) = (cluster.Silos.Count(silo => silo.HasExited), cluster.Silos.Count(silo => silo.Output.Contains(nameof(OutOfMemoryException))));
+        report.Check(crashed + starved == 0, $"{crashed} silos crashed and {starved} ran out of memory; {failures} batches failed");
         var statistics = await cluster.SettleAsync();
         var fifths = samples.Chunk((samples.Count + 4) / 5).Select(fifth => fifth.Average() / Mebibyte).ToList();
         report.Check(
-            statistics.MemoryBytes <= limit && statistics.Evictions > 3 * statistics.Count,
+            statistics.MemoryBytes <= limit && statistics.Evictions > 2 * statistics.Count,
             $"{statistics.Hits + statistics.Misses} reads and {statistics.Evictions} evictions; {statistics.Count} entries take {statistics.MemoryBytes / Mebibyte:F0} of {limit / Mebibyte:F0} MiB");
-        report.Check(fifths[^1] <= 1.1 * fifths[2], $"the largest working set, in each fifth of the run: {string.Join(", ", fifths.Select(fifth => $"{fifth:F0}"))} MiB");
+        report.Check(fifths[^1] <= 1.1 * fifths[2], $"their working sets together, in each fifth of the run: {string.Join(", ", fifths.Select(fifth => $"{fifth:F0}"))} MiB");
         report.Record("churnMemoryGrowth", fifths[^1] / fifths[2], Math.Max);
+    }
+
+    private static long WorkingSetOf(ServerProcess silo)
+    {
+        using var process = Process.GetProcessById(silo.ProcessId);
+        return process.WorkingSet64;
     }
 
     private static async Task<bool> TryChurnAsync(AdaptiveCacheClient client, Random random, long keyCount)

@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Orleans.Configuration;
@@ -15,8 +14,6 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
 
     public List<ServerProcess> Silos { get; } = [];
 
-    public Dictionary<string, string> Environment { get; } = [];
-
     public IGrainFactory Grains => _clients[0].Services.GetRequiredService<IGrainFactory>();
 
     public static async Task<Deployment> CreateAsync(params string[] settings)
@@ -28,9 +25,9 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
 
     public static bool IsAt(ServerProcess silo, string address) => SiloAddress.FromParsableString(address).Endpoint.Port == silo.SiloPort;
 
-    public async Task<ServerProcess> AddSiloAsync()
+    public async Task<ServerProcess> AddSiloAsync(Dictionary<string, string>? environment = null)
     {
-        var silo = new ServerProcess(settings) { Environment = Environment };
+        var silo = new ServerProcess(settings) { Environment = environment ?? [] };
         Silos.Add(silo);
         await silo.RestartAsync();
         return silo;
@@ -77,15 +74,9 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
         return statistics!;
     }
 
-    public long WorkingSetOf(int silo)
-    {
-        using var process = Process.GetProcessById(Silos[silo].ProcessId);
-        return process.WorkingSet64;
-    }
-
     public async ValueTask DisposeAsync()
     {
-        if (System.Environment.GetEnvironmentVariable("CHAOS_LOGS") is { } folder)
+        if (Environment.GetEnvironmentVariable("CHAOS_LOGS") is { } folder)
         {
             Silos.ForEach(silo => File.WriteAllText(Path.Combine(folder, $"silo-{silo.SiloPort}.log"), silo.Output));
         }

@@ -5,10 +5,13 @@ namespace Orleans.AdaptiveCache.Serving;
 /// <summary>Divides the silo's memory limit among its caches: equally, except that what one does not need goes to the others.</summary>
 internal sealed class MemoryBudget(IOptions<CacheSiloOptions> options)
 {
+    // What a silo needs with no entries at all.
+    private const long Reserve = 64 << 20;
+
     private readonly Lock _gate = new();
 
     // The other half is for garbage not yet collected, messages in flight and the application.
-    public long Limit { get; } = options.Value.MemoryLimit ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2;
+    public long Limit { get; } = options.Value.MemoryLimit ?? Math.Max(CacheSiloOptions.MinMemoryLimit, (GC.GetGCMemoryInfo().TotalAvailableMemoryBytes - Reserve) / 2);
 
     public void Divide(IReadOnlyList<CacheHost> hosts)
     {
