@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using Orleans.AdaptiveCache.Ownership;
 
 namespace Orleans.AdaptiveCache.Chaos.Benchmarks;
 
@@ -60,9 +59,9 @@ internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheCli
         var isAllowed = traffic.Failures.Keys.All(kind => mayFail && !kind.StartsWith("load", StringComparison.Ordinal));
         report.Check(isAllowed, $"{traffic.Calls} calls in {Stopwatch.GetElapsedTime(traffic.Started).TotalSeconds:F0} s; failed: {failures}");
 
+        // None even from a frozen silo: it takes longer to be declared dead than its serving lease lasts.
         var stale = _history.FindStaleReads(traffic.Started);
-        var bound = happen == FreezeAsync ? MembershipLease.Duration : TimeSpan.Zero;
-        report.Check(stale.TrueForAll(age => age <= bound), $"{stale.Count} stale reads{(stale.Count > 0 ? $", the worst by {stale.Max().TotalSeconds:F3} s" : "")}");
+        report.Check(stale.Count == 0, $"{stale.Count} stale reads{(stale.Count > 0 ? $", the worst by {stale.Max().TotalSeconds:F3} s" : "")}");
         report.Record("staleReads", stale.Count, (a, b) => a + b);
         if (withStore)
         {

@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
 using System.Diagnostics;
 using System.Globalization;
+using System.Text;
 
 namespace Orleans.AdaptiveCache.Chaos.Benchmarks;
 
@@ -30,7 +31,7 @@ internal sealed class Traffic
         _writing = Task.WhenAll(Enumerable.Range(0, Writers).Select(writer => RepeatAsync(() => _isWriting, () => WriteAsync(clients[writer % clients.Length], writer))));
         _reading = Task.WhenAll([
             .. Enumerable.Range(0, Readers).Select(_ => RepeatAsync(() => _isReading, () => ReadAsync("get", AnyOf(HotKeys), key => Any().GetAsync<string>(key).AsTask()))),
-            RepeatAsync(() => _isReading, () => ReadAsync("grain", AnyOf(HotKeys), async key => await partitions.GetPartition(key).GetAsync(key).WaitAsync(TimeSpan.FromSeconds(10)) is { } value ? Decode(value) : null)),
+            RepeatAsync(() => _isReading, () => ReadAsync("grain", AnyOf(HotKeys), key => GetFromGrainAsync(partitions, key))),
             RepeatAsync(() => _isReading, () => CallAsync("get", async () => Interlocked.Add(ref _hits, await Any().GetAsync<byte[]>(AnyOf(residents)) is null ? 0 : 1))),
             RepeatAsync(() => _isReading, () => LoadAsync(Any())),
         ]);
@@ -49,8 +50,6 @@ internal sealed class Traffic
     public TimeSpan SlowestLoad => new(_slowestLoad);
 
     public ConcurrentDictionary<string, int> Failures { get; } = new();
-
-    public static string Decode(byte[] value) => System.Text.Encoding.UTF8.GetString(value);
 
     public static long? Parse(string? value) => value is null ? null : long.Parse(value, CultureInfo.InvariantCulture);
 
@@ -71,6 +70,9 @@ internal sealed class Traffic
         var started = Stopwatch.GetTimestamp();
         return CallAsync(kind, async () => _history.Add(new History.Read(key, Parse(await read(key)), started)));
     }
+
+    private static async Task<string?> GetFromGrainAsync(CachePartitionMap partitions, string key) =>
+        await partitions.GetPartition(key).GetAsync(key).WaitAsync(TimeSpan.FromSeconds(10)) is { } value ? Encoding.UTF8.GetString(value) : null;
 
     private static async Task RepeatAsync(Func<bool> isRunning, Func<Task> step)
     {
@@ -94,7 +96,7 @@ internal sealed class Traffic
     private async Task<bool> WriteAsync(AdaptiveCacheClient client, string key, bool isRemoval)
     {
         var number = Interlocked.Increment(ref s_lastNumber);
-        var isAcknowledged = await CallAsync("write", () => (isRemoval ? client.RemoveAsync(key) : client.SetAsync(key, number.ToString(CultureInfo.InvariantCulture))).AsTask());
+        var isAcknowledged = await CallAsync("write", () => isRemoval ? client.RemoveAsync(key).AsTask() : client.SetAsync(key, $"{number}").AsTask());
         _history.Add(new History.Write(key, number, isRemoval, isAcknowledged, Stopwatch.GetTimestamp()));
         return isAcknowledged;
     }

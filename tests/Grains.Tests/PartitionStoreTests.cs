@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using Microsoft.Extensions.DependencyInjection;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Stores;
@@ -6,6 +7,7 @@ using Orleans.AdaptiveCache.Stores.Tests;
 namespace Orleans.AdaptiveCache.Grains.Tests;
 
 /// <summary>A partition on a real disk store whose calls can be held or failed.</summary>
+[SuppressMessage("Design", "CA1001", Justification = "xunit disposes of it through IAsyncLifetime.")]
 public sealed class PartitionStoreTests : IAsyncLifetime
 {
     private readonly DirectoryInfo _folder = Directory.CreateTempSubdirectory("adaptive-cache-partition-");

@@ -61,13 +61,13 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
     public Task<IReadOnlyList<string>> GetPolicyNamesAsync() =>
         Task.FromResult<IReadOnlyList<string>>(Host.Settings.Options.Adaptation.Policies.Names.Union(_decider.Selector.Candidates).Order(StringComparer.Ordinal).ToArray());
 
-    public Task PinAsync(string policy) => CommandAsync(() => _decider.Pin(policy));
+    public Task PinAsync(string policy) => CommandAsync(decider => decider.Pin(policy));
 
-    public Task UnpinAsync() => CommandAsync(() => _decider.Unpin());
+    public Task UnpinAsync() => CommandAsync(decider => decider.Unpin());
 
-    public Task SetObserveOnlyAsync(bool observeOnly) => CommandAsync(() => _decider.SetObserveOnly(observeOnly));
+    public Task SetObserveOnlyAsync(bool observeOnly) => CommandAsync(decider => decider.SetObserveOnly(observeOnly));
 
-    public Task ResizeAsync(long capacity) => CommandAsync(() => _decider.Resize(capacity));
+    public Task ResizeAsync(long capacity) => CommandAsync(decider => decider.Resize(capacity));
 
     public Task ClearAsync() => Host.Connection.BroadcastAsync(CacheOperation.Clear, ClearTimeout);
 
@@ -132,10 +132,9 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
         return report;
     }
 
-    private Task CommandAsync(Action command)
+    private Task CommandAsync(Action<Decider> command)
     {
-        _ = Host;
-        command();
+        command(_decider ?? throw Misplaced());
         return Task.WhenAll(ExchangeWithAllAsync(), WithinAsync(SaveAsync(), StoragePatience));
     }
 

@@ -54,8 +54,8 @@ internal sealed class PartitionAcquirer(string cacheName, PartitionSet partition
         lock (_gate)
         {
             var view = View;
-            return new Holdings(
-                view.IsComplete ? Math.Max(view.Version, _latestPuller) : NoVersion, partitions.Length, [.. partitions.Held.Select(held => held.Index)], [.. _arriving], partitions.Decision);
+            var version = view.IsComplete ? Math.Max(view.Version, _latestPuller) : NoVersion;
+            return new Holdings(version, partitions.Length, [.. partitions.Held.Select(held => held.Index)], [.. _arriving], partitions.Decision);
         }
     }
 
@@ -142,8 +142,10 @@ internal sealed class PartitionAcquirer(string cacheName, PartitionSet partition
     {
         lock (_gate)
         {
-            // A pull that began or ended during the survey may have carried the token past it.
-            if (View is var view && view.Version == surveyed.Version && MayAcquire(view) && lost.Where(index => partitions[index] is null && !_arriving.Contains(index)).ToList() is { Count: > 0 } empty)
+            // A pull of this silo's own may have begun or ended during the survey.
+            var view = View;
+            var empty = lost.Where(index => partitions[index] is null && !_arriving.Contains(index)).ToList();
+            if (empty.Count > 0 && view.Version == surveyed.Version && MayAcquire(view))
             {
                 empty.ForEach(index => partitions.Add(partitions.Create(index), state: null));
                 instruments.Created(cacheName, empty.Count);

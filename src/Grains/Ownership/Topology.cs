@@ -45,7 +45,11 @@ internal sealed class Topology(ILocalSiloDetails local, IClusterMembershipServic
         lock (_gate)
         {
             Update();
-            return _advertised.Values.SelectMany(caches => caches).Select(cache => cache.Cache).DistinctBy(cache => cache.Name).OrderBy(cache => cache.Name, StringComparer.Ordinal).ToList();
+            return _advertised.Values
+                .SelectMany(caches => caches.Select(cache => cache.Cache))
+                .DistinctBy(cache => cache.Name)
+                .OrderBy(cache => cache.Name, StringComparer.Ordinal)
+                .ToList();
         }
     }
 
@@ -90,9 +94,10 @@ internal sealed class Topology(ILocalSiloDetails local, IClusterMembershipServic
             _advertised[silo] = CacheAdvertiser.Read(grains);
         }
 
-        foreach (var silo in _advertised.Keys.Where(silo => !silo.Equals(Self) && !IsActive(silo) && !IsLeaving(silo) && snapshot.Version.Value >= manifest.Version.Major).ToList())
+        // A manifest that is ahead of the snapshot may name silos that the snapshot has yet to hear of.
+        if (snapshot.Version.Value >= manifest.Version.Major)
         {
-            _advertised.Remove(silo);
+            _advertised.Keys.Where(silo => !silo.Equals(Self) && !IsActive(silo) && !IsLeaving(silo)).ToList().ForEach(silo => _advertised.Remove(silo));
         }
     }
 
@@ -109,15 +114,20 @@ internal sealed class Topology(ILocalSiloDetails local, IClusterMembershipServic
         }
 
         var settings = hosts[0].Settings;
-        var conflicts = hosts.Skip(1).Select(host => (host.Silo, Reason: settings.FindConflict(host.Settings, host.Silo))).Where(host => host.Reason is not null).ToList();
+        var conflicts = hosts.Skip(1)
+            .Select(host => (host.Silo, Reason: settings.FindConflict(host.Settings, host.Silo)))
+            .Where(host => host.Reason is not null)
+            .ToList();
         var agreeing = hosts.Select(host => host.Silo).Except(conflicts.Select(host => host.Silo)).ToList();
         var unknown = _snapshot.Members.Keys.Where(silo => !_advertised.ContainsKey(silo)).ToList();
         SiloAddress[] active = [.. agreeing.Where(IsActive)];
         var owners = previous is not null && previous.Cache == settings.Cache && previous.Active.SequenceEqual(active)
             ? previous.Owners
             : Assignment.Compute(cacheName, settings.Cache.PartitionCount, active);
-        return new CacheView(
-            _snapshot.Version.Value, !unknown.Any(IsActive), settings.Cache, active, [.. active, .. agreeing.Concat(unknown).Where(IsLeaving)], owners, conflicts.FirstOrDefault().Reason);
+
+        // A silo that began to leave before its manifest was seen may hold partitions too.
+        SiloAddress[] silos = [.. active, .. agreeing.Concat(unknown).Where(IsLeaving)];
+        return new CacheView(_snapshot.Version.Value, !unknown.Any(IsActive), settings.Cache, active, silos, owners, conflicts.FirstOrDefault().Reason);
     }
 
     private bool IsActive(SiloAddress silo) => _snapshot.GetSiloStatus(silo) == SiloStatus.Active;

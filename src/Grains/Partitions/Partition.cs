@@ -69,7 +69,8 @@ internal sealed class Partition : IDisposable
         {
             foreach (var moved in entries)
             {
-                var entry = moved.Value is null ? null : CacheEntry.Create(moved.Key, moved.Value, moved.Version, moved.Tags is { Length: > 0 } tags ? tags : [], moved.StaleFor, moved.RefreshWithin);
+                string[] tags = moved.Tags is { Length: > 0 } ? moved.Tags : [];
+                var entry = moved.Value is null ? null : CacheEntry.Create(moved.Key, moved.Value, moved.Version, tags, moved.StaleFor, moved.RefreshWithin);
 
                 // A client may start to watch an entry after it was copied.
                 entry?.Watch();
@@ -90,9 +91,9 @@ internal sealed class Partition : IDisposable
                 Array.ForEach(state.Leases, lease => _leases.Grant(lease.Key, lease.Id, lease.Remaining, lease.Tags));
             }
 
-            var count = _context.Settings.Description.PartitionCount;
-            if (_context.Settings.Store?.Open(_context.Settings.Name, new StorePartition(Index, count, key => CachePartitionMap.IndexOf(key, count) == Index)) is { } pipeline)
+            if (_context.Settings is { Store: { } store, Description: var cache })
             {
+                var pipeline = store.Open(cache.Name, new StorePartition(Index, cache.PartitionCount, key => CachePartitionMap.IndexOf(key, cache.PartitionCount) == Index));
                 _operations.Store = new PartitionStore(_context, _gate, pipeline, _memory, _operations);
             }
         }

@@ -47,7 +47,7 @@ internal sealed class PartitionStore(PartitionContext context, Lock gate, StoreP
     {
         StoreWriteMode? mode = operation.Options?.WriteBehind switch { true => StoreWriteMode.WriteBehind, false => StoreWriteMode.WriteThrough, null => null };
         var write = written.Entry is { } entry
-            ? pipeline.SetAsync(operation.Key!, new StoredEntry(entry.Value, entry.Version, entry.Tags, FromNow(written.TimeToLive), written.Lifetime.Sliding, FromNow(written.FreshFor)), mode)
+            ? pipeline.SetAsync(operation.Key!, ToStored(entry, written), mode)
             : pipeline.RemoveAsync(operation.Key!, mode);
         return write.IsCompletedSuccessfully ? result : CacheResult.Pending(ConfirmAsync(write, result, operation.Key, written.Entry));
     }
@@ -87,9 +87,12 @@ internal sealed class PartitionStore(PartitionContext context, Lock gate, StoreP
             return result;
         }
 
-        lock (gate)
+        if (entry is not null)
         {
-            _ = entry is not null && memory.Remove(key!, entry);
+            lock (gate)
+            {
+                memory.Remove(key!, entry);
+            }
         }
 
         var failure = write.Exception?.InnerException;
@@ -149,6 +152,9 @@ internal sealed class PartitionStore(PartitionContext context, Lock gate, StoreP
 
         return resident;
     }
+
+    private StoredEntry ToStored(CacheEntry entry, in Resident life) =>
+        new(entry.Value, entry.Version, entry.Tags, FromNow(life.TimeToLive), life.Lifetime.Sliding, FromNow(life.FreshFor));
 
     private DateTimeOffset? FromNow(TimeSpan? duration) =>
         duration is not null && context.Time.GetUtcNow() is var now && duration < DateTimeOffset.MaxValue - now ? now + duration : null;

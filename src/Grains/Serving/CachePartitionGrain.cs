@@ -127,7 +127,8 @@ internal sealed class CachePartitionGrain(CacheSilo silo, CacheInstruments instr
         if (operation.PartitionIn(_cache.PartitionCount) is var owner && owner != _index)
         {
             throw new ArgumentException(
-                $"The key belongs to partition {owner} of the {_cache.PartitionCount} in cache '{_cache.Name}', not to partition {_index}. Find its grain with {nameof(CachePartitionMap)}.{nameof(CachePartitionMap.GetPartition)}.");
+                $"The key belongs to partition {owner} of the {_cache.PartitionCount} in cache '{_cache.Name}', not to partition {_index}. "
+                + $"Find its grain with {nameof(CachePartitionMap)}.{nameof(CachePartitionMap.GetPartition)}.");
         }
     }
 
