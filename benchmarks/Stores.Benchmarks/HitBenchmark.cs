@@ -7,16 +7,16 @@ internal static class HitBenchmark
 {
     private static readonly Func<string, CancellationToken, ValueTask<byte[]>> NeverLoads = (_, _) => throw new InvalidOperationException("A hit was a miss.");
 
-    /// <returns>The lower of the two ratios, for entries that do not slide.</returns>
+    /// <returns>The lowest of the ratios.</returns>
     public static async Task<double> RunAsync(Workload workload)
     {
         await using var with = await BenchmarkHost.StartAsync("disk");
         await using var without = await BenchmarkHost.StartAsync("none");
         var inProcess = await InProcessAsync("in-process", workload, with.InProcess, default);
-        await InProcessAsync("sliding", workload, with.InProcess, new Expiration { Sliding = TimeSpan.FromHours(1) });
+        var sliding = await InProcessAsync("sliding", workload, with.InProcess, new Expiration { Sliding = TimeSpan.FromHours(1) });
 
         var rates = await workload.RaceAsync(await FillAsync(without.Partitions), await FillAsync(with.Partitions));
-        return Math.Min(inProcess, Report("partitions", rates));
+        return Math.Min(Math.Min(inProcess, sliding), Report("partitions", rates));
     }
 
     private static async Task<double> InProcessAsync(string name, Workload workload, DurableAdaptiveCache<byte[]> durable, Expiration expiration)
@@ -24,7 +24,7 @@ internal static class HitBenchmark
         using var plain = new AdaptiveCache<string, byte[]>(KeyCount);
         var keys = Keys[..HotKeyCount];
         Array.ForEach(keys, key => plain.Set(key, Value, expiration));
-        await Task.WhenAll(keys.Select(key => durable.SetAsync(key, Value, expiration, mode: StoreWriteMode.WriteBehind)));
+        await Task.WhenAll(keys.Select(key => durable.SetAsync(key, Value, new CacheEntryOptions { Expiration = expiration, WriteBehind = true })));
         await durable.FlushAsync();
 
         var rates = await workload.RaceAsync(

@@ -22,15 +22,15 @@ public sealed partial class AdaptiveCache<TKey, TValue>
 
     internal bool TryGet(TKey key, [MaybeNullWhen(false)] out TValue value, out Lifetime lifetime)
     {
-        var isHit = _reader.TryGet(key, _reader.Hasher.Hash(key), out value, out var deadlines);
-        lifetime = isHit ? ToLifetime(deadlines) : default;
+        var isHit = _reader.TryGet(key, _reader.Hasher.Hash(key), out value, out var reading);
+        lifetime = !isHit || reading.Deadlines.IsNever ? default : reading.Deadlines.ToLifetime(reading.Now) with { IsMinorRenewal = reading.IsMinorRenewal };
         return isHit;
     }
 
     internal bool TryPeek(TKey key, [MaybeNullWhen(false)] out TValue value, out Lifetime lifetime)
     {
         var isFound = _reader.TryPeek(key, out value, out var deadlines);
-        lifetime = isFound ? ToLifetime(deadlines) : default;
+        lifetime = !isFound || deadlines.IsNever ? default : deadlines.ToLifetime(_reader.Clock.Now);
         return isFound;
     }
 
@@ -54,6 +54,4 @@ public sealed partial class AdaptiveCache<TKey, TValue>
 
     /// <summary>Throws unless table, policy, shadows and expiry wheel agree with each other.</summary>
     internal void Verify() => _writer.Verify();
-
-    private Lifetime ToLifetime(in Deadlines deadlines) => deadlines.IsNever ? default : deadlines.ToLifetime(_reader.Clock.Now);
 }

@@ -22,7 +22,7 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
 
     internal DurableAdaptiveCache(DurableAdaptiveCacheOptions<TValue> options, AdaptiveCacheOptions<string, TValue> memory, StorePipeline pipeline)
     {
-        _serializer = new ValueSerializer<TValue>(options);
+        _serializer = new ValueSerializer<TValue>(options.Serializer);
         _tiers = new TierCoordinator<TValue>(memory, pipeline);
         _memory = _tiers.Memory;
         _time = memory.TimeProvider;
@@ -34,42 +34,39 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     internal int IndexedTags => _tiers.IndexedTags;
 
     /// <summary>Reads a value from memory or else from the store, and renews a sliding expiration.</summary>
-    public ValueTask<(bool Found, TValue? Value)> TryGetAsync(string key, CancellationToken cancellationToken = default) =>
-        TryHit(key, out var value) ? new((true, value)) : MissAsync(key, cancellationToken);
+    public ValueTask<CacheLookup<TValue>> TryGetAsync(string key, CancellationToken cancellationToken = default) =>
+        TryHit(key, out var value) ? new(new CacheLookup<TValue>(value, version: 0)) : MissAsync(key, cancellationToken);
 
     /// <summary>Reads a value or, if neither tier has one, loads and stores it. Concurrent callers share one load.</summary>
     /// <remarks>If the store fails, the loaded value is still returned. With write-through it is then not cached.</remarks>
     public ValueTask<TValue> GetOrCreateAsync(
-        string key,
-        Func<string, CancellationToken, ValueTask<TValue>> loader,
-        Expiration expiration = default,
-        IEnumerable<string>? tags = null,
-        CancellationToken cancellationToken = default)
+        string key, Func<string, CancellationToken, ValueTask<TValue>> loader, CacheEntryOptions options = default, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(loader);
-        return TryHit(key, out var value) ? new(value) : ReadOrLoadAsync(key, loader, expiration, tags, cancellationToken);
+        return TryHit(key, out var value) ? new(value) : ReadOrLoadAsync(key, loader, options, cancellationToken);
     }
 
     /// <summary>Stores a value in both tiers. If the store refuses it, memory does not get it either.</summary>
     /// <param name="key">The key.</param>
     /// <param name="value">The value.</param>
-    /// <param name="expiration">When it expires; by default, as the cache's options say.</param>
-    /// <param name="tags">The tags by which it can be removed.</param>
-    /// <param name="mode">When to acknowledge the write; by default, as the cache's store options say.</param>
+    /// <param name="options">Its expiration and tags, and whether to wait for the store.</param>
     /// <param name="cancellationToken">Ends the wait.</param>
-    public Task SetAsync(
-        string key, TValue value, Expiration expiration = default, IEnumerable<string>? tags = null, StoreWriteMode? mode = null, CancellationToken cancellationToken = default)
+    public Task SetAsync(string key, TValue value, CacheEntryOptions options = default, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(key);
         cancellationToken.ThrowIfCancellationRequested();
-        return _tiers.SetAsync(key, value, Describe(value, expiration, Copy(tags)), mode).WaitAsync(cancellationToken);
+        return _tiers.SetAsync(key, value, Describe(value, options.Expiration, Copy(options.Tags)), ModeOf(options.WriteBehind)).WaitAsync(cancellationToken);
     }
 
     /// <summary>Removes a key from both tiers. A load of it that is under way will not be stored.</summary>
-    public Task RemoveAsync(string key, StoreWriteMode? mode = null, CancellationToken cancellationToken = default)
+    public Task RemoveAsync(string key, CancellationToken cancellationToken = default) =>
+        RemoveAsync(key, ModeOf(null) == StoreWriteMode.WriteBehind, cancellationToken);
+
+    /// <summary>Removes a key from both tiers, and waits for the store unless <paramref name="writeBehind"/> is set.</summary>
+    public Task RemoveAsync(string key, bool writeBehind, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(key);
-        return _tiers.RemoveAsync(key, mode).WaitAsync(cancellationToken);
+        return _tiers.RemoveAsync(key, ModeOf(writeBehind)).WaitAsync(cancellationToken);
     }
 
     /// <summary>Removes every entry with a tag from both tiers, and always waits for the store.</summary>
@@ -103,6 +100,9 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
         return Array.IndexOf(copy, null) < 0 ? copy : throw new ArgumentException("A tag cannot be null.", nameof(tags));
     }
 
+    private StoreWriteMode ModeOf(bool? writeBehind) =>
+        writeBehind is { } chosen ? chosen ? StoreWriteMode.WriteBehind : StoreWriteMode.WriteThrough : _tiers.Pipeline.WriteMode;
+
     private bool TryHit(string key, [MaybeNullWhen(false)] out TValue value) =>
         _tiers.HasSlidingEntries ? TryHitAndRenew(key, out value) : _memory.TryGet(key, out value);
 
@@ -110,7 +110,7 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     {
         ArgumentNullException.ThrowIfNull(key);
         var isHit = _memory.TryGet(key, out value, out var lifetime);
-        if (lifetime.Sliding is not null)
+        if (lifetime is { Sliding: not null, IsMinorRenewal: false })
         {
             _tiers.Pipeline.Renew(key, StoredEntry.After(_time.GetUtcNow(), lifetime.Remaining) ?? DateTimeOffset.MaxValue);
         }
@@ -121,10 +121,10 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     private StoredEntry Describe(TValue value, Expiration expiration, string[] tags) =>
         StoredEntry.Create(_serializer.Serialize(value), version: 0, tags, _expiry.Resolve(expiration).ToLifetime(_clock.Now), _time.GetUtcNow());
 
-    private async ValueTask<(bool Found, TValue? Value)> MissAsync(string key, CancellationToken cancellationToken)
+    private async ValueTask<CacheLookup<TValue>> MissAsync(string key, CancellationToken cancellationToken)
     {
         var read = await ReadAsync(key).WaitAsync(cancellationToken).ConfigureAwait(false);
-        return (read.Found, read.Value);
+        return read.Found ? new CacheLookup<TValue>(read.Value!, version: 0) : default;
     }
 
     private async Task<(bool Found, TValue? Value, bool Failed)> ReadAsync(string key)
@@ -146,7 +146,7 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     }
 
     private async ValueTask<TValue> ReadOrLoadAsync(
-        string key, Func<string, CancellationToken, ValueTask<TValue>> loader, Expiration expiration, IEnumerable<string>? tags, CancellationToken cancellationToken)
+        string key, Func<string, CancellationToken, ValueTask<TValue>> loader, CacheEntryOptions options, CancellationToken cancellationToken)
     {
         var read = await ReadAsync(key).WaitAsync(cancellationToken).ConfigureAwait(false);
         if (read.Found)
@@ -155,7 +155,8 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
         }
 
         // A store that has just failed the read would only keep the caller waiting for a write-through too.
-        var request = new LoadRequest(loader, expiration, Copy(tags), IsCached: !read.Failed || _tiers.Pipeline.WriteMode == StoreWriteMode.WriteBehind);
+        var mode = ModeOf(options.WriteBehind);
+        var request = new LoadRequest(loader, options.Expiration, Copy(options.Tags), mode, IsCached: !read.Failed || mode == StoreWriteMode.WriteBehind);
         return await _tiers.Loads.GetOrCreateAsync(key, request, LoadAsync, Expiration.After(TimeSpan.Zero), cancellationToken).ConfigureAwait(false);
     }
 
@@ -173,7 +174,7 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
             value = await request.Loader(key, cancellationToken).ConfigureAwait(false);
             if (request.IsCached && (value is not null || _cachesNulls))
             {
-                await StoreAsync(key, claim, value, Describe(value, request.Expiration, request.Tags)).ConfigureAwait(false);
+                await StoreAsync(key, claim, value, Describe(value, request.Expiration, request.Tags), request.Mode).ConfigureAwait(false);
             }
 
             return value;
@@ -184,11 +185,11 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
         }
     }
 
-    private async Task StoreAsync(string key, TierCoordinator<TValue>.Claim? claim, TValue value, StoredEntry entry)
+    private async Task StoreAsync(string key, TierCoordinator<TValue>.Claim? claim, TValue value, StoredEntry entry, StoreWriteMode mode)
     {
         try
         {
-            await _tiers.CompleteLoadAsync(key, claim, value, entry).ConfigureAwait(false);
+            await _tiers.CompleteLoadAsync(key, claim, value, entry, mode).ConfigureAwait(false);
         }
         catch (CacheStoreException)
         {
@@ -196,5 +197,5 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
         }
     }
 
-    private sealed record LoadRequest(Func<string, CancellationToken, ValueTask<TValue>> Loader, Expiration Expiration, string[] Tags, bool IsCached);
+    private sealed record LoadRequest(Func<string, CancellationToken, ValueTask<TValue>> Loader, Expiration Expiration, string[] Tags, StoreWriteMode Mode, bool IsCached);
 }

@@ -1,5 +1,3 @@
-using System.Text.Json;
-
 namespace Orleans.AdaptiveCache;
 
 /// <summary>The settings of a <see cref="DurableAdaptiveCache{TValue}"/>: named options, by cache name.</summary>
@@ -24,14 +22,8 @@ public sealed class DurableAdaptiveCacheOptions<TValue>
     /// <summary>Gets or sets how the eviction policy of the memory tier is chosen.</summary>
     public AdaptationOptions Adaptation { get; set; } = new();
 
-    /// <summary>Gets or sets the options for JSON, in which values other than strings and byte arrays are stored by default.</summary>
-    public JsonSerializerOptions? JsonOptions { get; set; }
-
-    /// <summary>Gets or sets what turns a value that is not null into bytes, in place of JSON. Set <see cref="Deserialize"/> too.</summary>
-    public Func<TValue, byte[]>? Serialize { get; set; }
-
-    /// <summary>Gets or sets what turns those bytes back into a value. If it throws, the read is a miss.</summary>
-    public Func<ReadOnlyMemory<byte>, TValue>? Deserialize { get; set; }
+    /// <summary>Gets or sets what stores values other than strings and byte arrays. A value that it cannot read is a miss.</summary>
+    public ICacheSerializer Serializer { get; set; } = new JsonCacheSerializer();
 
     internal AdaptiveCacheOptions<string, TValue> ForMemory(string name) => new()
     {

@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using System.Numerics;
 using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Expiry;
 
@@ -18,6 +19,7 @@ internal sealed class StoreReader<TKey, TValue>
 
     // Renewing less often keeps readers of a hot sliding entry from fighting over its cache line.
     private const long SmallestRenewal = TimeSpan.TicksPerMillisecond / 10;
+    private const int StepsPerSlidingWindow = 32;
 
     private readonly KeyHasher<TKey> _hasher;
     private volatile EntryTable<TKey, TValue> _table;
@@ -48,7 +50,7 @@ internal sealed class StoreReader<TKey, TValue>
     /// <summary>The writer's copy of <see cref="Switching.Evictor.SampleLimit"/>.</summary>
     public long SampleLimit { get; set; }
 
-    /// <summary>The common case of <see cref="TryGet(TKey, uint, out TValue, out Deadlines)"/>, kept small.</summary>
+    /// <summary>The common case of <see cref="TryGet(TKey, uint, out TValue, out Reading)"/>, kept small.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryGet(TKey key, [MaybeNullWhen(false)] out TValue value)
     {
@@ -71,9 +73,9 @@ internal sealed class StoreReader<TKey, TValue>
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    public bool TryGet(TKey key, uint hash, [MaybeNullWhen(false)] out TValue value, out Deadlines deadlines)
+    public bool TryGet(TKey key, uint hash, [MaybeNullWhen(false)] out TValue value, out Reading reading)
     {
-        var isPresent = TryFind(key, hash, out var table, out var entry, out deadlines);
+        var isPresent = TryFind(key, hash, out var table, out var entry, out var deadlines);
         var now = isPresent && entry.Expires ? Clock.Now : 0;
         if (!isPresent || deadlines.ExpiresAt <= now)
         {
@@ -83,15 +85,12 @@ internal sealed class StoreReader<TKey, TValue>
             }
 
             RecordMiss(hash);
-            value = default;
+            (value, reading) = (default, default);
             return false;
         }
 
-        if (deadlines.Sliding != 0)
-        {
-            Renew(ref table.Wheel!.DeadlinesOf(entry.Slot).ExpiresAt, ref deadlines, now);
-        }
-
+        var isMinorRenewal = deadlines.Sliding != 0 && Renew(ref table.Wheel!.DeadlinesOf(entry.Slot).ExpiresAt, ref deadlines, now);
+        reading = new Reading(deadlines, now, isMinorRenewal);
         RecordHit(entry.Slot, entry.Stamp, hash);
         value = entry.Value;
         return true;
@@ -170,15 +169,19 @@ internal sealed class StoreReader<TKey, TValue>
         return true;
     }
 
-    // Comparing with the time that was read leaves the slot alone if it has been rewritten since.
-    private static void Renew(ref long expiresAt, ref Deadlines read, long now)
+    /// <returns>Whether the expiry stayed within one step of a grid that is fine compared with the sliding window.</returns>
+    private static bool Renew(ref long expiresAt, ref Deadlines read, long now)
     {
-        var renewed = Math.Min(read.Limit, CacheClock.Add(now, read.Sliding));
-        if (renewed - read.ExpiresAt >= SmallestRenewal || (renewed == read.Limit && renewed > read.ExpiresAt))
+        var (before, renewed) = (read.ExpiresAt, Math.Min(read.Limit, CacheClock.Add(now, read.Sliding)));
+        var reachesLimit = renewed == read.Limit && renewed > before;
+        if (renewed - before < SmallestRenewal && !reachesLimit)
         {
-            Interlocked.CompareExchange(ref expiresAt, renewed, read.ExpiresAt);
-            read.ExpiresAt = renewed;
+            return true;
         }
+
+        // Comparing with the time that was read leaves the slot alone if it has been rewritten since.
+        Interlocked.CompareExchange(ref expiresAt, read.ExpiresAt = renewed, before);
+        return !reachesLimit && (before ^ renewed) >> BitOperations.Log2((ulong)read.Sliding / StepsPerSlidingWindow) == 0;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

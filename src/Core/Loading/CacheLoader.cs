@@ -21,8 +21,8 @@ internal sealed class CacheLoader<TKey, TValue>(StoreReader<TKey, TValue> reader
             return reader.TryGet(key, out value);
         }
 
-        var isHit = reader.TryGet(key, reader.Hasher.Hash(key), out value, out var deadlines);
-        if (isHit && deadlines.RefreshAt <= reader.Clock.Now)
+        var isHit = reader.TryGet(key, reader.Hasher.Hash(key), out value, out var reading);
+        if (isHit && reading.Deadlines.RefreshAt <= reading.Now)
         {
             refresh = TryClaimRefresh(key);
         }

@@ -53,11 +53,6 @@ public static class DurableAdaptiveCacheServiceCollectionExtensions
                 return $"No store is registered. Call AddAdaptiveCacheDiskStore or its like, or set {StoreSettings.Section}:Kind.";
             }
 
-            if (options.Serialize is null != options.Deserialize is null)
-            {
-                return "Serialize and Deserialize must be set together.";
-            }
-
             try
             {
                 options.ForMemory("").Validate();

@@ -61,11 +61,11 @@ internal sealed class TierCoordinator<TValue> : IAsyncDisposable
     }
 
     /// <summary>Stores a loaded value, unless something has overtaken its load.</summary>
-    public Task CompleteLoadAsync(string key, Claim? claim, TValue value, StoredEntry entry)
+    public Task CompleteLoadAsync(string key, Claim? claim, TValue value, StoredEntry entry, StoreWriteMode mode)
     {
         lock (_gate)
         {
-            return Release(key, claim) ? WriteAsync(key, value, entry, mode: null) : Task.CompletedTask;
+            return Release(key, claim) ? WriteAsync(key, value, entry, mode) : Task.CompletedTask;
         }
     }
 

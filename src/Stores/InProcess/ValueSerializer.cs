@@ -1,44 +1,13 @@
 using System.Text;
-using System.Text.Json;
-using System.Text.Json.Serialization.Metadata;
 
 namespace Orleans.AdaptiveCache.Stores;
 
 /// <summary>Turns the in-process cache's values into bytes: none for null, and otherwise a marker and the serialised value.</summary>
-internal sealed class ValueSerializer<TValue>
+internal sealed class ValueSerializer<TValue>(ICacheSerializer serializer)
 {
     private const byte Marker = 1;
 
-    private readonly Func<TValue, byte[]> _serialize;
-    private readonly Func<ReadOnlyMemory<byte>, TValue> _deserialize;
-
-    public ValueSerializer(DurableAdaptiveCacheOptions<TValue> options)
-    {
-        if (options is { Serialize: { } serialize, Deserialize: { } deserialize })
-        {
-            (_serialize, _deserialize) = (serialize, deserialize);
-        }
-        else if (typeof(TValue) == typeof(byte[]))
-        {
-            _serialize = static value => (byte[])(object)value!;
-            _deserialize = static bytes => (TValue)(object)bytes.ToArray();
-        }
-        else if (typeof(TValue) == typeof(string))
-        {
-            _serialize = static value => Encoding.UTF8.GetBytes((string)(object)value!);
-            _deserialize = static bytes => (TValue)(object)Encoding.UTF8.GetString(bytes.Span);
-        }
-        else
-        {
-            var json = options.JsonOptions ?? JsonSerializerOptions.Default;
-            json.MakeReadOnly(populateMissingResolver: true);
-            var type = (JsonTypeInfo<TValue>)json.GetTypeInfo(typeof(TValue));
-            _serialize = value => JsonSerializer.SerializeToUtf8Bytes(value, type);
-            _deserialize = bytes => JsonSerializer.Deserialize(bytes.Span, type)!;
-        }
-    }
-
-    public byte[] Serialize(TValue value) => value is null ? [] : [Marker, .. _serialize(value)];
+    public byte[] Serialize(TValue value) => value is null ? [] : [Marker, .. Encode(value)];
 
     public bool TryDeserialize(byte[] bytes, out TValue value)
     {
@@ -47,7 +16,7 @@ internal sealed class ValueSerializer<TValue>
         {
             if (bytes is [Marker, ..])
             {
-                value = _deserialize(bytes.AsMemory(1));
+                value = Decode(bytes.AsMemory(1));
                 return true;
             }
 
@@ -59,4 +28,14 @@ internal sealed class ValueSerializer<TValue>
             return false;
         }
     }
+
+    private byte[] Encode(TValue value) =>
+        typeof(TValue) == typeof(byte[]) ? (byte[])(object)value!
+        : typeof(TValue) == typeof(string) ? Encoding.UTF8.GetBytes((string)(object)value!)
+        : serializer.Serialize(value);
+
+    private TValue Decode(ReadOnlyMemory<byte> bytes) =>
+        typeof(TValue) == typeof(byte[]) ? (TValue)(object)bytes.ToArray()
+        : typeof(TValue) == typeof(string) ? (TValue)(object)Encoding.UTF8.GetString(bytes.Span)
+        : serializer.Deserialize<TValue>(bytes);
 }

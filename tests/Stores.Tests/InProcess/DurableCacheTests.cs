@@ -20,19 +20,19 @@ public sealed class DurableCacheTests : DurableCacheTest
 
         Assert.Equal(["value", "value"], [await GetAsync("kept"), await GetAsync("kept")]);
         Assert.Single(Store.Read);
-        Assert.Equal((true, ""), await Cache.TryGetAsync("empty"));
-        Assert.Equal((true, null), await Cache.TryGetAsync("null"));
-        Assert.Equal((false, null), await Cache.TryGetAsync("removed"));
+        Assert.Equal(new CacheLookup<string>("", 0), await Cache.TryGetAsync("empty"));
+        Assert.Equal(new CacheLookup<string>(null, 0), await Cache.TryGetAsync("null"));
+        Assert.Equal(default, await Cache.TryGetAsync("removed"));
     }
 
     [Fact]
     public async Task A_tag_reaches_entries_in_memory_and_those_only_in_the_store()
     {
-        await Task.WhenAll(Cache.SetAsync("cold", "x", tags: ["tag"]), Cache.SetAsync("restored", "x", tags: ["tag"]), Cache.SetAsync("other", "x"));
+        await Task.WhenAll(Cache.SetAsync("cold", "x", new CacheEntryOptions { Tags = ["tag"] }), Cache.SetAsync("restored", "x", new CacheEntryOptions { Tags = ["tag"] }), Cache.SetAsync("other", "x"));
         await RestartAsync();
         await GetAsync("restored");
-        await Cache.SetAsync("twice", "1", tags: ["tag"]);
-        await Cache.SetAsync("twice", "2", tags: ["tag", "second"]);
+        await Cache.SetAsync("twice", "1", new CacheEntryOptions { Tags = ["tag"] });
+        await Cache.SetAsync("twice", "2", new CacheEntryOptions { Tags = ["tag", "second"] });
 
         await Cache.RemoveByTagAsync("tag");
 
@@ -48,7 +48,7 @@ public sealed class DurableCacheTests : DurableCacheTest
     {
         await RestartAsync(options => options.Capacity = 4);
 
-        await Task.WhenAll(Enumerable.Range(0, 100).Select(i => Cache.SetAsync($"{i}", $"{i}", tags: [$"tag-{i}"])));
+        await Task.WhenAll(Enumerable.Range(0, 100).Select(i => Cache.SetAsync($"{i}", $"{i}", new CacheEntryOptions { Tags = [$"tag-{i}"] })));
 
         Assert.Equal(2 * 4, Cache.IndexedTags);
         Assert.Equal(Enumerable.Range(0, 100).Select(i => $"{i}"), await Task.WhenAll(Enumerable.Range(0, 100).Select(i => GetAsync($"{i}"))));
@@ -73,8 +73,8 @@ public sealed class DurableCacheTests : DurableCacheTest
     public async Task A_restart_neither_lengthens_nor_shortens_a_lifetime()
     {
         await RestartAsync(options => options.Expiration = Expiration.After(10 * Second));
-        await Task.WhenAll(Cache.SetAsync("key", "x"), Cache.SetAsync("never", "x", new() { At = DateTimeOffset.MaxValue, Sliding = TimeSpan.MaxValue }));
-        await Cache.SetAsync("nearly never", "x", new() { TimeToLive = TimeSpan.MaxValue / 2, Sliding = TimeSpan.MaxValue / 3 });
+        await Task.WhenAll(Cache.SetAsync("key", "x"), Cache.SetAsync("never", "x", new Expiration { At = DateTimeOffset.MaxValue, Sliding = TimeSpan.MaxValue }));
+        await Cache.SetAsync("nearly never", "x", new Expiration { TimeToLive = TimeSpan.MaxValue / 2, Sliding = TimeSpan.MaxValue / 3 });
 
         Host.Time.Advance((10 * Second) - TimeSpan.FromMilliseconds(1));
         await RestartAsync();
@@ -87,8 +87,8 @@ public sealed class DurableCacheTests : DurableCacheTest
     [Fact]
     public async Task Reads_from_either_tier_keep_a_sliding_entry_alive_across_restarts_until_its_limit()
     {
-        await Cache.SetAsync("key", "x", new() { Sliding = 5 * Second, TimeToLive = 30 * Second });
-        await Cache.SetAsync("idle", "x", new() { Sliding = 5 * Second });
+        await Cache.SetAsync("key", "x", new Expiration { Sliding = 5 * Second, TimeToLive = 30 * Second });
+        await Cache.SetAsync("idle", "x", new Expiration { Sliding = 5 * Second });
 
         for (var elapsed = 3; elapsed < 30; elapsed += 3)
         {
@@ -106,7 +106,7 @@ public sealed class DurableCacheTests : DurableCacheTest
     {
         await Cache.SetAsync("key", "old");
 
-        await Cache.SetAsync("key", "new", new() { At = DateTimeOffset.MinValue });
+        await Cache.SetAsync("key", "new", new Expiration { At = DateTimeOffset.MinValue });
 
         Assert.Null(await GetAsync("key"));
     }
@@ -164,11 +164,7 @@ public sealed class DurableCacheTests : DurableCacheTest
     public async Task A_serializer_of_the_users_own_replaces_JSON()
     {
         await Cache.SetAsync("key", "ff");
-        await RestartWithAsync(services => services.AddDurableAdaptiveCache<int>("cache", options =>
-        {
-            options.Serialize = number => Encoding.UTF8.GetBytes($"{number:x}");
-            options.Deserialize = bytes => int.Parse(bytes.Span, NumberStyles.HexNumber, CultureInfo.InvariantCulture);
-        }));
+        await RestartWithAsync(services => services.AddDurableAdaptiveCache<int>("cache", options => options.Serializer = new Hexadecimal()));
         var numbers = Host.Services.GetRequiredService<DurableAdaptiveCache<int>>();
 
         await numbers.SetAsync("key", (await numbers.TryGetAsync("key")).Value + 1);
@@ -178,4 +174,11 @@ public sealed class DurableCacheTests : DurableCacheTest
     }
 
     private sealed record Point(int X, int Y);
+
+    private sealed class Hexadecimal : ICacheSerializer
+    {
+        public byte[] Serialize<T>(T value) => Encoding.UTF8.GetBytes($"{value:x}");
+
+        public T Deserialize<T>(ReadOnlyMemory<byte> bytes) => (T)(object)int.Parse(bytes.Span, NumberStyles.HexNumber, CultureInfo.InvariantCulture);
+    }
 }

@@ -24,7 +24,7 @@ public sealed class LoadingTests : DurableCacheTest
     public async Task An_overtaken_load_answers_its_caller_but_is_neither_joined_nor_stored(string change, string expected)
     {
         var loader = new HeldLoader("overtaken");
-        var early = Cache.GetOrCreateAsync("key", loader.LoadAsync, tags: ["tag"]);
+        var early = Cache.GetOrCreateAsync("key", loader.LoadAsync, new CacheEntryOptions { Tags = ["tag"] });
         await loader.Started;
 
         await (change switch

@@ -39,8 +39,8 @@ public sealed class ModelTests : DurableCacheTest
                     (Store.Writes.IsDown, Store.Reads.IsDown) = (step % 25 == 10, step % 7 == 1);
                 }
 
-                var mode = (StoreWriteMode)random.Next(2);
-                var write = random.Next(4) == 0 ? Cache.RemoveAsync($"{key}", mode) : Cache.SetAsync($"{key}", $"{step:D3}", mode: mode);
+                var writeBehind = random.Next(2) == 1;
+                var write = random.Next(4) == 0 ? Cache.RemoveAsync($"{key}", writeBehind) : Cache.SetAsync($"{key}", $"{step:D3}", new CacheEntryOptions { WriteBehind = writeBehind });
                 oldestAllowed = await write.SucceedsAsync() ? step : oldestAllowed;
                 if (await GetAsync($"{key}") is { } value)
                 {
@@ -52,15 +52,15 @@ public sealed class ModelTests : DurableCacheTest
 
     private Task Apply(Random random, Dictionary<string, (string Value, string Tag)> model, string value)
     {
-        var (key, tag, mode) = ($"{random.Next(Keys)}", $"tag-{random.Next(3)}", (StoreWriteMode)random.Next(2));
+        var (key, tag, writeBehind) = ($"{random.Next(Keys)}", $"tag-{random.Next(3)}", random.Next(2) == 1);
         switch (random.Next(100))
         {
             case < 50:
                 model[key] = (value, tag);
-                return Cache.SetAsync(key, value, tags: [tag], mode: mode);
+                return Cache.SetAsync(key, value, new CacheEntryOptions { Tags = [tag], WriteBehind = writeBehind });
             case < 60:
                 model.Remove(key);
-                return Cache.RemoveAsync(key, mode);
+                return Cache.RemoveAsync(key, writeBehind);
             case < 64:
                 model.Where(entry => entry.Value.Tag == tag).ToList().ForEach(entry => model.Remove(entry.Key));
                 return Cache.RemoveByTagAsync(tag);

@@ -12,6 +12,6 @@ public readonly record struct CacheLookup<T>
     /// <summary>Gets the value, or the type's default after a miss.</summary>
     public T? Value { get; }
 
-    /// <summary>Gets a number that changes with every write of the key, for a compare-and-set; zero after a miss.</summary>
+    /// <summary>Gets a number that changes with every write of the key, for a compare-and-set; zero after a miss, and in-process.</summary>
     public long Version { get; }
 }

@@ -3,7 +3,7 @@ namespace Orleans.AdaptiveCache;
 /// <summary>The expiration, tags and durability of an entry. An <see cref="AdaptiveCache.Expiration"/> alone converts to it.</summary>
 public readonly record struct CacheEntryOptions
 {
-    /// <summary>Gets when the entry expires; by default, as the client's options say.</summary>
+    /// <summary>Gets when the entry expires; by default, as the cache's or the client's options say.</summary>
     public Expiration Expiration { get; init; }
 
     /// <summary>Gets the tags by which the entry can be removed. They are case-sensitive and none is special.</summary>
