@@ -163,7 +163,7 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     [Theory]
     [InlineData(true, null)]
     [InlineData(false, "second")]
-    public async Task A_null_is_a_hit_unless_the_caller_opts_out(bool cacheNulls, string expected)
+    public async Task A_null_is_a_hit_unless_the_caller_opts_out(bool cacheNulls, string? expected)
     {
         Assert.Null(await Connect(options => options.CacheNulls = cacheNulls).GetOrCreateAsync("key", HeldLoader.Returning<string>(null)));
         Assert.Equal(expected, await Connect().GetOrCreateAsync("key", HeldLoader.Returning("second")));

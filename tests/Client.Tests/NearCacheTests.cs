@@ -24,7 +24,7 @@ public sealed class NearCacheTests(SharedCluster shared) : ClientTest(shared)
     [InlineData("remove", null)]
     [InlineData("tag", null)]
     [InlineData("clear", null)]
-    public async Task A_change_is_seen_at_once_by_its_own_client_and_by_push_elsewhere(string change, string expected)
+    public async Task A_change_is_seen_at_once_by_its_own_client_and_by_push_elsewhere(string change, string? expected)
     {
         var network = CreateNetwork();
         var (writer, reader) = (await ConnectNearAsync(network: network), await ConnectNearAsync());
