@@ -47,10 +47,13 @@ internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheCli
         await SabotageAsync();
     }
 
+    // The short form leaves more of the processor to silos that are starting.
+    private Traffic StartTraffic(History history) => new(history, clients, partitions, _residents, TimeSpan.FromMilliseconds(isShort ? 16 : 4));
+
     private async Task UnderLoadAsync(string name, Func<Traffic, Task> happen, bool mayFail)
     {
         Console.WriteLine($"  {name}");
-        var traffic = new Traffic(_history, clients, partitions, _residents);
+        var traffic = StartTraffic(_history);
         await Task.Delay(TimeSpan.FromSeconds(1));
         await happen(traffic);
         await traffic.StopAsync();
@@ -156,7 +159,7 @@ internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheCli
     {
         Console.WriteLine("  Proof that the checker can fail");
         var history = new History();
-        var traffic = new Traffic(history, clients, partitions, _residents);
+        var traffic = StartTraffic(history);
         await Eventually.HoldsAsync(() => history.Count > 1000);
         await traffic.StopAsync();
         var contents = await ReadAllAsync(history);

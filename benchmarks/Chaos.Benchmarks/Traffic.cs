@@ -10,10 +10,10 @@ internal sealed class Traffic
 {
     private const int Writers = 8;
     private const int Readers = 16;
-    private static readonly TimeSpan Pause = TimeSpan.FromMilliseconds(4);
     private static long s_lastNumber;
 
     private readonly History _history;
+    private readonly TimeSpan _pause;
     private readonly Task _writing;
     private readonly Task _reading;
     private volatile bool _isWriting = true;
@@ -22,9 +22,9 @@ internal sealed class Traffic
     private long _hits;
     private long _slowestLoad;
 
-    public Traffic(History history, AdaptiveCacheClient[] clients, CachePartitionMap partitions, string[] residents)
+    public Traffic(History history, AdaptiveCacheClient[] clients, CachePartitionMap partitions, string[] residents, TimeSpan pause)
     {
-        _history = history;
+        (_history, _pause) = (history, pause);
         AdaptiveCacheClient Any() => clients[Random.Shared.Next(clients.Length)];
         static string AnyOf(string[] keys) => keys[Random.Shared.Next(keys.Length)];
 
@@ -74,11 +74,11 @@ internal sealed class Traffic
     private static async Task<string?> GetFromGrainAsync(CachePartitionMap partitions, string key) =>
         await partitions.GetPartition(key).GetAsync(key).WaitAsync(TimeSpan.FromSeconds(10)) is { } value ? Encoding.UTF8.GetString(value) : null;
 
-    private static async Task RepeatAsync(Func<bool> isRunning, Func<Task> step)
+    private async Task RepeatAsync(Func<bool> isRunning, Func<Task> step)
     {
         while (isRunning())
         {
-            await Task.WhenAll(step(), Task.Delay(Pause));
+            await Task.WhenAll(step(), Task.Delay(_pause));
         }
     }
 
