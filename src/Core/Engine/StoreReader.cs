@@ -2,6 +2,7 @@ using System.Diagnostics.CodeAnalysis;
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Expiry;
+using Orleans.AdaptiveCache.Policies.HitDensity;
 
 namespace Orleans.AdaptiveCache.Engine;
 
@@ -49,6 +50,9 @@ internal sealed class StoreReader<TKey, TValue>
 
     /// <summary>The writer's copy of <see cref="Switching.Evictor.SampleLimit"/>.</summary>
     public long SampleLimit { get; set; }
+
+    /// <summary>Set by the writer. Most misses are followed by a set, which needs the key's history.</summary>
+    public HistoryPrefetcher History { get; set; }
 
     /// <summary>The common case of <see cref="TryGet(TKey, uint, out TValue, out Reading)"/>, kept small.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -233,6 +237,7 @@ internal sealed class StoreReader<TKey, TValue>
 
     private void RecordMiss(uint hash)
     {
+        History.Prefetch(hash);
         var buffer = Buffers.Current;
         buffer.Misses++;
         if (hash <= SampleLimit)
@@ -244,6 +249,7 @@ internal sealed class StoreReader<TKey, TValue>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Record(ReadBuffer buffer, Access access)
     {
+        History.Prefetch(access.Hash);
         buffer.Add(access);
         if (buffer.ShouldDrain)
         {

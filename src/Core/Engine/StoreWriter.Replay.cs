@@ -106,6 +106,7 @@ internal sealed partial class StoreWriter<TKey, TValue>
         if (_reader.RoundStart != _accessClock.RoundStart || _reader.SampleLimit != _evictor.SampleLimit)
         {
             (_reader.RoundStart, _reader.SampleLimit) = (_accessClock.RoundStart, _evictor.SampleLimit);
+            _reader.History = _evictor.Host.History.Reuse?.Prefetcher ?? default;
         }
     }
 }

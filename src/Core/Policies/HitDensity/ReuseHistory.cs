@@ -1,6 +1,4 @@
-using System.Numerics;
 using System.Runtime.CompilerServices;
-using System.Runtime.Intrinsics;
 
 namespace Orleans.AdaptiveCache.Policies.HitDensity;
 
@@ -8,11 +6,12 @@ namespace Orleans.AdaptiveCache.Policies.HitDensity;
 /// <remarks>
 /// It depends only on the stream of accesses, not on what any policy evicts, so it keeps learning while another policy
 /// is active and loses nothing in a switch. Records are eight bytes, in sets of eight that fill a cache line; a full
-/// set forgets the key with the lowest hit density.
+/// set forgets, of one half of its keys, the one with the lowest hit density.
 /// </remarks>
 internal sealed class ReuseHistory
 {
-    private const int Ways = 8;
+    private const int Ways = HistorySet.Ways;
+    private const int WaysCompared = Ways / 2;
     private const double RecordsPerEntry = 4;
 
     // Learning from this many sets is as good as from all, and bounds the pause of a census.
@@ -27,13 +26,15 @@ internal sealed class ReuseHistory
     private static readonly float[] Fading =
         [.. Enumerable.Range(0, AgeScale.Buckets).Select(bucket => (float)Math.Pow(0.5, AgeScale.MiddleOf(bucket) / FrequencyHalfLife))];
 
-    private Set[] _sets = new Set[2];
+    private HistorySet[] _sets = new HistorySet[2];
     private ReuseCounts? _counts;
     private long _accessesLearned;
     private uint _periodStart;
     private uint _periodEnd;
 
     public DensityTable Densities { get; } = new();
+
+    public HistoryPrefetcher Prefetcher => new(_sets);
 
     public AgeScale Scale { get; private set; } = new(1);
 
@@ -72,11 +73,11 @@ internal sealed class ReuseHistory
         }
 
         var old = _sets;
-        _sets = new Set[setCount];
+        _sets = new HistorySet[setCount];
         ChooseSetsCounted();
         foreach (var hash in keep)
         {
-            ref var set = ref old[IndexOf(hash, old)];
+            ref var set = ref old[HistorySet.IndexOf(hash, old)];
             if (set.Find(hash) is < Ways and var way)
             {
                 Put(hash, set.Profiles[way], set.Times[way]);
@@ -87,7 +88,7 @@ internal sealed class ReuseHistory
     [MethodImpl(MethodImplOptions.NoInlining)]
     public void Record(uint hash)
     {
-        var (index, now) = (IndexOf(hash, _sets), ++Now);
+        var (index, now) = (HistorySet.IndexOf(hash, _sets), ++Now);
         ref var set = ref _sets[index];
         var counts = index < SetsCounted ? _counts ??= new ReuseCounts() : null;
         var way = set.Find(hash);
@@ -116,7 +117,7 @@ internal sealed class ReuseHistory
 
     public bool TryFind(uint hash, out KeyProfile profile, out uint lastUse)
     {
-        ref var set = ref _sets[IndexOf(hash, _sets)];
+        ref var set = ref _sets[HistorySet.IndexOf(hash, _sets)];
         var way = set.Find(hash);
         (profile, lastUse) = way < Ways ? (set.Profiles[way], set.Times[way]) : default;
         return way < Ways;
@@ -125,20 +126,17 @@ internal sealed class ReuseHistory
     public int EstimateFrequency(uint hash) =>
         TryFind(hash, out var profile, out var lastUse) ? (int)((profile.Frequency * Fading[Scale.BucketOf(Now - lastUse)] / KeyProfile.One) + 0.5f) : 0;
 
-    // Shadows see only low hashes, and the fingerprint takes the low bits, so the index must mix them all.
-    private static int IndexOf(uint hash, Set[] sets) => (int)(((ulong)(hash * 0x9E37_79B1) * (ulong)sets.Length) >> 32);
-
     private void ChooseSetsCounted() =>
         SetsCounted = (int)Math.Min(Math.Min(_sets.Length, 2 * MaxSetsCounted), (double)_sets.Length * MaxSetsCounted / (Scale.Entries * RecordsPerEntry / Ways));
 
     private void Put(uint hash, KeyProfile profile, uint time)
     {
-        ref var set = ref _sets[IndexOf(hash, _sets)];
+        ref var set = ref _sets[HistorySet.IndexOf(hash, _sets)];
         set.Write(Vacate(ref set, counts: null), hash, profile, time);
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private int Vacate(ref Set set, ReuseCounts? counts)
+    private int Vacate(ref HistorySet set, ReuseCounts? counts)
     {
         var way = set.FindEmpty();
         if (way < Ways)
@@ -149,7 +147,8 @@ internal sealed class ReuseHistory
         // The way rides in the low bits of a running minimum, which is taken by arithmetic: a branch would be unpredictable.
         var (scale, now, lowest) = (Scale, Now, short.MaxValue * Ways);
         var densities = Densities.Current;
-        for (var i = 0; i < Ways; i++)
+        var first = (int)(now % 2) * WaysCompared;
+        for (var i = first; i < first + WaysCompared; i++)
         {
             var drop = (densities.Of(set.Profiles[i].Class, scale.BucketOf(now - set.Times[i])) * Ways) + i - lowest;
             lowest += drop & (drop >> 31);
@@ -183,30 +182,5 @@ internal sealed class ReuseHistory
     {
         var length = Math.Clamp(_accessesLearned / 8.0, Math.Max(64, ShortestPeriod * Scale.Entries), Math.Max(2048, LongestPeriod * Scale.Entries));
         (_periodStart, _periodEnd) = (Now, Now + (uint)length);
-    }
-
-    private struct Set
-    {
-        public InlineArray8<uint> Times;
-        public InlineArray8<KeyProfile> Profiles;
-        private InlineArray8<ushort> _fingerprints;
-
-        /// <returns>The way that holds the key, or a number past the last.</returns>
-        public readonly int Find(uint hash) => Match(FingerprintOf(hash));
-
-        public readonly int FindEmpty() => Match(0);
-
-        public void Write(int way, uint hash, KeyProfile profile, uint time)
-        {
-            _fingerprints[way] = FingerprintOf(hash);
-            Profiles[way] = profile;
-            Times[way] = time;
-        }
-
-        private static ushort FingerprintOf(uint hash) => Math.Max((ushort)1, (ushort)hash);
-
-        [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        private readonly int Match(ushort fingerprint) =>
-            BitOperations.TrailingZeroCount(Vector128.Equals(Vector128.Create<ushort>(_fingerprints), Vector128.Create(fingerprint)).ExtractMostSignificantBits());
     }
 }
