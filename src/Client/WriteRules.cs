@@ -25,7 +25,7 @@ internal sealed class WriteRules(AdaptiveCacheClientOptions settings)
         return new CacheWriteOptions
         {
             TimeToLive = expiration.TimeToLive,
-            ExpiresAt = expiration.At,
+            ExpiresAt = expiration.ExpiresAt,
             Sliding = expiration.Sliding,
             Tags = options.Tags is { Count: > 0 } tags ? tags.ToArray() : null,
             WriteBehind = options.WriteBehind,
@@ -40,7 +40,7 @@ internal sealed class WriteRules(AdaptiveCacheClientOptions settings)
         : new TimeSpan(Math.Max(1, (long)(known.Ticks * share)));
 
     private TimeSpan? LifetimeOf(in Expiration expiration) =>
-        expiration.At is { } at && at != DateTimeOffset.MaxValue && at - settings.TimeProvider.GetUtcNow() is var untilThen && !(expiration.TimeToLive < untilThen)
+        expiration.ExpiresAt is { } at && at != DateTimeOffset.MaxValue && at - settings.TimeProvider.GetUtcNow() is var untilThen && !(expiration.TimeToLive < untilThen)
             ? untilThen
             : expiration.TimeToLive;
 }

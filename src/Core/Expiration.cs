@@ -11,7 +11,7 @@ public readonly record struct Expiration
     public TimeSpan? TimeToLive { get; init; }
 
     /// <summary>Gets the moment at which the entry expires. It is compared with the wall clock once, at the write.</summary>
-    public DateTimeOffset? At { get; init; }
+    public DateTimeOffset? ExpiresAt { get; init; }
 
     /// <summary>Gets how long the entry lasts without being read.</summary>
     /// <exception cref="ArgumentOutOfRangeException">The value is zero or less.</exception>
@@ -23,7 +23,7 @@ public readonly record struct Expiration
             : value;
     }
 
-    internal bool IsDefault => TimeToLive is null && At is null && Sliding is null;
+    internal bool IsDefault => TimeToLive is null && ExpiresAt is null && Sliding is null;
 
     /// <summary>Creates an expiration that comes a fixed time after the write.</summary>
     /// <param name="timeToLive">The time from the write until the entry expires.</param>

@@ -24,7 +24,7 @@ public sealed class ExpiryTests(SharedCluster shared) : ClientTest(shared)
     {
         var cache = await ConnectNearAsync(options =>
             (options.Expiration, options.ExpirationJitter, options.RefreshAhead, options.StaleOnFailure) = (After(1), 0.5, 0.8, TimeSpan.MaxValue));
-        Expiration[] forms = [Expiration.Never, new() { At = DateTimeOffset.MaxValue }, new() { Sliding = TimeSpan.MaxValue }];
+        Expiration[] forms = [Expiration.Never, new() { ExpiresAt = DateTimeOffset.MaxValue }, new() { Sliding = TimeSpan.MaxValue }];
         foreach (var (index, expiration) in forms.Index())
         {
             await cache.SetAsync($"key{index}", "value", expiration);
@@ -54,7 +54,7 @@ public sealed class ExpiryTests(SharedCluster shared) : ClientTest(shared)
     public async Task A_write_that_is_already_expired_removes_the_old_value()
     {
         var cache = await ConnectNearAsync();
-        foreach (var expired in new[] { After(0), After(-1), new Expiration { At = Clock.GetUtcNow() } })
+        foreach (var expired in new[] { After(0), After(-1), new Expiration { ExpiresAt = Clock.GetUtcNow() } })
         {
             await cache.GetOrCreateAsync("key", HeldLoader.Returning("old"));
 

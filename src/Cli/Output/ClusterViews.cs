@@ -66,7 +66,7 @@ internal static class ClusterViews
     private static string DescribeLayout(Capacity capacity, int partitions, int silos) =>
         $"{capacity} in {partitions} {(partitions == 1 ? "partition" : "partitions")} on {silos} {(silos == 1 ? "silo" : "silos")}";
 
-    private static void WriteSwitches(Terminal terminal, IReadOnlyList<SwitchStatistics> switches, string when, Func<SwitchStatistics, string> describeWhen)
+    private static void WriteSwitches(Terminal terminal, IReadOnlyList<ClusterPolicySwitch> switches, string when, Func<ClusterPolicySwitch, string> describeWhen)
     {
         if (switches.Count > 0)
         {

@@ -33,7 +33,7 @@ internal sealed record ReplaySummary
 
     public double RequestsPerSecond => Requests == 0 ? 0 : Requests / Seconds;
 
-    public required IReadOnlyList<SwitchStatistics> RecentSwitches { get; init; }
+    public required IReadOnlyList<ClusterPolicySwitch> RecentSwitches { get; init; }
 
     public IReadOnlyList<PhaseSummary>? Phases { get; init; }
 }

@@ -17,7 +17,7 @@ internal sealed class ExpiryRules(CacheClock clock, Expiration fallback, double 
     {
         var share = jitter == 0 ? 1 : 1 - (jitter * NextFraction());
         var limit = Shorten(expiration.TimeToLive, share);
-        if (expiration.At is { } at && at != DateTimeOffset.MaxValue && at - clock.Provider.GetUtcNow() is var untilThen && !(limit < untilThen))
+        if (expiration.ExpiresAt is { } at && at != DateTimeOffset.MaxValue && at - clock.Provider.GetUtcNow() is var untilThen && !(limit < untilThen))
         {
             limit = untilThen;
         }

@@ -66,15 +66,15 @@ public sealed record ClusterCacheStatistics
 
     /// <summary>The policies in the race.</summary>
     [Id(15)]
-    public IReadOnlyList<CandidateStatistics> Candidates { get; init; } = [];
+    public IReadOnlyList<ClusterCandidateEstimate> Candidates { get; init; } = [];
 
     /// <summary>The latest switches, oldest first.</summary>
     [Id(16)]
-    public IReadOnlyList<SwitchStatistics> RecentSwitches { get; init; } = [];
+    public IReadOnlyList<ClusterPolicySwitch> RecentSwitches { get; init; } = [];
 
     /// <summary>The hit rates that other capacities would get.</summary>
     [Id(17)]
-    public IReadOnlyList<CapacityStatistics> CapacityEstimates { get; init; } = [];
+    public IReadOnlyList<ClusterCapacityEstimate> CapacityEstimates { get; init; } = [];
 
     /// <summary>The partitions of the silos that answered, by index.</summary>
     [Id(18)]

@@ -27,13 +27,13 @@ internal static class StatisticsBuilder
             ObserveOnly = status.ObserveOnly,
             SwitchCount = status.SwitchCount,
             MissesSavedAgainstLru = status.MissesSavedAgainstLru,
-            Candidates = status.Candidates.Select(candidate => new CandidateStatistics
+            Candidates = status.Candidates.Select(candidate => new ClusterCandidateEstimate
             {
                 Policy = candidate.Policy,
                 HitRate = candidate.HitRate,
                 ChanceOfBeingBest = candidate.ChanceOfBeingBest,
             }).ToArray(),
-            RecentSwitches = status.RecentSwitches.Select(change => new SwitchStatistics
+            RecentSwitches = status.RecentSwitches.Select(change => new ClusterPolicySwitch
             {
                 Number = change.Number,
                 Time = change.Time,
@@ -42,7 +42,7 @@ internal static class StatisticsBuilder
                 To = change.To,
                 Reason = change.Reason,
             }).ToArray(),
-            CapacityEstimates = status.CapacityEstimates.Select(size => new CapacityStatistics { CapacityFactor = size.CapacityFactor, HitRate = size.HitRate }).ToArray(),
+            CapacityEstimates = status.CapacityEstimates.Select(size => new ClusterCapacityEstimate { CapacityFactor = size.CapacityFactor, HitRate = size.HitRate }).ToArray(),
             Partitions = partitions,
             Silos = reports.Select(report => report.Silo).OrderBy(silo => silo.Silo, StringComparer.Ordinal).ToArray(),
         };

@@ -79,7 +79,7 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
             current.Entry!.Watch();
         }
 
-        if (current.Lifetime.Sliding is not null && IsAccess(operation.Kind))
+        if (current.Lifetime is { Sliding: not null, IsMinorRenewal: false } && IsAccess(operation.Kind))
         {
             Store?.Renew(operation.Key!, current);
         }

@@ -56,9 +56,9 @@ public class TimeScenarios
         Expiration[] nevers =
         [
             Expiration.Never,
-            new() { At = DateTimeOffset.MaxValue },
+            new() { ExpiresAt = DateTimeOffset.MaxValue },
             new() { Sliding = TimeSpan.MaxValue },
-            new() { TimeToLive = TimeSpan.MaxValue, At = DateTimeOffset.MaxValue, Sliding = TimeSpan.MaxValue },
+            new() { TimeToLive = TimeSpan.MaxValue, ExpiresAt = DateTimeOffset.MaxValue, Sliding = TimeSpan.MaxValue },
         ];
         time.Advance(Second);
         Assert.All(nevers, (never, i) => Assert.True(test.Cache.Set($"{i}", "kept", never).Stored));
@@ -101,8 +101,8 @@ public class TimeScenarios
     {
         using var test = new TestCache();
         var now = test.Time.GetUtcNow();
-        test.Cache.Set("at", "", new Expiration { At = now + Second, TimeToLive = 9 * Second });
-        test.Cache.Set("ttl", "", new Expiration { At = now + (9 * Second), TimeToLive = Second });
+        test.Cache.Set("at", "", new Expiration { ExpiresAt = now + Second, TimeToLive = 9 * Second });
+        test.Cache.Set("ttl", "", new Expiration { ExpiresAt = now + (9 * Second), TimeToLive = Second });
         test.Cache.Set("overwritten", "", Expiration.After(Second));
         test.Cache.Set("overwritten", "");
         test.Advance(1);
@@ -117,7 +117,7 @@ public class TimeScenarios
         test.Fill("a", "b");
 
         Assert.False(test.Cache.Set("a", "", Expiration.After(TimeSpan.MinValue)).Stored);
-        Assert.False(test.Cache.Set("b", "", new Expiration { At = DateTimeOffset.MinValue }).Stored);
+        Assert.False(test.Cache.Set("b", "", new Expiration { ExpiresAt = DateTimeOffset.MinValue }).Stored);
         Assert.Equal(0, test.Cache.Count);
         Assert.Throws<ArgumentOutOfRangeException>(() => new Expiration { Sliding = TimeSpan.Zero });
     }

@@ -73,7 +73,7 @@ public sealed class DurableCacheTests : DurableCacheTest
     public async Task A_restart_neither_lengthens_nor_shortens_a_lifetime()
     {
         await RestartAsync(options => options.Expiration = Expiration.After(10 * Second));
-        await Task.WhenAll(Cache.SetAsync("key", "x"), Cache.SetAsync("never", "x", new Expiration { At = DateTimeOffset.MaxValue, Sliding = TimeSpan.MaxValue }));
+        await Task.WhenAll(Cache.SetAsync("key", "x"), Cache.SetAsync("never", "x", new Expiration { ExpiresAt = DateTimeOffset.MaxValue, Sliding = TimeSpan.MaxValue }));
         await Cache.SetAsync("nearly never", "x", new Expiration { TimeToLive = TimeSpan.MaxValue / 2, Sliding = TimeSpan.MaxValue / 3 });
 
         Host.Time.Advance((10 * Second) - TimeSpan.FromMilliseconds(1));
@@ -106,7 +106,7 @@ public sealed class DurableCacheTests : DurableCacheTest
     {
         await Cache.SetAsync("key", "old");
 
-        await Cache.SetAsync("key", "new", new Expiration { At = DateTimeOffset.MinValue });
+        await Cache.SetAsync("key", "new", new Expiration { ExpiresAt = DateTimeOffset.MinValue });
 
         Assert.Null(await GetAsync("key"));
     }

@@ -2,7 +2,7 @@ namespace Orleans.AdaptiveCache;
 
 /// <summary>The hit rate that the cache would get at another capacity.</summary>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.capacity-statistics")]
-public sealed record CapacityStatistics
+public sealed record ClusterCapacityEstimate
 {
     /// <summary>That capacity, as a multiple of the present one.</summary>
     [Id(0)]

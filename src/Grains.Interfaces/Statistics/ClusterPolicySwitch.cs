@@ -2,7 +2,7 @@ namespace Orleans.AdaptiveCache;
 
 /// <summary>A change of the active policy.</summary>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.switch-statistics")]
-public sealed record SwitchStatistics
+public sealed record ClusterPolicySwitch
 {
     /// <summary>Counts the switches from 1.</summary>
     [Id(0)]

@@ -2,7 +2,7 @@ namespace Orleans.AdaptiveCache;
 
 /// <summary>How a candidate policy is doing in the race.</summary>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.candidate-statistics")]
-public sealed record CandidateStatistics
+public sealed record ClusterCandidateEstimate
 {
     /// <summary>The policy.</summary>
     [Id(0)]
