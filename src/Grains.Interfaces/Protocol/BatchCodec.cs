@@ -75,7 +75,7 @@ internal sealed class BatchCodec : IFieldCodec<CacheBatch>
             lastOptions = operation.Options!;
 
             // Callers may pass any kind of list, but Orleans can only write those that it knows.
-            ObjectCodec.WriteField(ref writer, 0, lastOptions.Tags is null or string[] ? lastOptions : lastOptions with { Tags = lastOptions.Tags.ToArray() });
+            ObjectCodec.WriteField(ref writer, 0, lastOptions.Tags is string[] or null ? lastOptions : lastOptions with { Tags = lastOptions.Tags.ToArray() });
         }
     }
 

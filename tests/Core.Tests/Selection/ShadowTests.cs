@@ -65,7 +65,7 @@ public class ShadowTests
             "clear" => test.Cache.Clear,
             "expire" => () => test.Advance(5),
             "resize" => () => test.Cache.Resize(1),
-            _ => () => { },
+            _ => test.Cache.ResetStatistics,
         };
         lose();
 
