@@ -12,7 +12,7 @@
   file = ""
 }
 file {
-  if (part == "usings" && $0 !~ /^(using (static )?[A-Za-z.]+;.*)?$/) open_method()
+  if (part == "usings" && $0 !~ /^(using (static )?[A-Za-z0-9.]+;.*)?$/) open_method()
   if (part == "statements" && $0 ~ /^(\[[A-Z]|(public |internal |sealed |static |partial |readonly )*(class|record|struct|interface|enum) )/) {
     print "}}" > file
     part = "types"
