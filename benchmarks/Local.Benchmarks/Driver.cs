@@ -8,7 +8,7 @@ public enum Workload
     /// <summary>The same keys, with every fourth operation an overwrite.</summary>
     ReadWrite,
 
-    /// <summary>Get, and set on a miss, over a million keys with Zipf 0.7 and room for 16,384.</summary>
+    /// <summary>Get, and set on a miss, over 262,144 keys with Zipf 0.6 and room for 16,384.</summary>
     MissHeavy,
 }
 
@@ -17,7 +17,6 @@ internal sealed class Driver<TKey>
     where TKey : notnull
 {
     private const int Residents = 1 << 14;
-    private const int StreamLength = 1 << 21;
     private const int OperationsPerCall = 1 << 10;
 
     private readonly object _value = new();
@@ -29,13 +28,15 @@ internal sealed class Driver<TKey>
     public Driver(Contender contender, Workload workload, int threads, Func<long, TKey> toKey)
     {
         // Caches that split their capacity between queues need some slack to keep every key.
-        var (keyCount, skew, capacity) = workload == Workload.MissHeavy ? (1 << 20, 0.7, Residents) : (Residents, 0.99, 2 * Residents);
+        // Streams are no longer than they must be, or reading them would be much of the time measured.
+        var (keyCount, skew, capacity, streamLength) =
+            workload == Workload.MissHeavy ? (1 << 18, 0.6, Residents, 1 << 20) : (Residents, 0.99, 2 * Residents, 1 << 16);
         _cache = Contenders.Create<TKey>(contender, capacity);
         _workload = workload;
 
         // Callers look keys up with an equal string, not with the very object that was stored.
         var keys = Enumerable.Range(0, keyCount).Select(rank => toKey(rank)).ToArray();
-        _streams = [.. Enumerable.Range(0, threads).Select(thread => Array.ConvertAll(Keys.Zipf(StreamLength, keyCount, skew, seed: thread), rank => keys[rank]))];
+        _streams = [.. Enumerable.Range(0, threads).Select(thread => Array.ConvertAll(Keys.Zipf(streamLength, keyCount, skew, seed: thread), rank => keys[rank]))];
         for (var rank = 0; rank < Residents; rank++)
         {
             _cache.Set(toKey(rank), _value);
@@ -46,14 +47,14 @@ internal sealed class Driver<TKey>
     /// <returns>The share of reads that hit.</returns>
     public double Play()
     {
-        _offset = (_offset + SpeedBenchmark.OperationsPerThread) % StreamLength;
+        _offset = (_offset + SpeedBenchmark.OperationsPerThread) % _streams[0].Length;
         var hits = Keys.OnThreads(_streams.Length, thread =>
         {
             // Many short calls let the JIT finish optimising the loops during warm-up.
             var sum = 0L;
             for (var start = _offset; start < _offset + SpeedBenchmark.OperationsPerThread; start += OperationsPerCall)
             {
-                var keys = _streams[thread].AsSpan(start, OperationsPerCall);
+                var keys = _streams[thread].AsSpan(start % _streams[thread].Length, OperationsPerCall);
                 sum += _workload switch { Workload.Hits => Read(keys), Workload.ReadWrite => ReadAndWrite(keys), _ => GetOrSet(keys) };
             }
 

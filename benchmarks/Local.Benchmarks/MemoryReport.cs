@@ -48,8 +48,10 @@ internal static class MemoryReport
             Console.WriteLine($"| {peer} | {bytes / count:F0} |");
         }
 
-        figures["emptyBytes"] = Measure(() => new AdaptiveCache<string, object>(1_000_000_000));
-        Console.WriteLine($"\nAn empty cache with a capacity of a billion takes {figures["emptyBytes"]:N0} bytes.");
+        var allocated = GC.GetAllocatedBytesForCurrentThread();
+        using var empty = new AdaptiveCache<string, object>(1_000_000_000);
+        figures["emptyBytes"] = GC.GetAllocatedBytesForCurrentThread() - allocated;
+        Console.WriteLine($"\nAn empty cache with a capacity of a billion allocates {figures["emptyBytes"]:N0} bytes.");
 
         void Churn(Action<string> request)
         {

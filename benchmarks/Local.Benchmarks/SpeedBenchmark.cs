@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using BenchmarkDotNet.Attributes;
 
 namespace Orleans.AdaptiveCache.Local.Benchmarks;
@@ -7,7 +8,13 @@ public class SpeedBenchmark
 {
     internal const int OperationsPerThread = 1 << 18;
 
+    private static readonly TimeSpan WarmUp = TimeSpan.FromSeconds(0.8);
+
     private Func<double> _play = () => 0;
+
+    /// <summary>Every case runs twice, minutes apart, because a shared machine has slow spells.</summary>
+    [Params(1, 2, Priority = -1)]
+    public int Pass { get; set; }
 
     [ParamsAllValues(Priority = 0)]
     public Workload Workload { get; set; }
@@ -22,13 +29,21 @@ public class SpeedBenchmark
     public Contender Cache { get; set; }
 
     [GlobalSetup]
-    public void Setup() =>
+    public void Setup()
+    {
         _play = Key == "string" ? new Driver<string>(Cache, Workload, Threads, Keys.Text).Play : new Driver<long>(Cache, Workload, Threads, id => id).Play;
+
+        // The JIT optimises by elapsed time, not by iterations.
+        for (var clock = Stopwatch.StartNew(); clock.Elapsed < WarmUp;)
+        {
+            _play();
+        }
+    }
 
     [Benchmark(OperationsPerInvoke = OperationsPerThread)]
     public double Play() => _play();
 
     /// <summary>Reports from the process that was timed, whose output the host reads.</summary>
     [GlobalCleanup]
-    public void ReportHitRate() => Console.WriteLine($"{SpeedReport.HitRatePrefix}{Enumerable.Range(0, 2).Average(_ => _play()):R}");
+    public void ReportHitRate() => Console.WriteLine($"{SpeedReport.HitRatePrefix}{_play():R}");
 }

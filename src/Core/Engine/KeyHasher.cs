@@ -41,7 +41,7 @@ internal readonly struct KeyHasher<TKey>
     {
         if (!typeof(TKey).IsValueType)
         {
-            return _isPlainString ? Unsafe.As<string>(left) == Unsafe.As<string>(right) : _comparer!.Equals(left, right);
+            return _isPlainString ? ReferenceEquals(left, right) || IsSameText(Unsafe.As<string>(left), Unsafe.As<string>(right)) : _comparer!.Equals(left, right);
         }
 
         return _comparer is null ? EqualityComparer<TKey>.Default.Equals(left, right) : _comparer.Equals(left, right);
@@ -52,14 +52,19 @@ internal readonly struct KeyHasher<TKey>
 
     /// <summary>For string keys only.</summary>
     public bool AreEqual(ReadOnlySpan<char> left, TKey right) =>
-        _isPlainString ? left.SequenceEqual(Unsafe.As<TKey, string>(ref right)) : SpanComparer.Equals(left, right);
+        _isPlainString ? IsSameText(left, Unsafe.As<TKey, string>(ref right)) : SpanComparer.Equals(left, right);
 
     private IAlternateEqualityComparer<ReadOnlySpan<char>, TKey> SpanComparer =>
         _comparer as IAlternateEqualityComparer<ReadOnlySpan<char>, TKey>
         ?? throw new NotSupportedException("Lookup by span needs a comparer that implements IAlternateEqualityComparer<ReadOnlySpan<char>, string>.");
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private uint HashText(ReadOnlySpan<char> text) => (uint)XxHash3.HashToUInt64(MemoryMarshal.AsBytes(text), _seed);
+    private static bool IsSameText(ReadOnlySpan<char> left, ReadOnlySpan<char> right) =>
+        left.Length == right.Length && (ShortText.Fits(left.Length) ? new ShortText(left).Matches(new ShortText(right)) : left.SequenceEqual(right));
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private uint HashText(ReadOnlySpan<char> text) =>
+        ShortText.Fits(text.Length) ? new ShortText(text).Hash(text.Length, (ulong)_seed) : (uint)XxHash3.HashToUInt64(MemoryMarshal.AsBytes(text), _seed);
 
     // Fibonacci hashing: the table uses the high bits, in which runs of numbers, the commonest keys, never collide.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -235,6 +235,7 @@ internal sealed class StoreReader<TKey, TValue>
         }
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void RecordMiss(uint hash)
     {
         History.Prefetch(hash);
@@ -246,7 +247,7 @@ internal sealed class StoreReader<TKey, TValue>
         }
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void Record(ReadBuffer buffer, Access access)
     {
         History.Prefetch(access.Hash);

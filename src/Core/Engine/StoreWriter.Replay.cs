@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Orleans.AdaptiveCache.Engine;
 
 // Replays the accesses that readers have buffered, so that the policy and the shadows learn of them.
@@ -26,6 +28,7 @@ internal sealed partial class StoreWriter<TKey, TValue>
         }
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void CheckIn(ReadBuffer buffer)
     {
         if (_gate.TryEnter())

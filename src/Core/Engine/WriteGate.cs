@@ -9,10 +9,10 @@ namespace Orleans.AdaptiveCache.Engine;
 /// </remarks>
 internal static class WriteGate
 {
-    private const int Attempts = 8;
+    private const int Attempts = 6;
 
     // The runtime calibrates one iteration to about 40 ns on any processor.
-    private const int SpinsBetweenAttempts = 300;
+    private const int SpinsBetweenAttempts = 600;
 
     /// <summary>The caller must exit the lock.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -14,6 +14,7 @@ internal struct HistorySet
     private InlineArray8<ushort> _fingerprints;
 
     // Shadows see only low hashes, and the fingerprint takes the low bits, so the index must mix them all.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static int IndexOf(uint hash, HistorySet[] sets) => (int)(((ulong)(hash * 0x9E37_79B1) * (ulong)sets.Length) >> 32);
 
     /// <returns>The way that holds the key, or a number past the last.</returns>

@@ -55,17 +55,11 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
 
     public void Resize(long capacity) => _capacity = capacity;
 
-    public int SelectVictim() => _victim == None ? _victim = _residents[Sweep()].Slot : _victim;
+    public int SelectVictim() => _residents[_victim == None ? _victim = Sweep() : _victim].Slot;
 
-    public void Evict(int slot) => Remove(slot);
+    public void Evict(int slot) => RemoveAt(_victim == None ? _positions[slot] : _victim);
 
-    public void Remove(int slot)
-    {
-        var (position, last) = (_positions[slot], _residents[--_count]);
-        _residents[position] = last;
-        _positions[last.Slot] = position;
-        _victim = None;
-    }
+    public void Remove(int slot) => RemoveAt(_positions[slot]);
 
     public void Describe(IDictionary<string, double> statistics)
     {
@@ -90,6 +84,13 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static int DensityOf(in Resident resident, DensityTable.Lookup densities, AgeScale scale, uint now) =>
         densities.Of(resident.Class, scale.BucketOf(now - resident.LastUse)) - resident.Handicap;
+
+    private void RemoveAt(int position)
+    {
+        var last = _residents[position] = _residents[--_count];
+        _positions[last.Slot] = position;
+        _victim = None;
+    }
 
     private void Append(PolicyEntry entry, int keyClass, uint lastUse)
     {
