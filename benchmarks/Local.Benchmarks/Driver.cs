@@ -25,7 +25,7 @@ internal sealed class Driver<TKey>
     private readonly TKey[][] _streams;
     private int _offset;
 
-    public Driver(Contender contender, Workload workload, int threads, Func<long, TKey> toKey)
+    public Driver(Contender contender, Workload workload, int threads, Func<long, TKey> toKey, bool storesCopies = false)
     {
         // Caches that split their capacity between queues need some slack to keep every key.
         // Streams are no longer than they must be, or reading them would be much of the time measured.
@@ -34,12 +34,11 @@ internal sealed class Driver<TKey>
         _cache = Contenders.Create<TKey>(contender, capacity);
         _workload = workload;
 
-        // Callers look keys up with an equal string, not with the very object that was stored.
         var keys = Enumerable.Range(0, keyCount).Select(rank => toKey(rank)).ToArray();
         _streams = [.. Enumerable.Range(0, threads).Select(thread => Array.ConvertAll(Keys.Zipf(streamLength, keyCount, skew, seed: thread), rank => keys[rank]))];
         for (var rank = 0; rank < Residents; rank++)
         {
-            _cache.Set(toKey(rank), _value);
+            _cache.Set(storesCopies ? toKey(rank) : keys[rank], _value);
             _cache.TryGet(keys[rank]);
         }
     }

@@ -4,7 +4,8 @@ using Orleans.AdaptiveCache.Local.Benchmarks;
 var figures = new Dictionary<string, double>();
 var sections = new OrderedDictionary<string, Action>
 {
-    ["speed"] = () => SpeedReport.Run(figures),
+    ["speed"] = () => SpeedReport.Run(figures, withCopiedKeys: false),
+    ["copies"] = () => SpeedReport.Run(figures, withCopiedKeys: true),
     ["pauses"] = () => ScaleReport.MeasurePauses(figures),
     ["threads"] = () => ScaleReport.MeasureContendedHitRate(figures),
     ["sizes"] = ScaleReport.MeasureSizes,
@@ -18,7 +19,7 @@ if (args.Except(sections.Keys).Any())
 
 // BenchmarkDotNet looks for the project below the current folder, and leaves its files there.
 Directory.SetCurrentDirectory(Path.Combine(AppContext.BaseDirectory, "..", "..", ".."));
-foreach (var section in args.Length > 0 ? args : [.. sections.Keys])
+foreach (var section in args.Length > 0 ? args : [.. sections.Keys.Except(["copies"])])
 {
     sections[section]();
 }

@@ -7,6 +7,7 @@ namespace Orleans.AdaptiveCache.Local.Benchmarks;
 public class SpeedBenchmark
 {
     internal const int OperationsPerThread = 1 << 18;
+    internal const string CopiedString = "copied string";
 
     private static readonly TimeSpan WarmUp = TimeSpan.FromSeconds(0.8);
 
@@ -19,7 +20,8 @@ public class SpeedBenchmark
     [ParamsAllValues(Priority = 0)]
     public Workload Workload { get; set; }
 
-    [Params("string", "long", Priority = 1)]
+    /// <summary>With <see cref="CopiedString"/>, a key is looked up by an equal string, not by the very object that was stored.</summary>
+    [Params("string", "long", CopiedString, Priority = 1)]
     public string Key { get; set; } = "";
 
     [Params(1, 2, Priority = 2)]
@@ -31,7 +33,9 @@ public class SpeedBenchmark
     [GlobalSetup]
     public void Setup()
     {
-        _play = Key == "string" ? new Driver<string>(Cache, Workload, Threads, Keys.Text).Play : new Driver<long>(Cache, Workload, Threads, id => id).Play;
+        _play = Key == "long"
+            ? new Driver<long>(Cache, Workload, Threads, id => id).Play
+            : new Driver<string>(Cache, Workload, Threads, Keys.Text, storesCopies: Key == CopiedString).Play;
 
         // The JIT optimises by elapsed time, not by iterations.
         for (var clock = Stopwatch.StartNew(); clock.Elapsed < WarmUp;)

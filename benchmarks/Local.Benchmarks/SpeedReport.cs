@@ -13,11 +13,12 @@ internal static class SpeedReport
 {
     public const string HitRatePrefix = "hit rate ";
 
-    public static void Run(Dictionary<string, double> figures)
+    public static void Run(Dictionary<string, double> figures, bool withCopiedKeys)
     {
         var job = Job.Default.WithInvocationCount(1).WithUnrollFactor(1).WithWarmupCount(0).WithIterationCount(6).WithEvaluateOverhead(false).WithGcForce(false);
         var config = ManualConfig.CreateEmpty().AddJob(job).AddLogger(new TextLogger(Console.Error)).WithOptions(ConfigOptions.DisableLogFile)
             .WithBuildTimeout(TimeSpan.FromMinutes(5))
+            .AddFilter(new SimpleFilter(benchmark => benchmark.Parameters["Key"] is SpeedBenchmark.CopiedString == withCopiedKeys))
 
             // A dictionary never evicts, so it has no place in the miss-heavy stream.
             .AddFilter(new SimpleFilter(benchmark => benchmark.Parameters["Workload"] is not Workload.MissHeavy || benchmark.Parameters["Cache"] is not Contender.ConcurrentDictionary));
