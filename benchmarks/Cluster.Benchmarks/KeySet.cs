@@ -1,5 +1,5 @@
 using System.Globalization;
-using MathNet.Numerics.Distributions;
+using Orleans.AdaptiveCache.Benchmarks;
 
 namespace Orleans.AdaptiveCache.Cluster.Benchmarks;
 
@@ -19,12 +19,7 @@ internal sealed class KeySet(string prefix, int count, int valueBytes)
 
     public int[] Uniform() => new Random(2).GetItems(Enumerable.Range(0, count).ToArray(), OrderLength);
 
-    public int[] Zipf(double exponent)
-    {
-        var order = new int[OrderLength];
-        Categorical.Samples(new Random(3), order, [.. Enumerable.Range(1, count).Select(rank => Math.Pow(rank, -exponent))]);
-        return order;
-    }
+    public int[] Zipf(double exponent) => ZipfRanks.Draw(OrderLength, count, exponent, seed: 3);
 
     /// <summary>A miss is quicker than a hit, so one would spoil the comparison.</summary>
     public void Check(byte[]? value)

@@ -1,3 +1,5 @@
+using Orleans.AdaptiveCache.Benchmarks;
+
 namespace Orleans.AdaptiveCache.Local.Benchmarks;
 
 public enum Workload
@@ -35,7 +37,7 @@ internal sealed class Driver<TKey>
         _workload = workload;
 
         var keys = Enumerable.Range(0, keyCount).Select(rank => toKey(rank)).ToArray();
-        _streams = [.. Enumerable.Range(0, threads).Select(thread => Array.ConvertAll(Keys.Zipf(streamLength, keyCount, skew, seed: thread), rank => keys[rank]))];
+        _streams = [.. Enumerable.Range(0, threads).Select(thread => Array.ConvertAll(ZipfRanks.Draw(streamLength, keyCount, skew, seed: thread), rank => keys[rank]))];
         for (var rank = 0; rank < Residents; rank++)
         {
             _cache.Set(storesCopies ? toKey(rank) : keys[rank], _value);

@@ -1,3 +1,5 @@
+using Orleans.AdaptiveCache.Benchmarks;
+
 namespace Orleans.AdaptiveCache.Local.Benchmarks;
 
 /// <summary>Heap bytes per entry, with the key and value objects created beforehand: the references to them count, they do not.</summary>
@@ -9,7 +11,7 @@ internal static class MemoryReport
     public static void Run(Dictionary<string, double> figures)
     {
         var keys = Enumerable.Range(0, KeysPerEntry * Entries).Select(id => Keys.Text(id)).ToArray();
-        var skewed = Keys.Zipf(4 * Entries, keys.Length, skew: 0.7, seed: 1);
+        var skewed = ZipfRanks.Draw(4 * Entries, keys.Length, skew: 0.7, seed: 1);
         Console.WriteLine("\n| Cache | Bytes per entry at 1M entries, after churn |\n|---|---|");
 
         // The race could leave any candidate in charge, so each is measured.

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Orleans.AdaptiveCache.Benchmarks;
 
 namespace Orleans.AdaptiveCache.Local.Benchmarks;
 
@@ -90,7 +91,7 @@ internal static class ScaleReport
         Console.WriteLine("\n| Zipf skew, 1M keys, capacity 10,000 | Hit rate, 1 thread | 2 threads |\n|---|---|---|");
         figures["twoThreadHitRateLoss"] = ((double[])[0.7, 0.9, 1.1]).Max(skew =>
         {
-            var stream = Keys.Zipf(1 << 22, 1 << 20, skew, seed: 1);
+            var stream = ZipfRanks.Draw(1 << 22, 1 << 20, skew, seed: 1);
             var (one, two) = (HitRate(stream, threads: 1), HitRate(stream, threads: 2));
             Console.WriteLine($"| {skew} | {one:F2} | {two:F2} |");
             return one - two;
