@@ -74,33 +74,46 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
             _busyLanes++;
 
             // A batch is nobody's own, so it must not carry this caller's request context or activity.
-            ThreadPool.UnsafeQueueUserWorkItem(static state => _ = state.Batcher.RunAsync(state.Lane, wasAnswered: true), (Batcher: this, Lane: lane), preferLocal: true);
+            ThreadPool.UnsafeQueueUserWorkItem(static state => _ = state.Batcher.RunAsync(state.Lane, wasAnswered: true, ownsThread: true), (Batcher: this, Lane: lane), preferLocal: true);
         }
     }
 
-    private async Task RunAsync(Lane lane, bool wasAnswered)
+    /// <param name="lane">A lane that is marked busy.</param>
+    /// <param name="wasAnswered">Whether the silo answered the batch before.</param>
+    /// <param name="ownsThread">False while the callers of that batch wait further up this thread's stack.</param>
+    private async Task RunAsync(Lane lane, bool wasAnswered, bool ownsThread)
     {
-        while (NextBatch(lane, wasAnswered) is { Length: > 0 } calls)
+        for (var calls = NextBatch(lane, wasAnswered); calls.Length > 0;)
         {
-            var sending = SendAsync(calls);
+            var sending = SendAsync(calls, mayPoll: ownsThread && calls.Length == 1);
             var isImmediate = sending.IsCompleted;
             var results = await sending.ConfigureAwait(false);
             wasAnswered = results[^1].Status is not (ResultStatus.Unavailable or ResultStatus.Unknown);
             if (isImmediate)
             {
-                ThreadPool.UnsafeQueueUserWorkItem(new Completions(calls, results), preferLocal: true);
+                var completions = new Completions(calls, results);
+                calls = NextBatch(lane, wasAnswered);
+                if (ownsThread && calls.Length == 0)
+                {
+                    completions.Execute();
+                }
+                else
+                {
+                    ThreadPool.UnsafeQueueUserWorkItem(completions, preferLocal: true);
+                }
+
                 continue;
             }
 
             // Callers tend to call again. Letting some do so first splits them into two even halves, which the client and
             // the silo work on in turn, where sending at once would make many small batches and one large one.
             var resumeFirst = Math.Max(0, (calls.Length - lane.Count) / 2);
-            new Completions(calls, results) { PauseAt = resumeFirst, OnPause = () => _ = RunAsync(lane, wasAnswered) }.Execute();
+            new Completions(calls, results) { PauseAt = resumeFirst, OnPause = () => _ = RunAsync(lane, wasAnswered, ownsThread: false) }.Execute();
             return;
         }
     }
 
-    private ValueTask<CacheResult[]> SendAsync(PendingCall[] calls)
+    private ValueTask<CacheResult[]> SendAsync(PendingCall[] calls, bool mayPoll)
     {
         var operations = new CacheOperation[calls.Length];
         for (var i = 0; i < calls.Length; i++)
@@ -109,7 +122,7 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
         }
 
         telemetry.RecordBatch(calls.Length);
-        return connection.SendAsync(operations, calls[^1].Deadline.Remaining);
+        return connection.SendAsync(operations, calls[^1].Deadline.Remaining, mayPoll);
     }
 
     private PendingCall[] NextBatch(Lane lane, bool wasAnswered)

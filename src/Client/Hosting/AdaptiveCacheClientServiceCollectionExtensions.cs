@@ -2,6 +2,7 @@ using Microsoft.Extensions.DependencyInjection.Extensions;
 using Microsoft.Extensions.Options;
 using Orleans.AdaptiveCache;
 using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Direct;
 
 namespace Microsoft.Extensions.DependencyInjection;
 
@@ -28,6 +29,7 @@ public static class AdaptiveCacheClientServiceCollectionExtensions
         var builder = services.AddOptions<AdaptiveCacheClientOptions>(cacheName).ValidateOnStart();
         services.TryAddEnumerable(ServiceDescriptor.Singleton<IPostConfigureOptions<AdaptiveCacheClientOptions>, Setup>());
         services.TryAddEnumerable(ServiceDescriptor.Singleton<IValidateOptions<AdaptiveCacheClientOptions>, Setup>());
+        DirectDialer.Register(services);
         services.TryAddKeyedSingleton(cacheName, (provider, _) => provider.CreateCacheClient(cacheName, provider.GetCacheClientOptions(cacheName)));
         if (cacheName == CacheDescription.DefaultName)
         {

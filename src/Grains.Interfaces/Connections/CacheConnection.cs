@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using Microsoft.Extensions.DependencyInjection;
+using Orleans.AdaptiveCache.Direct;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Connections;
@@ -17,15 +18,16 @@ namespace Orleans.AdaptiveCache.Connections;
 internal sealed class CacheConnection
 {
     private readonly ConcurrentDictionary<SiloAddress, SiloChannel> _channels = new();
+    private readonly DirectDialer? _dialer;
 
     /// <summary>Connects through the Orleans client or silo of a host.</summary>
     public CacheConnection(string cacheName, IServiceProvider services)
-        : this(cacheName, services.GetRequiredService<IGrainFactory>(), services.GetKeyedService<ILocalCache>(cacheName))
-    {
-    }
+        : this(cacheName, services.GetRequiredService<IGrainFactory>(), services.GetKeyedService<ILocalCache>(cacheName)) =>
+        _dialer = services.GetService<DirectDialer>();
 
     public CacheConnection(string cacheName, IGrainFactory grains, ILocalCache? local = null)
     {
+        _dialer = (grains as IClusterClient)?.ServiceProvider.GetService<DirectDialer>();
         CacheName = cacheName;
         Grains = grains;
         Local = local;
@@ -69,8 +71,11 @@ internal sealed class CacheConnection
     /// Returns a result for each operation once all have been accepted or have failed; some may be pending. Never throws:
     /// one bad operation fails alone. There is no limit on the array, which is split as needed and must not change meanwhile.
     /// </summary>
-    public ValueTask<CacheResult[]> SendAsync(CacheOperation[] operations, TimeSpan timeout) =>
-        new Delivery(this, operations, Deadline.After(timeout)).RunAsync();
+    /// <param name="operations">The operations.</param>
+    /// <param name="timeout">For how long to try.</param>
+    /// <param name="mayPoll">Whether this thread has nothing better to do than to watch for a prompt reply.</param>
+    public ValueTask<CacheResult[]> SendAsync(CacheOperation[] operations, TimeSpan timeout, bool mayPoll = false) =>
+        new Delivery(this, operations, Deadline.After(timeout), mayPoll).RunAsync();
 
     /// <summary>As <see cref="SendAsync"/>, but also waits for whatever is pending.</summary>
     public async ValueTask<CacheResult[]> ExecuteAsync(CacheOperation[] operations, TimeSpan timeout)
@@ -121,7 +126,7 @@ internal sealed class CacheConnection
             _channels.TryRemove(gone, out _);
         }
 
-        return _channels.GetOrAdd(silo, new SiloChannel(silo, Grains, Layouts));
+        return _channels.GetOrAdd(silo, new SiloChannel(silo, Grains, Layouts, _dialer));
     }
 
     /// <summary>Nothing before the first two rounds, since one redirect is normal; then 2 ms, doubling to 128 ms.</summary>

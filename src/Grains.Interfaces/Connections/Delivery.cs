@@ -4,7 +4,7 @@ using Orleans.AdaptiveCache.Protocol;
 namespace Orleans.AdaptiveCache.Connections;
 
 /// <summary>One call of <see cref="CacheConnection.SendAsync"/>: rounds of one batch per silo, until every operation has a result.</summary>
-internal sealed class Delivery(CacheConnection connection, CacheOperation[] operations, Deadline deadline)
+internal sealed class Delivery(CacheConnection connection, CacheOperation[] operations, Deadline deadline, bool mayPoll)
 {
     // Small enough that one message does not hold up a connection for long.
     private const int MessageBytes = 8 << 20;
@@ -140,7 +140,7 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
         }
 
         var id = channel.Open();
-        var reply = await channel.ExecuteAsync(new CacheBatch(connection.CacheName, layout.Owners.Length, id, sent), deadline).ConfigureAwait(false);
+        var reply = await channel.ExecuteAsync(new CacheBatch(connection.CacheName, layout.Owners.Length, id, sent), deadline, mayPoll).ConfigureAwait(false);
         if (reply is null)
         {
             channel.Close(id);

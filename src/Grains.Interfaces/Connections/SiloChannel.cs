@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Direct;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Connections;
@@ -6,7 +7,8 @@ namespace Orleans.AdaptiveCache.Connections;
 /// Delivers batches to one silo exactly once: a batch is sent again until it is answered, and the silo remembers its reply
 /// until the sender's floor passes it (Lee et al., "Implementing Linearizability at Large Scale and Low Latency", SOSP 2015).
 /// </summary>
-internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, LayoutSource layouts)
+/// <remarks>The first attempt takes a direct connection if one is free. Every other is an Orleans message, which any gateway can forward.</remarks>
+internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, LayoutSource layouts, DirectDialer? dialer)
 {
     /// <summary>A silo that has just served something is taken to be there for this long. One that leaves stays longer than that.</summary>
     public static readonly TimeSpan Trust = TimeSpan.FromSeconds(1);
@@ -17,6 +19,7 @@ internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, Layout
     private readonly ICacheEndpoint[] _endpoints =
         [.. Enumerable.Range(0, CacheAddresses.EndpointsPerSilo).Select(number => grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(silo, number)))];
 
+    private readonly DirectRoute? _direct = dialer is null ? null : new(dialer, silo, grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(silo, 0)));
     private readonly long _sender = Random.Shared.NextInt64();
     private readonly Lock _lock = new();
     private readonly HashSet<long> _open = [];
@@ -47,19 +50,19 @@ internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, Layout
     }
 
     /// <summary>Returns null if the deadline passed or the silo left the cluster without an answer.</summary>
-    public ValueTask<CacheReply?> ExecuteAsync(CacheBatch batch, Deadline deadline) =>
-        CallAsync(static (endpoint, batch) => endpoint.ExecuteAsync(batch).AsTask(), batch, deadline);
+    public ValueTask<CacheReply?> ExecuteAsync(CacheBatch batch, Deadline deadline, bool mayPoll = false) =>
+        CallAsync(static (endpoint, batch) => endpoint.ExecuteAsync(batch).AsTask(), batch, deadline, sent: _direct?.TrySend(batch, mayPoll));
 
     /// <inheritdoc cref="ExecuteAsync"/>
     public ValueTask<CacheReply?> CollectAsync(BatchId batch, Deadline deadline) =>
-        CallAsync(static (endpoint, batch) => endpoint.CollectAsync(batch), batch, deadline);
+        CallAsync(static (endpoint, batch) => endpoint.CollectAsync(batch), batch, deadline, sent: null);
 
-    private async ValueTask<CacheReply?> CallAsync<T>(Func<ICacheEndpoint, T, Task<CacheReply>> send, T message, Deadline deadline)
+    private async ValueTask<CacheReply?> CallAsync<T>(Func<ICacheEndpoint, T, Task<CacheReply>> send, T message, Deadline deadline, Task<CacheReply>? sent)
     {
         Task<CacheReply>? earlier = null;
         do
         {
-            var call = Send(send, message);
+            var call = (earlier is null ? sent : null) ?? Send(send, message);
 
             // The first call may only be slow, and then its answer is the nearest.
             var either = earlier is { IsCompleted: false } ? Task.WhenAny(earlier, call).Unwrap() : earlier = call;

@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Direct;
 using Orleans.Services;
 
 namespace Orleans.AdaptiveCache.Protocol;
@@ -13,6 +14,10 @@ internal interface ICacheEndpoint : IGrainService
     /// <summary>Waits for the pending results of a batch, and returns only those.</summary>
     [Alias("Collect")]
     Task<CacheReply> CollectAsync(BatchId batch);
+
+    /// <summary>Tells how to send batches over a direct connection; null if the silo takes none.</summary>
+    [Alias("OfferDirect")]
+    Task<DirectOffer?> OfferDirectAsync();
 
     /// <inheritdoc cref="ICacheCatalogGrain.GetLayoutAsync"/>
     [Alias("GetLayout")]

@@ -8,6 +8,7 @@ using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serving;
+using Orleans.Configuration;
 using Orleans.Metadata;
 using Orleans.Runtime.Placement;
 using Orleans.Serialization.Configuration;
@@ -73,6 +74,7 @@ public static class AdaptiveCacheSiloBuilderExtensions
         services.AddSingleton<MembershipLease>();
         services.AddSingleton<MemoryBudget>();
         services.AddSingleton<ReplyLog>();
+        services.AddSingleton<BatchRunner>();
         services.AddSingleton<CacheInstruments>();
         services.AddSingleton<CacheSilo>();
         services.AddSingleton<ILifecycleParticipant<ISiloLifecycle>>(provider => provider.GetRequiredService<CacheSilo>());
@@ -82,6 +84,10 @@ public static class AdaptiveCacheSiloBuilderExtensions
         services.AddKeyedSingleton<IPlacementDirector, CoordinatorPlacementDirector>(typeof(CoordinatorPlacement));
         services.Configure<TypeManifestOptions>(types =>
             types.InterfaceImplementations.UnionWith([typeof(CachePartitionGrain), typeof(CacheCoordinatorGrain), typeof(CacheCatalogGrain)]));
+
+        // Post-configuring puts this step after the host's own middleware.
+        services.AddSingleton<DirectListener>().AddOptions<SiloConnectionOptions>()
+            .PostConfigure<DirectListener>((options, listener) => options.ConfigureGatewayInboundConnection(builder => builder.Use(listener.Divert)));
 
         services.AddSingleton<IGrainService, CachePeer>();
         foreach (var number in Enumerable.Range(0, CacheAddresses.EndpointsPerSilo))

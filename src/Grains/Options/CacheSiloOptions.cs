@@ -10,4 +10,10 @@ public sealed class CacheSiloOptions
     /// half of what the garbage collector may use beyond 64 MiB, which in a container follows from the container's limit.
     /// </summary>
     public long? MemoryLimit { get; set; }
+
+    /// <summary>
+    /// Gets or sets whether clients may send batches over connections of their own to this silo's gateway; true by default.
+    /// These pass through the gateway's TLS and other middleware. Grain call filters see each being opened, but not its batches.
+    /// </summary>
+    public bool DirectConnections { get; set; } = true;
 }

@@ -1,21 +1,15 @@
+using Orleans.AdaptiveCache.Direct;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Serving;
 
-/// <summary>Runs the batches that arrive over the network. A system target, so it is reached without the grain directory, even while the silo leaves.</summary>
-internal sealed class CacheEndpoint(int number, Silo silo, CacheSilo caches, Topology topology, ReplyLog replies)
+/// <summary>Takes the batches that arrive as Orleans messages. A system target, so it is reached without the grain directory, even while the silo leaves.</summary>
+internal sealed class CacheEndpoint(int number, Silo silo, CacheSilo caches, Topology topology, BatchRunner batches, ReplyLog replies, DirectListener direct)
     : SiloService(CacheAddresses.Endpoint(silo.SiloAddress, number), silo), ICacheEndpoint
 {
-    public ValueTask<CacheReply> ExecuteAsync(CacheBatch batch)
-    {
-        var host = caches.Find(batch.CacheName);
-        var results = host?.Partitions.Length != batch.PartitionCount ? new CacheResult[batch.Operations.Length]
-            : host.Settings.Store is null && Array.TrueForAll(batch.Operations, operation => operation.Kind <= OperationKind.Refresh) ? host.Execute(batch.Operations)
-            : replies.RunOnce(batch, host);
-        return new(new CacheReply(results));
-    }
+    public ValueTask<CacheReply> ExecuteAsync(CacheBatch batch) => new(batches.Run(batch));
 
     public async Task<CacheReply> CollectAsync(BatchId batch)
     {
@@ -32,6 +26,8 @@ internal sealed class CacheEndpoint(int number, Silo silo, CacheSilo caches, Top
 
         return new CacheReply(results);
     }
+
+    public Task<DirectOffer?> OfferDirectAsync() => Task.FromResult(direct.Offer());
 
     public Task<CacheLayout> GetLayoutAsync(string cacheName) => Task.FromResult(topology.LayoutOf(cacheName));
 

@@ -4,6 +4,7 @@ namespace Orleans.AdaptiveCache.Silo;
 internal static class SettingNames
 {
     private static readonly string[] OfACache = [.. typeof(ClusterCacheOptions).GetProperties().Select(property => property.Name)];
+    private static readonly string[] OfTheSilo = [.. typeof(CacheSiloOptions).GetProperties().Select(property => property.Name)];
 
     /// <summary>Lists the paths under <c>AdaptiveCache</c> that nothing reads.</summary>
     public static IEnumerable<string> FindUnknown(IConfiguration configuration)
@@ -11,7 +12,7 @@ internal static class SettingNames
         var root = configuration.GetSection(CacheSections.Root);
         return
         [
-            .. Except(root, [.. OfACache, "Caches", nameof(CacheSiloOptions.MemoryLimit), "Redis", "Store", "Cluster", "Http", "Demo"]),
+            .. Except(root, [.. OfACache, .. OfTheSilo, "Caches", "Redis", "Store", "Cluster", "Http", "Demo"]),
             .. root.GetSection("Caches").GetChildren().SelectMany(cache => Except(cache, OfACache)),
             .. Except(root.GetSection("Redis"), ["ConnectionString"]),
             .. Except(root.GetSection("Cluster"), ["Id", "Address", "SiloPort", "GatewayPort", "Membership", "Tls"]),

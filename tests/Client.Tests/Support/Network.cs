@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using System.Reflection;
+using Orleans.AdaptiveCache.Direct;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Client.Tests;
@@ -71,6 +72,8 @@ internal sealed class Network
         }
 
         public Task<CacheReply> CollectAsync(BatchId batch) => inner.CollectAsync(batch);
+
+        public Task<DirectOffer> OfferDirectAsync() => inner.OfferDirectAsync();
 
         public Task<CacheLayout> GetLayoutAsync(string cacheName) => inner.GetLayoutAsync(cacheName);
 

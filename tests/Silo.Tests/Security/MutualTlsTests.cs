@@ -1,5 +1,6 @@
 using System.Security.Cryptography.X509Certificates;
 using Microsoft.Extensions.DependencyInjection;
+using Orleans.AdaptiveCache.Client.Tests;
 using Orleans.Connections.Security;
 using Orleans.Runtime.Messaging;
 
@@ -23,6 +24,25 @@ public sealed class MutualTlsTests
         var partitions = await client.Services.GetRequiredService<IGrainFactory>().GetCachePartitionsAsync();
         await partitions.GetPartition("a").SetAsync("a", "v"u8.ToArray());
         Assert.Equal("v", await server.Http.GetStringAsync("/cache/a"));
+    }
+
+    [Fact]
+    public async Task Direct_connections_go_through_the_gateways_TLS()
+    {
+        using Authority authority = new();
+        await using var server = await ServerProcess.StartAsync(authority.SettingsFor(authority.Issue(ServerName)));
+        var messages = new MessageCounter();
+        using var client = await OrleansClient.ConnectAsync(
+            server, (orleans => orleans.AddOutgoingGrainCallFilter(messages).Services.AddAdaptiveCacheClient()) + Tls(authority, authority.Issue("app")));
+        var cache = client.Services.GetRequiredService<AdaptiveCacheClient>();
+
+        await messages.WaitUntilDirectAsync(cache);
+        var (before, large) = (messages.Batches, new string('x', 1 << 20));
+        await cache.SetAsync("a", large);
+
+        Assert.Equal(large, await cache.GetAsync<string>("a"));
+        Assert.Equal(before, messages.Batches);
+        Assert.Equal(large, await server.Http.GetStringAsync("/cache/a"));
     }
 
     [Fact]

@@ -1,0 +1,108 @@
+using Microsoft.AspNetCore.Connections;
+using Orleans.AdaptiveCache.Protocol;
+using Orleans.Serialization;
+
+namespace Orleans.AdaptiveCache.Direct;
+
+/// <summary>A client's own connection to a silo's gateway, which carries one batch at a time and closes by itself.</summary>
+/// <remarks>
+/// An Orleans call changes threads a dozen times on its way there and back, which takes longer than a nearby network
+/// does. Here the sender writes its batch and reads the reply itself, so there is no queue and no receiving loop.
+/// </remarks>
+internal sealed class DirectConnection
+{
+    /// <summary>A connection that goes this long without a reply, idle or stuck, closes within as long again.</summary>
+    public static readonly TimeSpan Patience = TimeSpan.FromMinutes(1);
+
+    private readonly SocketContext _socket;
+    private readonly ITimer _watchdog;
+    private readonly CancellationTokenRegistration _shutdown;
+    private FrameStream<CacheReply, CacheBatch>? _frames;
+    private bool _isTaken = true;
+    private volatile bool _wasAnswered;
+    private volatile bool _isClosed;
+
+    private DirectConnection(SocketContext socket, TimeProvider time, CancellationToken shutdown)
+    {
+        _socket = socket;
+        _watchdog = time.CreateTimer(_ => AbortIfSilent(), state: null, Patience, Patience);
+        _shutdown = shutdown.UnsafeRegister(_ => Abort(), state: null);
+    }
+
+    public bool IsClosed => _isClosed;
+
+    /// <summary>Connects, shows the ticket, and waits for the silo to accept it.</summary>
+    public static async Task<DirectConnection> OpenAsync(
+        DirectOffer offer, bool polls, ConnectionDelegate middleware, Serializer serializer, TimeProvider time, CancellationToken shutdown)
+    {
+        var connection = new DirectConnection(new SocketContext(), time, shutdown);
+        try
+        {
+            var transport = await connection._socket.OpenAsync(offer.Gateway, polls, middleware).ConfigureAwait(false);
+            await transport.Output.WriteAsync(offer.Ticket, shutdown).ConfigureAwait(false);
+            connection._frames = new(transport, serializer);
+            connection.Accept(await connection._frames.ReadAsync().ConfigureAwait(false));
+            return connection;
+        }
+        catch
+        {
+            connection.Close();
+            throw;
+        }
+    }
+
+    /// <returns>The reply to come; null if the connection is in use or closed.</returns>
+    public Task<CacheReply>? TrySend(CacheBatch batch) => TryTake() ? ExchangeAsync(batch) : null;
+
+    private bool TryTake() => !Interlocked.Exchange(ref _isTaken, true);
+
+    private async Task<CacheReply> ExchangeAsync(CacheBatch batch)
+    {
+        try
+        {
+            await _frames!.WriteAsync(batch).ConfigureAwait(false);
+            return Accept(await _frames.ReadAsync().ConfigureAwait(false));
+        }
+        catch
+        {
+            Close();
+            throw;
+        }
+    }
+
+    private CacheReply Accept(CacheReply? reply)
+    {
+        _wasAnswered = reply is not null ? true : throw new IOException("The silo closed the connection.");
+        Volatile.Write(ref _isTaken, false);
+        return reply;
+    }
+
+    private void AbortIfSilent()
+    {
+        if (!_wasAnswered)
+        {
+            Abort();
+        }
+
+        _wasAnswered = false;
+    }
+
+    // An exchange that is under way fails, and then closes the connection itself.
+    private void Abort()
+    {
+        _socket.Abort();
+        if (TryTake())
+        {
+            Close();
+        }
+    }
+
+    /// <summary>Only for whoever has taken the connection, which then stays taken.</summary>
+    private void Close()
+    {
+        _isClosed = true;
+        _socket.Return();
+        _watchdog.Dispose();
+        _shutdown.Unregister();
+    }
+}

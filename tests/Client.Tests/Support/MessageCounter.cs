@@ -1,0 +1,35 @@
+using Orleans.AdaptiveCache.Protocol;
+
+namespace Orleans.AdaptiveCache.Client.Tests;
+
+/// <summary>Counts what a client sends to the cache as Orleans messages. A direct connection's batches are not among them.</summary>
+internal sealed class MessageCounter : IOutgoingGrainCallFilter
+{
+    private int _batches;
+    private int _offers;
+
+    public int Batches => Volatile.Read(ref _batches);
+
+    /// <summary>How many requests for a direct connection have been answered.</summary>
+    public int Offers => Volatile.Read(ref _offers);
+
+    public async Task Invoke(IOutgoingGrainCallContext context)
+    {
+        Interlocked.Add(ref _batches, context.MethodName == nameof(ICacheEndpoint.ExecuteAsync) ? 1 : 0);
+        try
+        {
+            await context.Invoke();
+        }
+        finally
+        {
+            Interlocked.Add(ref _offers, context.MethodName == nameof(ICacheEndpoint.OfferDirectAsync) ? 1 : 0);
+        }
+    }
+
+    public Task WaitUntilDirectAsync(AdaptiveCacheClient cache) => Eventually.HoldsAsync(async () =>
+    {
+        var before = Batches;
+        await cache.ContainsAsync("probe");
+        return Batches == before;
+    });
+}
