@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Benchmarks;
 
 namespace Orleans.AdaptiveCache.Local.Benchmarks;
@@ -64,6 +65,8 @@ internal sealed class Driver<TKey>
         return hits / (_streams.Length * SpeedBenchmark.OperationsPerThread * (_workload == Workload.ReadWrite ? 0.75 : 1));
     }
 
+    // Compiled by themselves, the loops get the same code in every run. Inlined, it depends on the order in which callers get hot.
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private long Read(ReadOnlySpan<TKey> keys)
     {
         var hits = 0L;
@@ -75,18 +78,24 @@ internal sealed class Driver<TKey>
         return hits;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private long ReadAndWrite(ReadOnlySpan<TKey> keys)
     {
         var hits = 0L;
         for (var i = 0; i < keys.Length; i += 4)
         {
-            hits += Read(keys.Slice(i, 3));
+            foreach (var key in keys.Slice(i, 3))
+            {
+                hits += _cache.TryGet(key) ? 1 : 0;
+            }
+
             _cache.Set(keys[i + 3], _value);
         }
 
         return hits;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private long GetOrSet(ReadOnlySpan<TKey> keys)
     {
         var hits = 0L;

@@ -31,8 +31,9 @@ internal struct AccessClock(bool skipsRepeats)
 
     public uint RoundStart { get; private set; }
 
+    /// <summary>Whether the stamp is from this round and its count is full, in one test: a round starts at a multiple of the step.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static bool IsRepeat(uint stamp, uint roundStart) => (stamp & Saturated) == Saturated && stamp - roundStart < LongestRound;
+    public static bool IsRepeat(uint stamp, uint roundStart) => ((stamp - roundStart) & ~(LongestRound - Step)) == Saturated;
 
     /// <summary>How many recorded accesses ago an entry was stamped, modulo 2^30.</summary>
     public static int AgeOf(uint stamp, uint now) => (int)((now - (stamp & ~Saturated)) / Step);

@@ -30,16 +30,20 @@ internal struct EntryCursor<TKey, TValue>
         var entries = table.Entries;
         while ((uint)(Slot = _next - 1) < (uint)entries.Length)
         {
-            var isIntact = TryCopy(ref entries[Slot], out var entryHash);
-            if (isIntact && entryHash == hash)
+            if (TryCopy(ref entries[Slot], out var entryHash))
             {
-                return true;
+                if (entryHash == hash)
+                {
+                    return true;
+                }
+
+                if (table.BucketIndexOf(entryHash) == table.BucketIndexOf(hash))
+                {
+                    continue;
+                }
             }
 
-            if (!isIntact || !Unsafe.AreSame(ref table.BucketOf(entryHash), ref table.BucketOf(hash)))
-            {
-                _next = Restart(table, hash, Slot);
-            }
+            _next = Restart(table, hash, Slot);
         }
 
         return false;
@@ -90,6 +94,8 @@ internal struct EntryCursor<TKey, TValue>
         Value = entry.Value;
         Stamp = entry.Stamp;
         Volatile.ReadBarrier();
-        return Volatile.Read(ref entry.State) == State && (State & (EntryState.Busy | EntryState.Live)) == EntryState.Live;
+
+        // Unchanged, live and not busy, in one branch.
+        return ((Volatile.Read(ref entry.State) ^ State) | ((State & (EntryState.Busy | EntryState.Live)) ^ EntryState.Live)) == 0;
     }
 }

@@ -47,11 +47,10 @@ internal sealed class EntryTable<TKey, TValue>
 
     /// <summary>One more than the first slot of the chain for a hash; zero for none.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public ref int BucketOf(uint hash)
-    {
-        var buckets = _buckets;
-        return ref buckets[(int)(((ulong)hash * (uint)buckets.Length) >> 32)];
-    }
+    public ref int BucketOf(uint hash) => ref _buckets[BucketIndexOf(hash)];
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public uint BucketIndexOf(uint hash) => (uint)(((ulong)hash * (uint)_buckets.Length) >> 32);
 
     public int WeightOf(int slot) => _weights is null ? 1 : _weights[slot];
 

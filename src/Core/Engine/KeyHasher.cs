@@ -11,12 +11,14 @@ internal readonly struct KeyHasher<TKey>
     private readonly IEqualityComparer<TKey>? _comparer;
     private readonly bool _isPlainString;
     private readonly long _seed;
+    private readonly ShortText.Masks _masks;
 
     public KeyHasher(IEqualityComparer<TKey>? comparer, long seed)
     {
         var isDefault = comparer is null || ReferenceEquals(comparer, EqualityComparer<TKey>.Default);
         _isPlainString = isDefault && typeof(TKey) == typeof(string);
         _seed = seed;
+        _masks = new((ulong)seed);
 
         // For value types the JIT inlines the default comparer, but only where it is named.
         _comparer = !isDefault ? comparer : typeof(TKey).IsValueType ? null : EqualityComparer<TKey>.Default;
@@ -64,7 +66,7 @@ internal readonly struct KeyHasher<TKey>
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private uint HashText(ReadOnlySpan<char> text) =>
-        ShortText.Fits(text.Length) ? new ShortText(text).Hash(text.Length, (ulong)_seed) : (uint)XxHash3.HashToUInt64(MemoryMarshal.AsBytes(text), _seed);
+        ShortText.Fits(text.Length) ? new ShortText(text).Hash(text.Length, _masks) : (uint)XxHash3.HashToUInt64(MemoryMarshal.AsBytes(text), _seed);
 
     // Fibonacci hashing: the table uses the high bits, in which runs of numbers, the commonest keys, never collide.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

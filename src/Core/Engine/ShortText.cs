@@ -1,5 +1,7 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics.X86;
 
 namespace Orleans.AdaptiveCache.Engine;
 
@@ -18,9 +20,11 @@ internal readonly struct ShortText
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ShortText(ReadOnlySpan<char> text)
     {
+        Debug.Assert(Fits(text.Length), "The words would lie outside the text.");
+
         // The middle words lie a third of the way in from each end, which leaves no gap.
-        var last = text.Length - CharsPerWord;
-        var third = (int)((uint)(last + 1) / 3);
+        var last = (uint)(text.Length - CharsPerWord);
+        var third = (last + 1) / 3;
         (_first, _second, _third, _last) = (WordAt(text, 0), WordAt(text, third), WordAt(text, last - third), WordAt(text, last));
     }
 
@@ -30,19 +34,32 @@ internal readonly struct ShortText
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool Matches(ShortText other) => ((_first ^ other._first) | (_second ^ other._second) | (_third ^ other._third) | (_last ^ other._last)) == 0;
 
-    /// <summary>Every word is masked with a form of the seed, so that nobody who lacks it can zero a product.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public uint Hash(int length, ulong seed)
+    public uint Hash(int length, in Masks masks)
     {
-        var front = Fold(_first ^ seed, _second ^ (seed * 0x9E37_79B9_7F4A_7C15));
-        var back = Fold(_third ^ (seed * 0xD6E8_FEB8_6659_FD93), _last ^ (seed * 0xA24B_AED4_963E_E407));
-        return (uint)Fold(front + back + (ulong)length, 0x9FB2_1C65_1E98_DF25);
+        var sum = Fold(_first ^ masks.First, _second ^ masks.Second) + Fold(_third ^ masks.Third, _last ^ masks.Last) + (uint)length;
+        return (uint)((sum * 0x9FB2_1C65_1E98_DF25) >> 32);
     }
 
+    // Unchecked: the constructor reads no word that starts after the last.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static ulong WordAt(ReadOnlySpan<char> text, int start) =>
-        Unsafe.ReadUnaligned<ulong>(ref Unsafe.As<char, byte>(ref MemoryMarshal.GetReference(text.Slice(start, CharsPerWord))));
+    private static ulong WordAt(ReadOnlySpan<char> text, uint start) =>
+        Unsafe.ReadUnaligned<ulong>(ref Unsafe.As<char, byte>(ref Unsafe.Add(ref MemoryMarshal.GetReference(text), start)));
 
+    // On x64, BigMul returns its low half through memory, which is slower than multiplying twice.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static ulong Fold(ulong left, ulong right) => Math.BigMul(left, right, out var low) ^ low;
+    private static ulong Fold(ulong left, ulong right) =>
+        (Bmi2.X64.IsSupported ? Bmi2.X64.MultiplyNoFlags(left, right) : Math.BigMul(left, right, out _)) ^ (left * right);
+
+    /// <summary>A form of the seed for each word, so that nobody who lacks it can zero a product.</summary>
+    public readonly struct Masks(ulong seed)
+    {
+        public ulong First { get; } = seed;
+
+        public ulong Second { get; } = seed * 0x9E37_79B9_7F4A_7C15;
+
+        public ulong Third { get; } = seed * 0xD6E8_FEB8_6659_FD93;
+
+        public ulong Last { get; } = seed * 0xA24B_AED4_963E_E407;
+    }
 }

@@ -54,26 +54,37 @@ internal sealed class StoreReader<TKey, TValue>
     /// <summary>Set by the writer. Most misses are followed by a set, which needs the key's history.</summary>
     public HistoryPrefetcher History { get; set; }
 
-    /// <summary>The common case of <see cref="TryGet(TKey, uint, out TValue, out Reading)"/>, kept small.</summary>
+    /// <summary>Serves the commonest hit, on the first entry of a chain, with few enough values to stay in the caller's registers.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryGet(TKey key, [MaybeNullWhen(false)] out TValue value)
     {
-        var hash = _hasher.Hash(key);
-        if (!TryFind(_table, key, hash, out var entry))
+        // Finding the buffer takes a call, across which nothing should have to be saved.
+        var buffer = Buffers.Current;
+        var (hash, table) = (_hasher.Hash(key), _table);
+        var (slot, entries) = (Volatile.Read(ref table.BucketOf(hash)) - 1, table.Entries);
+        if ((uint)slot >= (uint)entries.Length)
         {
-            RecordMiss(hash);
+            RecordMiss(buffer, hash);
             value = default;
             return false;
         }
 
-        if (entry.Expires)
+        ref var entry = ref entries[slot];
+        var state = Volatile.Read(ref entry.State);
+        if (entry.Hash == hash && (state & (EntryState.Busy | EntryState.Live | EntryState.Expires)) == EntryState.Live)
         {
-            return TryGet(key, hash, out value, out _);
+            var (storedKey, storedValue, stamp) = (entry.Key, entry.Value, entry.Stamp);
+            Volatile.ReadBarrier();
+            if (Volatile.Read(ref entry.State) == state && _hasher.AreEqual(storedKey, key))
+            {
+                value = storedValue;
+                RecordHit(buffer, slot, stamp, hash);
+                return true;
+            }
         }
 
-        RecordHit(entry.Slot, entry.Stamp, hash);
-        value = entry.Value;
-        return true;
+        (var isHit, value) = Search(buffer, key, hash);
+        return isHit;
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
@@ -88,14 +99,14 @@ internal sealed class StoreReader<TKey, TValue>
                 Writer.RemoveIfExpired(key, hash);
             }
 
-            RecordMiss(hash);
+            RecordMiss(Buffers.Current, hash);
             (value, reading) = (default, default);
             return false;
         }
 
         var isMinorRenewal = deadlines.Sliding != 0 && Renew(ref table.Wheel!.DeadlinesOf(entry.Slot).ExpiresAt, ref deadlines, now);
         reading = new Reading(deadlines, now, isMinorRenewal);
-        RecordHit(entry.Slot, entry.Stamp, hash);
+        RecordHit(Buffers.Current, entry.Slot, entry.Stamp, hash);
         value = entry.Value;
         return true;
     }
@@ -112,7 +123,7 @@ internal sealed class StoreReader<TKey, TValue>
             }
         }
 
-        RecordMiss(hash);
+        RecordMiss(Buffers.Current, hash);
         value = default;
         return false;
     }
@@ -173,6 +184,25 @@ internal sealed class StoreReader<TKey, TValue>
         return true;
     }
 
+    // Returns its result in registers: an out parameter would keep the caller's variable in memory.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private (bool IsHit, TValue? Value) Search(ReadBuffer buffer, TKey key, uint hash)
+    {
+        if (!TryFind(_table, key, hash, out var entry))
+        {
+            RecordMiss(buffer, hash);
+            return default;
+        }
+
+        if (entry.Expires)
+        {
+            return (TryGet(key, hash, out var value, out _), value);
+        }
+
+        RecordHit(buffer, entry.Slot, entry.Stamp, hash);
+        return (true, entry.Value);
+    }
+
     /// <returns>Whether the expiry stayed within one step of a grid that is fine compared with the sliding window.</returns>
     private static bool Renew(ref long expiresAt, ref Deadlines read, long now)
     {
@@ -220,26 +250,32 @@ internal sealed class StoreReader<TKey, TValue>
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void RecordHit(int slot, uint stamp, uint hash)
+    private void RecordHit(ReadBuffer buffer, int slot, uint stamp, uint hash)
     {
-        var buffer = Buffers.Current;
-        var hits = ++buffer.Hits;
+        if ((++buffer.Hits & (HitsBetweenCheckIns - 1)) == 0 || !AccessClock.IsRepeat(stamp, RoundStart))
+        {
+            NoteHit(buffer, slot, stamp, hash);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void NoteHit(ReadBuffer buffer, int slot, uint stamp, uint hash)
+    {
         if (!AccessClock.IsRepeat(stamp, RoundStart))
         {
             Record(buffer, Access.Hit(slot, hash));
         }
 
-        if ((hits & (HitsBetweenCheckIns - 1)) == 0)
+        if ((buffer.Hits & (HitsBetweenCheckIns - 1)) == 0)
         {
             Writer.CheckIn(buffer);
         }
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private void RecordMiss(uint hash)
+    private void RecordMiss(ReadBuffer buffer, uint hash)
     {
         History.Prefetch(hash);
-        var buffer = Buffers.Current;
         buffer.Misses++;
         if (hash <= SampleLimit)
         {
@@ -247,7 +283,7 @@ internal sealed class StoreReader<TKey, TValue>
         }
     }
 
-    [MethodImpl(MethodImplOptions.NoInlining)]
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Record(ReadBuffer buffer, Access access)
     {
         History.Prefetch(access.Hash);
