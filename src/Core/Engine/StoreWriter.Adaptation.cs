@@ -39,7 +39,11 @@ internal sealed partial class StoreWriter<TKey, TValue>
         };
     }
 
-    public RaceCounts ReadRaceCounts() => Locked(CountRace);
+    public RaceCounts ReadRaceCounts() => Locked(() =>
+    {
+        _evictor.Shadows?.Flush();
+        return CountRace();
+    });
 
     public AdaptationStatus GetAdaptation() => Locked(() => Selector.GetStatus());
 
@@ -86,18 +90,35 @@ internal sealed partial class StoreWriter<TKey, TValue>
     private void Finish(in Removals<TKey, TValue> removals)
     {
         removals.Report();
-        if (_selector is not null && _evictor.Shadows?.SampledRequests >= _epochEnd)
+        if (_selector is not null && _evictor.Shadows is { } shadows && shadows.SampledRequests >= _epochEnd && TrySealEpoch(shadows))
         {
-            Switch(CloseEpoch);
+            shadows.PlaySealed();
+            Switch(JudgeEpoch);
         }
     }
 
-    private string? CloseEpoch()
+    /// <returns>False if another thread has just done so.</returns>
+    private bool TrySealEpoch(ShadowRace shadows)
+    {
+        lock (_gate)
+        {
+            if (shadows.SampledRequests < _epochEnd)
+            {
+                return false;
+            }
+
+            DrainAll();
+            shadows.Seal();
+            _epochEnd = shadows.SampledRequests + Math.Max(ShortestEpoch, shadows.SampledEntries / EpochsPerShadowCapacity);
+            return true;
+        }
+    }
+
+    private string? JudgeEpoch()
     {
         var counts = CountRace();
         var epoch = counts.Since(_countsAtEpochStart);
         _countsAtEpochStart = counts;
-        _epochEnd = counts.SampledRequests + Math.Max(ShortestEpoch, counts.SampledEntries / EpochsPerShadowCapacity);
         return Selector.Observe(epoch)?.To;
     }
 

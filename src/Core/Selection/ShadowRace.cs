@@ -3,21 +3,25 @@ using Orleans.AdaptiveCache.Expiry;
 
 namespace Orleans.AdaptiveCache.Selection;
 
-/// <summary>Chooses the keys that the shadows see, and feeds them in batches. Not thread-safe.</summary>
+/// <summary>Chooses the keys that the shadows see, and feeds them in batches. All but <see cref="PlaySealed"/> need the store's lock.</summary>
 /// <remarks>
 /// Shadows see only keys whose hash is under a threshold, and their capacity is scaled alike (Waldspurger et al., 2017).
 /// Sampled events are rare, so one at a time they would find the shadows' code and data gone from the processor's caches.
+/// The shadows have a lock of their own, always taken after the store's, so that other threads can write while a batch is played.
 /// </remarks>
 internal sealed class ShadowRace(AdaptationOptions options, int partitionCount, bool runsSizing, CacheClock clock)
 {
     // Smaller shadows distort policies that reserve a percent or so of their capacity for newcomers.
     private const int MinEntriesPerPartition = 128;
     private const double RateTolerance = 1.5;
-    private const int LargestBatch = 512;
+    private const int LargestBatch = 1024;
 
     private readonly ShadowSet _shadows = new(options, runsSizing);
-    private readonly List<Event> _batch = [];
+    private readonly Lock _shadowGate = new();
     private readonly int _targetEntries = Math.Max(options.SampleSize / partitionCount, Math.Min(options.SampleSize, MinEntriesPerPartition));
+    private List<Event> _batch = [];
+    private List<Event> _sealed = [];
+    private long _playedRequests;
     private long _capacity;
     private double _rate = 1;
     private bool _hasExpiringKeys;
@@ -38,11 +42,42 @@ internal sealed class ShadowRace(AdaptationOptions options, int partitionCount, 
     /// <summary>The highest hash that is sampled.</summary>
     public uint Threshold { get; private set; } = uint.MaxValue;
 
+    /// <summary>How many entries a full shadow holds.</summary>
+    public int SampledEntries { get; private set; } = 1;
+
+    /// <summary>Counts what has been played so far.</summary>
     public RaceCounts ReadCounts(long requests, long misses)
     {
-        Flush();
-        var (candidates, sizing) = _shadows.ReadMisses();
-        return new RaceCounts(requests, misses, SampledRequests, candidates, sizing, _shadows.SampledEntries);
+        lock (_shadowGate)
+        {
+            var (candidates, sizing) = _shadows.ReadMisses();
+            return new RaceCounts(requests, misses, _playedRequests, candidates, sizing, SampledEntries);
+        }
+    }
+
+    /// <summary>Sets the events so far aside for <see cref="PlaySealed"/>.</summary>
+    public void Seal()
+    {
+        lock (_shadowGate)
+        {
+            Play(_sealed);
+            (_batch, _sealed) = (_sealed, _batch);
+        }
+    }
+
+    public void PlaySealed()
+    {
+        lock (_shadowGate)
+        {
+            Play(_sealed);
+        }
+    }
+
+    /// <summary>Plays every event so far. Until the next <see cref="Seal"/>, no other thread then touches the shadows.</summary>
+    public void Flush()
+    {
+        Seal();
+        PlaySealed();
     }
 
     public void OnHit(uint hash, int weight)
@@ -83,7 +118,13 @@ internal sealed class ShadowRace(AdaptationOptions options, int partitionCount, 
             _shadows.Resample(Threshold, capacity * rate);
         }
 
-        _shadows.Expect((int)Math.Max(1, Math.Round(entries * _rate)));
+        if ((int)Math.Max(1, Math.Round(entries * _rate)) is var sampled && sampled != SampledEntries)
+        {
+            lock (_shadowGate)
+            {
+                _shadows.Expect(SampledEntries = sampled);
+            }
+        }
     }
 
     public void Verify()
@@ -101,10 +142,11 @@ internal sealed class ShadowRace(AdaptationOptions options, int partitionCount, 
         }
     }
 
-    private void Flush()
+    private void Play(List<Event> events)
     {
-        foreach (var (kind, hash, weight, time) in _batch)
+        foreach (var (kind, hash, weight, time) in events)
         {
+            _playedRequests += kind <= Kind.Miss ? 1 : 0;
             switch (kind)
             {
                 case Kind.Hit:
@@ -122,7 +164,7 @@ internal sealed class ShadowRace(AdaptationOptions options, int partitionCount, 
             }
         }
 
-        _batch.Clear();
+        events.Clear();
     }
 
     private readonly record struct Event(Kind Kind, uint Hash, int Weight = 0, long Time = 0);

@@ -21,6 +21,7 @@ internal sealed class ShadowSet
     private readonly ShadowDirectory _directory = new();
     private readonly Shadow[] _shadows;
     private readonly int _candidateCount;
+    private int _expectedEntries = 1;
     private int _historySize;
     private double _keysPerSample = 1;
 
@@ -38,9 +39,6 @@ internal sealed class ShadowSet
         Shadow Create(string name, double factor, SharedHistory history) =>
             new() { Policy = options.Policies.Create(name, capacity: 1, history, random), Factor = factor, Capacity = 1 };
     }
-
-    /// <summary>How many entries a full shadow holds.</summary>
-    public int SampledEntries { get; private set; } = 1;
 
     public (long[] Candidates, long[] Sizing) ReadMisses()
     {
@@ -98,7 +96,7 @@ internal sealed class ShadowSet
 
     public void Expect(int entries)
     {
-        _history.Expect(SampledEntries = entries);
+        _history.Expect(_expectedEntries = entries);
         FitHistory();
     }
 
@@ -121,7 +119,7 @@ internal sealed class ShadowSet
         _history.SlotCount = _sizingHistory.SlotCount = _directory.SlotCount;
 
         // The slack keeps a drifting mean weight from growing the history again and again.
-        if (Math.Min(_directory.SlotCount, SampledEntries) is var entries && entries > _historySize + (_historySize / 8))
+        if (Math.Min(_directory.SlotCount, _expectedEntries) is var entries && entries > _historySize + (_historySize / 8))
         {
             _history.Grow(_historySize = entries, _directory.Slots.Select(slot => _directory[slot].Hash));
         }
