@@ -22,6 +22,10 @@ internal sealed class DensityTable
     private const double FirstTimerGap = 4;
     private const float BoostPerFrequencyClass = 0.1f;
 
+    // A new cache has seen no key grow old. Expecting much of those ages keeps its oldest keys long enough to find out.
+    private const float ColdStart = 4;
+    private const float UnseenReturnsPerCapacity = 1.5f;
+
     // How many observations each level of prior is worth.
     private const float PriorKeysPerEntry = 0.25f;
     private const float GapClassKeys = 50;
@@ -29,14 +33,17 @@ internal sealed class DensityTable
 
     private static readonly float[] Widths = [.. Enumerable.Range(0, Buckets).Select(bucket => AgeScale.StartOf(bucket + 1) - AgeScale.StartOf(bucket))];
     private static readonly float[] PriorRates = [.. Enumerable.Range(0, KeyProfile.GapClasses * Buckets).Select(cell => PriorRate(cell / Buckets, cell % Buckets))];
-    private static readonly short[] PriorDensities = Compute(new ReuseCounts(), 1, new short[KeyProfile.Classes * Buckets]);
+    private static readonly short[] PriorDensities = Compute(new ReuseCounts(), 1, uptime: ColdStart, new short[KeyProfile.Classes * Buckets]);
 
     private short[] _densities = PriorDensities;
 
     public Lookup Current => new(_densities);
 
-    public void Learn(ReuseCounts counts, float entriesCounted) =>
-        _densities = Compute(counts, entriesCounted, _densities == PriorDensities ? new short[PriorDensities.Length] : _densities);
+    /// <param name="counts">What has been observed.</param>
+    /// <param name="entriesCounted">The share of the cache, in entries, that the counts stand for.</param>
+    /// <param name="uptime">The age of the history, in capacities.</param>
+    public void Learn(ReuseCounts counts, float entriesCounted, float uptime) =>
+        _densities = Compute(counts, entriesCounted, uptime, _densities == PriorDensities ? new short[PriorDensities.Length] : _densities);
 
     private static float PriorRate(int gapClass, int bucket)
     {
@@ -44,12 +51,17 @@ internal sealed class DensityTable
         return (float)(1 - Math.Exp(-returns * Widths[bucket] / Math.Max(gap, AgeScale.MiddleOf(bucket))));
     }
 
-    private static short[] Compute(ReuseCounts counts, float entriesCounted, short[] densities)
+    private static short[] Compute(ReuseCounts counts, float entriesCounted, float uptime, short[] densities)
     {
         Span<float> gapRates = stackalloc float[KeyProfile.GapClasses * Buckets];
         Span<float> boosts = stackalloc float[KeyProfile.FrequencyClasses * Buckets];
         Span<float> rates = stackalloc float[Buckets];
         Pool(counts, entriesCounted * PriorKeysPerEntry, gapRates, boosts);
+        for (var bucket = Buckets - 1; uptime < ColdStart && bucket >= 0 && AgeScale.StartOf(bucket + 1) > uptime; bucket--)
+        {
+            gapRates[bucket] = Math.Max(gapRates[bucket], 1 - MathF.Exp(-UnseenReturnsPerCapacity * Widths[bucket]));
+        }
+
         Rank(gapRates[..Buckets], densities.AsSpan(0, Buckets));
         for (var keyClass = KeyProfile.FrequencyClasses; keyClass < KeyProfile.Classes; keyClass++)
         {

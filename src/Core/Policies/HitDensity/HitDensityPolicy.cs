@@ -30,6 +30,7 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     private int _count;
     private int _hand;
     private int _victim = None;
+    private bool _hasMadeRoom;
     private float _threshold = short.MinValue;
 
     public void Add(PolicyEntry entry) => Append(entry, _history.LatestClass, _history.Now);
@@ -57,7 +58,11 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
 
     public int SelectVictim() => _residents[_victim == None ? _victim = Sweep() : _victim].Slot;
 
-    public void Evict(int slot) => RemoveAt(_victim == None ? _positions[slot] : _victim);
+    public void Evict(int slot)
+    {
+        RemoveAt(_victim == None ? _positions[slot] : _victim);
+        _hasMadeRoom = true;
+    }
 
     public void Remove(int slot) => RemoveAt(_positions[slot]);
 
@@ -96,10 +101,24 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     {
         SlotArray.Ensure(ref _positions, entry.Slot, context);
         SlotArray.Ensure(ref _residents, _count, context);
+        if (!_hasMadeRoom && _count > 1)
+        {
+            ScatterLast(entry.Hash);
+        }
+
         _positions[entry.Slot] = _count;
         _residents[_count] = new Resident { Slot = entry.Slot, LogWeight = LogOf(entry.Weight) };
         Classify(ref _residents[_count++], keyClass, lastUse);
-        _victim = None;
+        (_victim, _hasMadeRoom) = (None, false);
+    }
+
+    // In order of arrival, neighbours would be alike, and the threshold would follow them in place of the whole cache.
+    // Evictions mix the order by themselves.
+    private void ScatterLast(uint randomBits)
+    {
+        var (last, other) = (_count - 1, (int)(((ulong)(randomBits * 0x85EB_CA6B) * (uint)_count) >> 32));
+        (_residents[last], _residents[other]) = (_residents[other], _residents[last]);
+        (_positions[_residents[last].Slot], _positions[_residents[other].Slot]) = (last, other);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -29,6 +29,7 @@ internal sealed class ReuseHistory
     private HistorySet[] _sets = new HistorySet[2];
     private ReuseCounts? _counts;
     private long _accessesLearned;
+    private bool _hasClockWrapped;
     private uint _periodStart;
     private uint _periodEnd;
 
@@ -173,7 +174,11 @@ internal sealed class ReuseHistory
 
         _accessesLearned += Now - _periodStart;
         counts.Close(kept: (float)Math.Exp(-Scale.ToCapacities(Now - _periodStart) / LearningHorizon));
-        Densities.Learn(counts, entriesCounted: (float)Math.Min(Scale.Entries, MaxSetsCounted * Ways / RecordsPerEntry));
+        _hasClockWrapped |= Now < _periodStart;
+        Densities.Learn(
+            counts,
+            entriesCounted: (float)Math.Min(Scale.Entries, MaxSetsCounted * Ways / RecordsPerEntry),
+            uptime: _hasClockWrapped ? float.MaxValue : Scale.ToCapacities(Now));
         StartPeriod();
     }
 
