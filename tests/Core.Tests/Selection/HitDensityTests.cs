@@ -15,6 +15,30 @@ public class HitDensityTests
     }
 
     [Fact]
+    public void From_a_cold_start_it_keeps_its_oldest_keys_for_the_second_lap_of_a_loop()
+    {
+        using var cache = Traffic.CreateCache(2000, options => options.Policy = "hit-density");
+
+        // Short-lived keys between the loop's teach that young keys come back.
+        var first = Traffic.Loop(1500, 1).Zip(Traffic.Pairs(750, distance: 20), (looped, paired) => (long[])[looped, paired]).SelectMany(keys => keys);
+        cache.Play(first.Concat(Traffic.Pairs(1500, distance: 20, first: 2_000_000)));
+
+        Assert.InRange(cache.Play(Traffic.Loop(1500, 1)), 0.5, 1);
+    }
+
+    [Fact]
+    public void Its_first_victims_are_the_worst_of_the_whole_cache_not_of_the_oldest_part()
+    {
+        var options = new AdaptiveCacheOptions<long, long> { Capacity = 11_000, Weigher = (key, _) => key / 1000 == 1 ? 10 : 1, Adaptation = { Policy = "hit-density", Seed = 1 } };
+        using var cache = new AdaptiveCache<long, long>(options);
+
+        cache.Play(Traffic.Loop(2500, 1));
+
+        // Fifty heavy entries make room for all the light ones.
+        Assert.InRange(cache.Keys.Count(key => key / 1000 != 1), 1480, 1500);
+    }
+
+    [Fact]
     public void It_drops_keys_after_their_last_use_which_no_rule_of_recency_or_frequency_does()
     {
         // The keys that await their second use would fit, but LRU gives half its room to keys that have had it.
