@@ -20,8 +20,7 @@ internal sealed class WriteRules(AdaptiveCacheClientOptions settings)
             return AlreadyExpired with { WriteBehind = options.WriteBehind };
         }
 
-        var share = settings.ExpirationJitter == 0 ? 1 : 1 - (settings.ExpirationJitter * Random.Shared.NextDouble());
-        expiration = expiration with { TimeToLive = Shorten(expiration.TimeToLive, share), Sliding = Shorten(expiration.Sliding, share) };
+        expiration = expiration.Shorten(1 - (settings.ExpirationJitter * Random.Shared.NextDouble()));
         return new CacheWriteOptions
         {
             TimeToLive = expiration.TimeToLive,
@@ -30,17 +29,7 @@ internal sealed class WriteRules(AdaptiveCacheClientOptions settings)
             Tags = options.Tags is { Count: > 0 } tags ? tags.ToArray() : null,
             WriteBehind = options.WriteBehind,
             StaleFor = settings.StaleOnFailure ?? TimeSpan.Zero,
-            RefreshWithin = settings.RefreshAhead is { } after && LifetimeOf(expiration) is { Ticks: > 0 } lifetime ? lifetime * (1 - after) : TimeSpan.Zero,
+            RefreshWithin = settings.RefreshAhead is { } after && expiration.GetLimit(settings.TimeProvider) is { Ticks: > 0 } lifetime ? lifetime * (1 - after) : TimeSpan.Zero,
         };
     }
-
-    private static TimeSpan? Shorten(TimeSpan? duration, double share) =>
-        duration is not { } known || known == TimeSpan.MaxValue ? null
-        : share == 1 ? known
-        : new TimeSpan(Math.Max(1, (long)(known.Ticks * share)));
-
-    private TimeSpan? LifetimeOf(in Expiration expiration) =>
-        expiration.ExpiresAt is { } at && at != DateTimeOffset.MaxValue && at - settings.TimeProvider.GetUtcNow() is var untilThen && !(expiration.TimeToLive < untilThen)
-            ? untilThen
-            : expiration.TimeToLive;
 }

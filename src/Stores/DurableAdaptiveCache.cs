@@ -55,18 +55,18 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     {
         ArgumentNullException.ThrowIfNull(key);
         cancellationToken.ThrowIfCancellationRequested();
-        return _tiers.SetAsync(key, value, Describe(value, options.Expiration, Copy(options.Tags)), ModeOf(options.WriteBehind)).WaitAsync(cancellationToken);
+        return _tiers.SetAsync(key, value, Describe(value, options.Expiration, Copy(options.Tags)), _tiers.Pipeline.ModeOf(options.WriteBehind)).WaitAsync(cancellationToken);
     }
 
     /// <summary>Removes a key from both tiers. A load of it that is under way will not be stored.</summary>
     public Task RemoveAsync(string key, CancellationToken cancellationToken = default) =>
-        RemoveAsync(key, ModeOf(null) == StoreWriteMode.WriteBehind, cancellationToken);
+        RemoveAsync(key, _tiers.Pipeline.ModeOf(null) == StoreWriteMode.WriteBehind, cancellationToken);
 
     /// <summary>Removes a key from both tiers, and waits for the store unless <paramref name="writeBehind"/> is set.</summary>
     public Task RemoveAsync(string key, bool writeBehind, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(key);
-        return _tiers.RemoveAsync(key, ModeOf(writeBehind)).WaitAsync(cancellationToken);
+        return _tiers.RemoveAsync(key, _tiers.Pipeline.ModeOf(writeBehind)).WaitAsync(cancellationToken);
     }
 
     /// <summary>Removes every entry with a tag from both tiers, and always waits for the store.</summary>
@@ -99,9 +99,6 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
         string[] copy = tags is null ? [] : [.. tags];
         return Array.IndexOf(copy, null) < 0 ? copy : throw new ArgumentException("A tag cannot be null.", nameof(tags));
     }
-
-    private StoreWriteMode ModeOf(bool? writeBehind) =>
-        writeBehind is { } chosen ? chosen ? StoreWriteMode.WriteBehind : StoreWriteMode.WriteThrough : _tiers.Pipeline.WriteMode;
 
     private bool TryHit(string key, [MaybeNullWhen(false)] out TValue value) =>
         _tiers.HasSlidingEntries ? TryHitAndRenew(key, out value) : _memory.TryGet(key, out value);
@@ -155,7 +152,7 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
         }
 
         // A store that has just failed the read would only keep the caller waiting for a write-through too.
-        var mode = ModeOf(options.WriteBehind);
+        var mode = _tiers.Pipeline.ModeOf(options.WriteBehind);
         var request = new LoadRequest(loader, options.Expiration, Copy(options.Tags), mode, IsCached: !read.Failed || mode == StoreWriteMode.WriteBehind);
         return await _tiers.Loads.GetOrCreateAsync(key, request, LoadAsync, Expiration.After(TimeSpan.Zero), cancellationToken).ConfigureAwait(false);
     }

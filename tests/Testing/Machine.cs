@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
 
@@ -19,6 +20,16 @@ public static class Machine
         using var listener = new TcpListener(IPAddress.Loopback, 0);
         listener.Start();
         return ((IPEndPoint)listener.LocalEndpoint).Port;
+    }
+
+    /// <summary>Kills a process, if there is one, waits for its end and disposes of it.</summary>
+    public static async Task KillAsync(Process? process)
+    {
+        using (process)
+        {
+            process?.Kill();
+            await (process?.WaitForExitAsync() ?? Task.CompletedTask);
+        }
     }
 
     private static string FindRepositoryRoot()

@@ -43,15 +43,7 @@ public sealed class RedisServer : IAsyncDisposable
         await Eventually.HoldsAsync(AnswersAsync);
     }
 
-    public async Task KillAsync()
-    {
-        using var process = Interlocked.Exchange(ref _process, null);
-        if (process is not null)
-        {
-            process.Kill();
-            await process.WaitForExitAsync();
-        }
-    }
+    public Task KillAsync() => Machine.KillAsync(Interlocked.Exchange(ref _process, null));
 
     public async ValueTask DisposeAsync()
     {

@@ -78,15 +78,7 @@ public sealed class ServerProcess(params string[] arguments) : IAsyncDisposable
         kill.WaitForExit();
     }
 
-    public async Task KillAsync()
-    {
-        using var process = Interlocked.Exchange(ref _process, null);
-        if (process is not null)
-        {
-            process.Kill();
-            await process.WaitForExitAsync();
-        }
-    }
+    public Task KillAsync() => Machine.KillAsync(Interlocked.Exchange(ref _process, null));
 
     public async ValueTask DisposeAsync()
     {

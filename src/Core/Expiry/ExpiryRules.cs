@@ -15,15 +15,10 @@ internal sealed class ExpiryRules(CacheClock clock, Expiration fallback, double 
     [MethodImpl(MethodImplOptions.NoInlining)]
     private Deadlines Compute(in Expiration expiration)
     {
-        var share = jitter == 0 ? 1 : 1 - (jitter * NextFraction());
-        var limit = Shorten(expiration.TimeToLive, share);
-        if (expiration.ExpiresAt is { } at && at != DateTimeOffset.MaxValue && at - clock.Provider.GetUtcNow() is var untilThen && !(limit < untilThen))
-        {
-            limit = untilThen;
-        }
-
+        var shortened = expiration.Shorten(jitter == 0 ? 1 : 1 - (jitter * NextFraction()));
+        var limit = shortened.GetLimit(clock.Provider);
         var now = clock.Now;
-        var deadlines = Deadlines.From(new Lifetime(null, Shorten(expiration.Sliding, share), limit), now);
+        var deadlines = Deadlines.From(new Lifetime(null, shortened.Sliding, limit), now);
         if (refreshAhead is { } refreshShare && limit is { } lifetime)
         {
             deadlines.RefreshAt = CacheClock.Add(now, (long)(lifetime.Ticks * refreshShare));
@@ -31,11 +26,6 @@ internal sealed class ExpiryRules(CacheClock clock, Expiration fallback, double 
 
         return deadlines;
     }
-
-    private static TimeSpan? Shorten(TimeSpan? duration, double share) =>
-        duration is not { } known || known == TimeSpan.MaxValue ? null
-        : share == 1 || known <= TimeSpan.Zero ? known
-        : new TimeSpan(Math.Max(1, (long)(known.Ticks * share)));
 
     // Multiples of the golden ratio spread more evenly than random numbers, and need no lock.
     private double NextFraction() => (((ulong)Interlocked.Increment(ref _draws) * 0x9E37_79B9_7F4A_7C15) >> 11) / (double)(1L << 53);

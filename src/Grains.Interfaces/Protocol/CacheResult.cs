@@ -48,6 +48,9 @@ internal readonly record struct CacheResult(ResultStatus Status)
 
     public ValueTask<CacheResult> FinalAsync() => Status == ResultStatus.Pending ? new(Later) : new(this);
 
+    /// <summary>Whether the final status is this one. The wait does not return to the caller's scheduler, which in a grain costs a turn.</summary>
+    public async Task<bool> EndsInAsync(ResultStatus status) => (await FinalAsync().ConfigureAwait(false)).ThrowIfFailure().Status == status;
+
     /// <summary>The exception that stands for a failure.</summary>
     public Exception ToException() => Status == ResultStatus.Invalid
         ? new ArgumentException((string)Detail!)

@@ -1,4 +1,5 @@
 using Orleans.AdaptiveCache.Peers;
+using Orleans.AdaptiveCache.Stores;
 
 namespace Orleans.AdaptiveCache.Partitions;
 
@@ -37,7 +38,8 @@ internal sealed class PartitionMemory : IDisposable
     /// <summary>For whatever does not add entries.</summary>
     public AdaptiveCache<string, CacheEntry> Engine { get; }
 
-    public TagIndex Tags { get; } = new();
+    /// <summary>Of entries, not keys, so that a late notice of an old entry's expiry cannot unlist its successor.</summary>
+    public TagIndex<CacheEntry> Tags { get; } = new();
 
     public long Bytes { get; private set; }
 
@@ -81,14 +83,14 @@ internal sealed class PartitionMemory : IDisposable
         }
 
         Bytes += bytes;
-        Tags.Add(entry);
+        Tags.Add(entry, entry.Tags);
         return true;
     }
 
     /// <summary>Removes an entry, unless another has taken its place.</summary>
     public bool Remove(string key, CacheEntry entry) => Peek(key).Entry == entry && Engine.Remove(key);
 
-    public int RemoveByTag(string tag) => Tags.Find(tag).Count(entry => Remove(entry.Key, entry));
+    public int RemoveByTag(string tag) => Tags.Find(tag).Cast<DetailedEntry>().Count(entry => Remove(entry.Key, entry));
 
     public void Clear()
     {
@@ -127,7 +129,7 @@ internal sealed class PartitionMemory : IDisposable
         lock (_gate)
         {
             Bytes -= entry.Measure(key);
-            Tags.Remove(entry);
+            Tags.Remove(entry, entry.Tags);
             Changed?.Add(key);
             _evictions += cause == RemovalCause.Evicted ? 1 : 0;
             _expirations += cause == RemovalCause.Expired ? 1 : 0;

@@ -45,7 +45,7 @@ internal sealed class PartitionStore(PartitionContext context, Lock gate, StoreP
     /// <summary>Sends on a write that memory has taken; with nothing written, a removal.</summary>
     public CacheResult Write(in CacheOperation operation, in Resident written, in CacheResult result)
     {
-        StoreWriteMode? mode = operation.Options?.WriteBehind switch { true => StoreWriteMode.WriteBehind, false => StoreWriteMode.WriteThrough, null => null };
+        var mode = pipeline.ModeOf(operation.Options?.WriteBehind);
         var write = written.Entry is { } entry
             ? pipeline.SetAsync(operation.Key!, ToStored(entry, written), mode)
             : pipeline.RemoveAsync(operation.Key!, mode);

@@ -87,7 +87,12 @@ internal sealed class CachePartitionGrain(CacheSilo silo, CacheInstruments instr
         }
     }
 
-    private async Task<bool> EndsInAsync(ResultStatus status, CacheOperation operation) => (await RunAsync(operation)).Status == status;
+    private Task<bool> EndsInAsync(ResultStatus status, in CacheOperation operation)
+    {
+        return TryRunHere(in operation, out var result) ? result.EndsInAsync(status) : ElsewhereAsync(status, operation);
+
+        async Task<bool> ElsewhereAsync(ResultStatus status, CacheOperation operation) => (await SendAsync([operation]))[0].Status == status;
+    }
 
     private async Task<CachePage<T>> ReadPageAsync<T>(long cursor, int limit, bool values, Func<CacheItem, T> select)
     {
@@ -95,12 +100,13 @@ internal sealed class CachePartitionGrain(CacheSilo silo, CacheInstruments instr
         return new CachePage<T> { Items = page.Items.Select(select).ToArray(), NextCursor = page.NextCursor };
     }
 
-    private async ValueTask<CacheResult> RunAsync(CacheOperation operation)
+    private async ValueTask<CacheResult> RunAsync(CacheOperation operation) =>
+        TryRunHere(in operation, out var result) ? (await result.FinalAsync()).ThrowIfFailure() : (await SendAsync([operation]))[0];
+
+    private bool TryRunHere(in CacheOperation operation, out CacheResult result)
     {
         Admit(operation);
-        return _connection.TryExecuteLocal(in operation, out var result)
-            ? (await result.FinalAsync()).ThrowIfFailure()
-            : (await SendAsync([operation]))[0];
+        return _connection.TryExecuteLocal(in operation, out result);
     }
 
     private Task<CacheResult[]> RunAsync<T>(IReadOnlyList<T> items, Func<T, CacheOperation> toOperation)

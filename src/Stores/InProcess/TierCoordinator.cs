@@ -5,7 +5,7 @@ namespace Orleans.AdaptiveCache.Stores;
 internal sealed class TierCoordinator<TValue> : IAsyncDisposable
 {
     private readonly Lock _gate = new();
-    private readonly TagIndex _tags = new();
+    private readonly TaggedKeys _tags = new();
     private readonly TimeProvider _time;
 
     // For each key, the latest load or write-through, which alone may put its value in memory when it ends.

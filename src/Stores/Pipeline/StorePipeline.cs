@@ -27,12 +27,14 @@ internal sealed class StorePipeline : IAsyncDisposable
         }
     }
 
-    public StoreWriteMode WriteMode => _context.Options.WriteMode;
-
     /// <summary>Gets whether a later owner has taken over. If so, what this one holds in memory may be stale.</summary>
     public bool IsFenced => _writer.Closed is { IsFenced: true };
 
     public StoreMonitor Monitor => _context.Monitor;
+
+    /// <summary>The mode of a write that makes this choice, or none.</summary>
+    public StoreWriteMode ModeOf(bool? writeBehind) =>
+        writeBehind switch { true => StoreWriteMode.WriteBehind, false => StoreWriteMode.WriteThrough, null => _context.Options.WriteMode };
 
     /// <summary>Reads a key. Never fails: see <see cref="StoreRead.Failed"/>.</summary>
     public Task<StoreRead> ReadAsync(string key)
@@ -83,7 +85,7 @@ internal sealed class StorePipeline : IAsyncDisposable
                 return Task.FromException(refusal);
             }
 
-            var acknowledged = (mode ?? WriteMode) == StoreWriteMode.WriteBehind && _queue.Bytes < _context.Options.MaxPendingBytes;
+            var acknowledged = (mode ?? _context.Options.WriteMode) == StoreWriteMode.WriteBehind && _queue.Bytes < _context.Options.MaxPendingBytes;
             var batch = _queue.Add(key, entry, acknowledged);
             _reader.Overtake(key);
             _writer.ForgetRenewal(key);
