@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Near;
 using Orleans.AdaptiveCache.Protocol;
 
@@ -30,6 +31,7 @@ internal sealed class BriefCalls(CachePipeline pipeline, TimeSpan patience)
     private ValueTask<CacheResult> Limit(ValueTask<CacheResult> call, string key, Action<string, CacheResult>? onLate, CancellationToken cancellationToken) =>
         call.IsCompleted ? call : LimitAsync(call.AsTask(), key, onLate, cancellationToken);
 
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     private async ValueTask<CacheResult> LimitAsync(Task<CacheResult> answer, string key, Action<string, CacheResult>? onLate, CancellationToken cancellationToken)
     {
         await ((Task)answer).WaitAsync(patience, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);

@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Diagnostics;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serialization;
@@ -16,6 +17,7 @@ internal sealed class ClusterLoader(CachePipeline pipeline, ValueCodec codec, Ad
     private readonly ConcurrentDictionary<string, KeyCallers> _callers = new(StringComparer.Ordinal);
     private readonly LoadLeases _leases = new(pipeline, options);
 
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     public async ValueTask<T> GetOrCreateAsync<TState, T>(ClusterLoadRequest<TState, T> request, CancellationToken cancellationToken)
     {
         var callers = KeyCallers.Enter(_callers, request.Key);

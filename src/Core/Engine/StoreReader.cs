@@ -223,6 +223,8 @@ internal sealed class StoreReader<TKey, TValue>
     {
         for (entry = EntryCursor<TKey, TValue>.Start(table, hash); entry.MoveNext(table, hash);)
         {
+            // In a large cache the key and the value are each a wait for memory, and this lets the two overlap.
+            Prefetch.Object(entry.Value);
             if (_hasher.AreEqual(entry.Key, key))
             {
                 return true;
