@@ -3,23 +3,17 @@ using System.Numerics;
 namespace Orleans.AdaptiveCache.Policies.Structures;
 
 /// <summary>The hashes of keys that have left the cache, oldest first, each with its weight and a note for the policy.</summary>
-internal sealed class GhostQueue
+internal sealed class GhostQueue(PolicyContext context)
 {
     // Node 0 is the sentinel of the queue; as a link in a bucket or in the free list it means "none".
+    // Its page comes with the first ghost, because many queues never have one.
     private const int Sentinel = 0;
     private const int MaxGhostsPerBucket = 3;
 
-    private readonly PolicyContext _context;
     private readonly PagedArray<Node> _nodes = new();
     private int[] _buckets = [Sentinel];
     private int _used;
     private int _free;
-
-    public GhostQueue(PolicyContext context)
-    {
-        _context = context;
-        _nodes.Ensure(Sentinel);
-    }
 
     public int Count { get; private set; }
 
@@ -98,6 +92,7 @@ internal sealed class GhostQueue
     public void Verify(long maxWeight)
     {
         var (count, weight) = (0, 0L);
+        _nodes.Ensure(Sentinel);
         for (var index = _nodes[Sentinel].Newer; index != Sentinel; index = _nodes[index].Newer)
         {
             Invariant.Require(_nodes[_nodes[index].Older].Newer == index);
@@ -132,7 +127,7 @@ internal sealed class GhostQueue
     // Ghosts appear once the cache is full, so its size is known and the first rehash is usually the last.
     private void Rehash()
     {
-        _buckets = new int[BitOperations.RoundUpToPowerOf2((uint)Math.Max(Count, _context.SlotCount))];
+        _buckets = new int[BitOperations.RoundUpToPowerOf2((uint)Math.Max(Count, context.SlotCount))];
         for (var index = _nodes[Sentinel].Newer; index != Sentinel; index = _nodes[index].Newer)
         {
             ref var bucket = ref BucketOf(_nodes[index].Hash);
