@@ -74,18 +74,26 @@ internal sealed class EntryTable<TKey, TValue>
     public int Add(TKey key, TValue value, uint hash, int weight, in Deadlines deadlines, uint stamp)
     {
         var occupancy = _occupancy;
-        var slot = occupancy.Free > 0 ? occupancy.Free - 1 : occupancy.SlotsUsed++;
+        var isReused = occupancy.Free > 0;
+        var slot = isReused ? occupancy.Free - 1 : occupancy.SlotsUsed++;
         ref var entry = ref Entries[slot];
-        ref var bucket = ref BucketOf(hash);
+
+        // Older entries tend to be hotter, so newer ones go last. A reused slot must go first: a reader may still stand on it.
+        ref var link = ref BucketOf(hash);
+        while (!isReused && link != 0)
+        {
+            link = ref Entries[link - 1].Next;
+        }
+
         occupancy.Free = entry.Next;
         entry.Key = key;
         entry.Hash = hash;
         entry.Stamp = stamp;
-        entry.Next = bucket;
+        entry.Next = link;
 
         // Linked before it is live: a reader that strays into this slot must not see a key that others still miss.
         entry.State |= EntryState.Busy;
-        Volatile.Write(ref bucket, slot + 1);
+        Volatile.Write(ref link, slot + 1);
         Publish(ref entry, slot, value, weight, deadlines);
         occupancy.Count++;
         return slot;
