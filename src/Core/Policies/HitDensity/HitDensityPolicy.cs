@@ -16,6 +16,9 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     private const int MeanSweep = 10;
     private const int LongestSweep = 4 * MeanSweep;
 
+    // A sweep keeps its lowest density with the step at which it was met in these low bits.
+    private const int StepBits = 6;
+
     // How far one sweep of twice the mean length raises the threshold: about a twelfth of an octave.
     private const float ThresholdStep = (1 << DensityTable.FractionBits) / 12f;
     private const int WeightFractionBits = 3;
@@ -139,39 +142,34 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     {
         var residents = _residents.AsSpan(0, _count);
         var (densities, scale, now, threshold) = (_history.Densities.Current, _history.Scale, _history.Now, (int)_threshold);
-        var (position, hand) = (residents.Length - 1, _hand);
+        var (position, hand, lowest) = (residents.Length - 1, _hand, int.MaxValue / 2);
         for (var steps = 0; steps <= LongestSweep; steps++)
         {
-            if (DensityOf(residents[position], densities, scale, now) < threshold)
+            var density = DensityOf(residents[position], densities, scale, now);
+            if (density < threshold)
             {
                 _hand = hand;
                 _threshold += ThresholdStep / MeanSweep * (steps - MeanSweep);
                 return position;
             }
 
+            lowest = Branchless.Min(lowest, (density << StepBits) + steps);
             position = hand = hand + 1 < residents.Length ? hand + 1 : 0;
         }
 
-        return SettleForLowest();
+        return SettleFor(lowest >> StepBits, lowest & ((1 << StepBits) - 1));
     }
 
     /// <summary>Nothing in reach was under the threshold: takes the worst of those entries, and raises the threshold to it.</summary>
-    private int SettleForLowest()
+    private int SettleFor(int density, int steps)
     {
-        var (densities, scale, now) = (_history.Densities.Current, _history.Scale, _history.Now);
-        var (worst, lowest) = (_count - 1, DensityOf(_residents[_count - 1], densities, scale, now));
-        for (var steps = 0; steps < LongestSweep; steps++)
-        {
-            _hand = _hand + 1 < _count ? _hand + 1 : 0;
-            if (DensityOf(_residents[_hand], densities, scale, now) is var density && density < lowest)
-            {
-                (worst, lowest) = (_hand, density);
-            }
-        }
-
-        _threshold = lowest + 1;
-        return worst;
+        var position = steps == 0 ? _count - 1 : PositionAfter(steps);
+        (_hand, _threshold) = (PositionAfter(LongestSweep), density + 1);
+        return position;
     }
+
+    // Removals can leave the hand past the end, from where its next step is to the first entry.
+    private int PositionAfter(int steps) => (Math.Min(_hand, _count - 1) + steps) % _count;
 
     private struct Resident
     {

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Orleans.AdaptiveCache.Policies.Structures;
 
 namespace Orleans.AdaptiveCache.Policies.HitDensity;
 
@@ -145,14 +146,13 @@ internal sealed class ReuseHistory
             return way;
         }
 
-        // The way rides in the low bits of a running minimum, which is taken by arithmetic: a branch would be unpredictable.
+        // The way rides in the low bits of a running minimum.
         var (scale, now, lowest) = (Scale, Now, short.MaxValue * Ways);
         var densities = Densities.Current;
         var first = (int)(now % 2) * WaysCompared;
         for (var i = first; i < first + WaysCompared; i++)
         {
-            var drop = (densities.Of(set.Profiles[i].Class, scale.BucketOf(now - set.Times[i])) * Ways) + i - lowest;
-            lowest += drop & (drop >> 31);
+            lowest = Branchless.Min(lowest, (densities.Of(set.Profiles[i].Class, scale.BucketOf(now - set.Times[i])) * Ways) + i);
         }
 
         way = lowest & (Ways - 1);
