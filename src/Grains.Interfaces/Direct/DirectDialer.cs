@@ -37,9 +37,14 @@ internal sealed partial class DirectDialer(IServiceProvider services, ILogger<Di
     {
         try
         {
-            return await endpoint.OfferDirectAsync().ConfigureAwait(false) is { } offer && await IsGatewayAsync(offer.Gateway).ConfigureAwait(false)
+            if (await endpoint.OfferDirectAsync().ConfigureAwait(false) is not { } offer)
+            {
+                return null;
+            }
+
+            return await IsGatewayAsync(offer.Gateway).ConfigureAwait(false)
                 ? await DirectConnection.OpenAsync(offer, polls, _middleware!, services.GetRequiredService<Serializer>(), Time, _shutdown.Token).ConfigureAwait(false)
-                : null;
+                : throw new IOException($"Its address {offer.Gateway} is not among this client's gateways.");
         }
         catch (Exception exception)
         {

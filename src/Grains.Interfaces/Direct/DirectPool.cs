@@ -5,12 +5,15 @@ namespace Orleans.AdaptiveCache.Direct;
 /// <summary>Direct connections of one kind to one silo. They open in the background, so no batch ever waits for one.</summary>
 /// <param name="size">The most to keep open.</param>
 /// <param name="dial">Opens one, or returns null. Never throws.</param>
-/// <param name="time">Times the pause after a failure.</param>
+/// <param name="time">Times the pause after a failure, which grows with each one in a row.</param>
 internal sealed class DirectPool(int size, Func<Task<DirectConnection?>> dial, TimeProvider time)
 {
-    public static readonly TimeSpan RedialAfterFailure = TimeSpan.FromSeconds(30);
+    public static readonly TimeSpan FirstPause = TimeSpan.FromSeconds(1);
+
+    private static readonly TimeSpan LongestPause = TimeSpan.FromMinutes(10);
 
     private volatile DirectConnection[] _connections = [];
+    private TimeSpan _pause;
     private bool _isDialing;
 
     /// <returns>The reply to come; null if no connection is free.</returns>
@@ -43,7 +46,8 @@ internal sealed class DirectPool(int size, Func<Task<DirectConnection?>> dial, T
         {
             var added = await dial().ConfigureAwait(false);
             _connections = added is null ? open : [.. open, added];
-            await Task.Delay(added is null ? RedialAfterFailure : TimeSpan.Zero, time).ConfigureAwait(false);
+            _pause = added is null ? new TimeSpan(Math.Clamp(4 * _pause.Ticks, FirstPause.Ticks, LongestPause.Ticks)) : TimeSpan.Zero;
+            await Task.Delay(_pause, time).ConfigureAwait(false);
         }
 
         Volatile.Write(ref _isDialing, false);

@@ -143,7 +143,7 @@ public sealed class DirectConnectionTests
         isAllowed = true;
         await Eventually.HoldsAsync(async () =>
         {
-            cluster.Clock.Advance(DirectPool.RedialAfterFailure);
+            cluster.Clock.Advance(DirectPool.FirstPause);
             return !await cluster.Cache.ContainsAsync("absent") && cluster.Messages.Offers > 1;
         });
         await cluster.Messages.WaitUntilDirectAsync(cluster.Cache);
