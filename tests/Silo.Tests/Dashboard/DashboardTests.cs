@@ -66,6 +66,23 @@ public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Ch
     }
 
     [ChromiumFact]
+    public async Task A_cluster_without_caches_and_a_cache_with_a_fixed_policy_each_say_so()
+    {
+        await using var bare = await LocalApp.StartWithDashboardAsync(_ => { });
+        await using var fixedPolicy = await LocalApp.StartWithDashboardAsync(silo => silo.AddAdaptiveCache(options => options.Adaptation.Policy = "lru"));
+
+        await Expect((await chromium.OpenAsync($"{bare.Urls.Single()}/adaptive-cache")).Locator("#no-caches")).ToBeVisibleAsync();
+
+        var partitions = await fixedPolicy.Services.GetRequiredService<IGrainFactory>().GetCachePartitionsAsync();
+        await partitions.GetPartition("key").GetAsync("key");
+        var page = await chromium.OpenAsync($"{fixedPolicy.Urls.Single()}/adaptive-cache");
+        await Expect(page.Locator("#no-race")).ToBeVisibleAsync();
+        await Expect(page.Locator("#active-policy")).ToHaveTextAsync("lru");
+        Assert.Empty(chromium.Faults);
+        await Task.WhenAll(bare.StopAsync(), fixedPolicy.StopAsync());
+    }
+
+    [ChromiumFact]
     public async Task An_operator_signs_in_and_pins_resizes_and_clears_with_the_operator_key()
     {
         await using var app = await LocalApp.StartWithDashboardAsync(silo => silo.AddAdaptiveCache(), "AdaptiveCache:Http:ApiKey=user", "AdaptiveCache:Http:OperatorKey=boss");
