@@ -188,19 +188,23 @@ internal sealed class StoreReader<TKey, TValue>
     [MethodImpl(MethodImplOptions.NoInlining)]
     private (bool IsHit, TValue? Value) Search(ReadBuffer buffer, TKey key, uint hash)
     {
-        if (!TryFind(_table, key, hash, out var entry))
+        // Where entries can expire, the full lookup is likely to be needed anyway.
+        if (_table is { Wheel: null } table)
         {
-            RecordMiss(buffer, hash);
-            return default;
+            if (!TryFind(table, key, hash, out var entry))
+            {
+                RecordMiss(buffer, hash);
+                return default;
+            }
+
+            if (!entry.Expires)
+            {
+                RecordHit(buffer, entry.Slot, entry.Stamp, hash);
+                return (true, entry.Value);
+            }
         }
 
-        if (entry.Expires)
-        {
-            return (TryGet(key, hash, out var value, out _), value);
-        }
-
-        RecordHit(buffer, entry.Slot, entry.Stamp, hash);
-        return (true, entry.Value);
+        return (TryGet(key, hash, out var value, out _), value);
     }
 
     /// <returns>Whether the expiry stayed within one step of a grid that is fine compared with the sliding window.</returns>

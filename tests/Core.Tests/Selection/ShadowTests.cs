@@ -23,6 +23,22 @@ public class ShadowTests
     }
 
     [Fact]
+    public void Epochs_that_are_played_beside_other_threads_writes_lose_no_event()
+    {
+        const int Threads = 4, KeysPerThread = 20_000;
+        using var cache = Traffic.CreateCache(500);
+
+        var threads = Enumerable.Range(0, Threads)
+            .Select(thread => new Thread(() => cache.Play(Traffic.Loop(KeysPerThread, 1).Select(key => key + (thread * KeysPerThread))))).ToList();
+        threads.ForEach(thread => thread.Start());
+        threads.ForEach(thread => thread.Join());
+
+        var counts = cache.ReadRaceCounts();
+        Assert.All([counts.SampledRequests, .. counts.CandidateMisses], count => Assert.Equal(Threads * KeysPerThread, count));
+        cache.Verify();
+    }
+
+    [Fact]
     public void Keys_that_are_never_set_do_not_fill_the_shadows()
     {
         using var cache = Traffic.CreateCache(10, null, "lru");
