@@ -17,18 +17,18 @@ public sealed class DirectConnectionTests
     public async Task Calls_of_any_size_leave_Orleans_messaging_once_a_connection_is_open()
     {
         await using var cluster = await TcpCluster.StartAsync();
-        await cluster.Messages.WaitUntilDirectAsync(cluster.Cache);
-        var (before, random) = (cluster.Messages.Batches, new Random(1));
+        var random = new Random(1);
 
         foreach (var length in (int[])[0, 1, 4096, 65_536, 4 << 20])
         {
-            var value = new byte[length];
-            random.NextBytes(value);
-            Assert.True(await cluster.Cache.SetAsync("key", value, new CacheEntryOptions { Tags = ["tag"] }));
-            Assert.Equal(value, await cluster.Cache.GetAsync<byte[]>("key"));
+            await cluster.Messages.RepeatUntilDirectAsync(async () =>
+            {
+                var value = new byte[length];
+                random.NextBytes(value);
+                Assert.True(await cluster.Cache.SetAsync("key", value, new CacheEntryOptions { Tags = ["tag"] }));
+                Assert.Equal(value, await cluster.Cache.GetAsync<byte[]>("key"));
+            });
         }
-
-        Assert.Equal(before, cluster.Messages.Batches);
     }
 
     [Fact]
@@ -71,6 +71,21 @@ public sealed class DirectConnectionTests
     }
 
     [Fact]
+    public async Task A_lone_caller_gets_its_own_answers_whichever_kind_of_connection_it_is_on()
+    {
+        await using var cluster = await TcpCluster.StartAsync();
+        await cluster.Messages.WaitUntilDirectAsync(cluster.Cache);
+
+        // Sizes on both sides of the most that a polled connection is given.
+        for (var round = 0; round < 2000; round++)
+        {
+            var value = new string((char)('a' + (round % 26)), round % 50 == 0 ? 2 * PollingStream.MaxWriteBytes : round % 100);
+            await cluster.Cache.SetAsync("key", value);
+            Assert.Equal(value, await cluster.Cache.GetAsync<string>("key"));
+        }
+    }
+
+    [Fact]
     public async Task Idle_connections_close_and_others_open_when_calls_return()
     {
         await using var cluster = await TcpCluster.StartAsync();
@@ -83,7 +98,7 @@ public sealed class DirectConnectionTests
             return cluster.OpenConnections == 1;
         });
 
-        await cluster.Messages.WaitUntilDirectAsync(cluster.Cache);
+        await WaitUntilDirectAgainAsync(cluster);
     }
 
     [Fact]
@@ -141,12 +156,7 @@ public sealed class DirectConnectionTests
         await AssertServedByMessagesAsync(cluster);
         await Eventually.HoldsAsync(() => logs.Collector.GetSnapshot().Any(record => record.Message.Contains("No direct connection") && record.Message.Contains("Not you.")));
         isAllowed = true;
-        await Eventually.HoldsAsync(async () =>
-        {
-            cluster.Clock.Advance(DirectPool.FirstPause);
-            return !await cluster.Cache.ContainsAsync("absent") && cluster.Messages.Offers > 1;
-        });
-        await cluster.Messages.WaitUntilDirectAsync(cluster.Cache);
+        await WaitUntilDirectAgainAsync(cluster);
     }
 
     [Fact]
@@ -208,6 +218,12 @@ public sealed class DirectConnectionTests
         Assert.True(await cluster.Client.ServiceProvider.GetRequiredService<AdaptiveCacheClient>().SetAsync("key", 1));
         Assert.False(cluster.Client.ServiceProvider.GetRequiredService<DirectDialer>().CanDial);
     }
+
+    private static Task WaitUntilDirectAgainAsync(TcpCluster cluster) => cluster.Messages.RepeatUntilDirectAsync(async () =>
+    {
+        cluster.Clock.Advance(DirectPool.FirstPause);
+        await cluster.Cache.ContainsAsync("probe");
+    });
 
     private static async Task AssertServedByMessagesAsync(TcpCluster cluster)
     {

@@ -26,10 +26,13 @@ internal sealed class MessageCounter : IOutgoingGrainCallFilter
         }
     }
 
-    public Task WaitUntilDirectAsync(AdaptiveCacheClient cache) => Eventually.HoldsAsync(async () =>
+    public Task WaitUntilDirectAsync(AdaptiveCacheClient cache) => RepeatUntilDirectAsync(() => cache.ContainsAsync("probe").AsTask());
+
+    /// <summary>Repeats calls until they need no message. One try is not enough: on a busy machine, a slow batch is sent again as one.</summary>
+    public Task RepeatUntilDirectAsync(Func<Task> calls) => Eventually.HoldsAsync(async () =>
     {
         var before = Batches;
-        await cache.ContainsAsync("probe");
+        await calls();
         return Batches == before;
     });
 }

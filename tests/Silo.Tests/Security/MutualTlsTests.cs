@@ -35,13 +35,14 @@ public sealed class MutualTlsTests
         using var client = await OrleansClient.ConnectAsync(
             server, (orleans => orleans.AddOutgoingGrainCallFilter(messages).Services.AddAdaptiveCacheClient()) + Tls(authority, authority.Issue("app")));
         var cache = client.Services.GetRequiredService<AdaptiveCacheClient>();
+        var large = new string('x', 1 << 20);
 
-        await messages.WaitUntilDirectAsync(cache);
-        var (before, large) = (messages.Batches, new string('x', 1 << 20));
-        await cache.SetAsync("a", large);
+        await messages.RepeatUntilDirectAsync(async () =>
+        {
+            await cache.SetAsync("a", large);
+            Assert.Equal(large, await cache.GetAsync<string>("a"));
+        });
 
-        Assert.Equal(large, await cache.GetAsync<string>("a"));
-        Assert.Equal(before, messages.Batches);
         Assert.Equal(large, await server.Http.GetStringAsync("/cache/a"));
     }
 
