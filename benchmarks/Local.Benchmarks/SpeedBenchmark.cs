@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime;
 using BenchmarkDotNet.Attributes;
 
 namespace Orleans.AdaptiveCache.Local.Benchmarks;
@@ -9,7 +10,9 @@ public class SpeedBenchmark
     internal const int OperationsPerThread = 1 << 18;
     internal const string CopiedString = "copied string";
 
-    private static readonly TimeSpan WarmUp = TimeSpan.FromSeconds(0.8);
+    private static readonly TimeSpan QuietJit = TimeSpan.FromSeconds(0.6);
+    private static readonly TimeSpan LongestWarmUp = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan NegligibleCompilation = TimeSpan.FromMilliseconds(5);
 
     private Func<double> _play = () => 0;
 
@@ -37,10 +40,15 @@ public class SpeedBenchmark
             ? new Driver<long>(Cache, Workload, Threads, id => id).Play
             : new Driver<string>(Cache, Workload, Threads, Keys.Text, storesCopies: Key == CopiedString).Play;
 
-        // The JIT optimises by elapsed time, not by iterations.
-        for (var clock = Stopwatch.StartNew(); clock.Elapsed < WarmUp;)
+        // The JIT optimises by elapsed time, not by iterations, and takes seconds over a path with evictions.
+        var (clock, compiled, quietSince) = (Stopwatch.StartNew(), TimeSpan.Zero, TimeSpan.Zero);
+        while (clock.Elapsed - quietSince < QuietJit && clock.Elapsed < LongestWarmUp)
         {
             _play();
+            if (JitInfo.GetCompilationTime() - compiled > NegligibleCompilation)
+            {
+                (compiled, quietSince) = (JitInfo.GetCompilationTime(), clock.Elapsed);
+            }
         }
     }
 

@@ -15,7 +15,7 @@ internal static class SpeedReport
 
     public static void Run(Dictionary<string, double> figures, bool withCopiedKeys)
     {
-        var job = Job.Default.WithInvocationCount(1).WithUnrollFactor(1).WithWarmupCount(0).WithIterationCount(6).WithEvaluateOverhead(false).WithGcForce(false);
+        var job = Job.Default.WithInvocationCount(1).WithUnrollFactor(1).WithWarmupCount(0).WithIterationCount(12).WithEvaluateOverhead(false).WithGcForce(false);
         var config = ManualConfig.CreateEmpty().AddJob(job).AddLogger(new TextLogger(Console.Error)).WithOptions(ConfigOptions.DisableLogFile)
             .WithBuildTimeout(TimeSpan.FromMinutes(5))
             .AddFilter(new SimpleFilter(benchmark => benchmark.Parameters["Key"] is SpeedBenchmark.CopiedString == withCopiedKeys))
