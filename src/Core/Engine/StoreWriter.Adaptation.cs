@@ -13,6 +13,7 @@ internal sealed partial class StoreWriter<TKey, TValue>
     private readonly PolicySelector? _selector;
     private RaceCounts _countsAtEpochStart = new(0, 0, 0, [], [], 0);
     private long _epochEnd = ShortestEpoch;
+    private bool _wasContended;
 
     public string ActivePolicy => _evictor.Host.Name;
 
@@ -90,27 +91,42 @@ internal sealed partial class StoreWriter<TKey, TValue>
     private void Finish(in Removals<TKey, TValue> removals)
     {
         removals.Report();
-        if (_selector is not null && _evictor.Shadows is { } shadows && shadows.SampledRequests >= _epochEnd && TrySealEpoch(shadows))
+        if (_selector is not null && _evictor.Shadows is { } shadows && shadows.SampledRequests >= _epochEnd)
         {
-            shadows.PlaySealed();
-            Switch(JudgeEpoch);
+            EndEpoch(shadows);
         }
     }
 
-    /// <returns>False if another thread has just done so.</returns>
-    private bool TrySealEpoch(ShadowRace shadows)
+    /// <summary>Judges the epoch before this one, and has this one's events played while writes go on.</summary>
+    /// <remarks>Judging one epoch late makes the outcome the same whichever thread plays the events, and whenever.</remarks>
+    private void EndEpoch(ShadowRace shadows)
     {
-        lock (_gate)
+        var (hasEnded, wasContended) = (false, false);
+        Switch(() =>
         {
-            if (shadows.SampledRequests < _epochEnd)
+            // Another thread may just have ended it.
+            hasEnded = shadows.SampledRequests >= _epochEnd;
+            if (!hasEnded)
             {
-                return false;
+                return null;
             }
 
-            DrainAll();
+            shadows.PlaySealed();
+            var choice = JudgeEpoch();
             shadows.Seal();
             _epochEnd = shadows.SampledRequests + Math.Max(ShortestEpoch, shadows.SampledEntries / EpochsPerShadowCapacity);
-            return true;
+            (wasContended, _wasContended) = (_wasContended, false);
+            return choice;
+        });
+
+        // A thread that would only wait for the lock may as well do the work, and a short epoch is not worth waking another for.
+        if (hasEnded && (wasContended || !shadows.IsSparse))
+        {
+            shadows.PlaySealed();
+        }
+        else if (hasEnded)
+        {
+            _ = Task.Run(shadows.PlaySealed);
         }
     }
 

@@ -65,7 +65,7 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
     {
         var removals = new Removals<TKey, TValue>(Listener);
         SetResult result;
-        _gate.EnterPolitely();
+        EnterGate();
         try
         {
             result = Store(write, Locate(write.Key, write.Hash, ref removals), ref removals);
@@ -86,7 +86,7 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
     {
         var removals = new Removals<TKey, TValue>(Listener);
         bool exists;
-        _gate.EnterPolitely();
+        EnterGate();
         try
         {
             var slot = Locate(write.Key, write.Hash, ref removals);
@@ -184,6 +184,15 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
 
         removals.Report();
         return evicted;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void EnterGate()
+    {
+        if (_gate.EnterPolitely())
+        {
+            _wasContended = true;
+        }
     }
 
     /// <summary>Brings the policy up to date, as every write must, and finds the slot of a key.</summary>

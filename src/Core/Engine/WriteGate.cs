@@ -15,13 +15,17 @@ internal static class WriteGate
     private const int SpinsBetweenAttempts = 600;
 
     /// <summary>The caller must exit the lock.</summary>
+    /// <returns>Whether it had to wait.</returns>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static void EnterPolitely(this Lock gate)
+    public static bool EnterPolitely(this Lock gate)
     {
-        if (!gate.TryEnter())
+        if (gate.TryEnter())
         {
-            Wait(gate);
+            return false;
         }
+
+        Wait(gate);
+        return true;
     }
 
     private static void Wait(Lock gate)

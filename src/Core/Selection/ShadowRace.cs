@@ -42,6 +42,9 @@ internal sealed class ShadowRace(AdaptationOptions options, int partitionCount, 
     /// <summary>The highest hash that is sampled.</summary>
     public uint Threshold { get; private set; } = uint.MaxValue;
 
+    /// <summary>Whether the shadows see at most a quarter of the keys, so that they keep up with the store on another core.</summary>
+    public bool IsSparse => _rate <= 0.25;
+
     /// <summary>How many entries a full shadow holds.</summary>
     public int SampledEntries { get; private set; } = 1;
 
@@ -122,6 +125,7 @@ internal sealed class ShadowRace(AdaptationOptions options, int partitionCount, 
         {
             lock (_shadowGate)
             {
+                Play(_sealed);
                 _shadows.Expect(SampledEntries = sampled);
             }
         }

@@ -39,6 +39,20 @@ public class ShadowTests
     }
 
     [Fact]
+    public void A_seeded_cache_whose_epochs_are_played_on_the_thread_pool_repeats_itself_exactly()
+    {
+        long[] keys = [.. Traffic.Loop(1500, 10), .. Traffic.Pairs(20_000, 200), .. Traffic.Loop(1500, 20)];
+
+        var runs = Enumerable.Range(0, 4).Select(_ =>
+        {
+            using var cache = Traffic.CreateCache(1000, options => options.SampleSize = 128);
+            return (HitRate: cache.Play(keys), Switches: string.Join(' ', cache.GetAdaptation().RecentSwitches.Select(change => (change.Requests, change.To))));
+        }).ToList();
+
+        Assert.NotEmpty(Assert.Single(runs.Distinct()).Switches);
+    }
+
+    [Fact]
     public void Keys_that_are_never_set_do_not_fill_the_shadows()
     {
         using var cache = Traffic.CreateCache(10, null, "lru");
