@@ -14,7 +14,7 @@ public enum Contender
     MemoryCache,
 }
 
-/// <summary>The two operations that are timed. Each case runs in a process of its own, where the JIT sees one implementation and inlines it.</summary>
+/// <summary>The two operations that are timed. Each case runs in its own copy of this code, where the JIT sees one implementation and inlines it.</summary>
 internal interface ICache<in TKey>
 {
     bool TryGet(TKey key);

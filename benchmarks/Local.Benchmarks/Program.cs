@@ -17,7 +17,7 @@ if (args.Except(sections.Keys).Any())
     return 2;
 }
 
-// BenchmarkDotNet looks for the project below the current folder, and leaves its files there.
+// BenchmarkDotNet leaves its files in the current folder.
 Directory.SetCurrentDirectory(Path.Combine(AppContext.BaseDirectory, "..", "..", ".."));
 foreach (var section in args.Length > 0 ? args : [.. sections.Keys.Except(["copies"])])
 {

@@ -1,61 +1,60 @@
-using System.Diagnostics;
-using System.Runtime;
 using BenchmarkDotNet.Attributes;
 
 namespace Orleans.AdaptiveCache.Local.Benchmarks;
 
 /// <summary>The time of one operation as each thread sees it.</summary>
+/// <remarks>A shared machine changes speed every few seconds, so the caches of one row stay alive and take turns for many short rounds.</remarks>
 public class SpeedBenchmark
 {
     internal const int OperationsPerThread = 1 << 18;
     internal const string CopiedString = "copied string";
 
-    private static readonly TimeSpan QuietJit = TimeSpan.FromSeconds(0.6);
-    private static readonly TimeSpan LongestWarmUp = TimeSpan.FromSeconds(5);
-    private static readonly TimeSpan NegligibleCompilation = TimeSpan.FromMilliseconds(5);
+    private const int RoundCount = 11;
+
+    private static readonly Dictionary<Contender, Func<double>> Running = [];
+    private static Row _runningRow;
 
     private Func<double> _play = () => 0;
+    private double _hitRate;
 
-    /// <summary>Every case runs twice, minutes apart, because a shared machine has slow spells.</summary>
-    [Params(1, 2, Priority = -1)]
-    public int Pass { get; set; }
+    public static IEnumerable<int> Rounds => Enumerable.Range(1, RoundCount);
 
-    [ParamsAllValues(Priority = 0)]
+    [ParamsAllValues]
     public Workload Workload { get; set; }
 
     /// <summary>With <see cref="CopiedString"/>, a key is looked up by an equal string, not by the very object that was stored.</summary>
-    [Params("string", "long", CopiedString, Priority = 1)]
+    [Params("string", "long", CopiedString)]
     public string Key { get; set; } = "";
 
-    [Params(1, 2, Priority = 2)]
+    [Params(1, 2)]
     public int Threads { get; set; }
 
-    [ParamsAllValues(Priority = 3)]
+    [ParamsSource(nameof(Rounds))]
+    public int Round { get; set; }
+
+    [ParamsAllValues]
     public Contender Cache { get; set; }
+
+    internal static Dictionary<(Row Row, Contender Cache), double> HitRates { get; } = [];
 
     [GlobalSetup]
     public void Setup()
     {
-        _play = Key == "long"
-            ? new Driver<long>(Cache, Workload, Threads, id => id).Play
-            : new Driver<string>(Cache, Workload, Threads, Keys.Text, storesCopies: Key == CopiedString).Play;
-
-        // The JIT optimises by elapsed time, not by iterations, and takes seconds over a path with evictions.
-        var (clock, compiled, quietSince) = (Stopwatch.StartNew(), TimeSpan.Zero, TimeSpan.Zero);
-        while (clock.Elapsed - quietSince < QuietJit && clock.Elapsed < LongestWarmUp)
+        if (new Row(Workload, Key, Threads) is var row && row != _runningRow)
         {
-            _play();
-            if (JitInfo.GetCompilationTime() - compiled > NegligibleCompilation)
-            {
-                (compiled, quietSince) = (JitInfo.GetCompilationTime(), clock.Elapsed);
-            }
+            _runningRow = row;
+            Running.Clear();
+            GC.Collect();
         }
+
+        _play = Running.TryGetValue(Cache, out var play) ? play : Running[Cache] = IsolatedCase.Start(Cache, Workload, Key, Threads);
     }
 
     [Benchmark(OperationsPerInvoke = OperationsPerThread)]
-    public double Play() => _play();
+    public double Play() => _hitRate = _play();
 
-    /// <summary>Reports from the process that was timed, whose output the host reads.</summary>
     [GlobalCleanup]
-    public void ReportHitRate() => Console.WriteLine($"{SpeedReport.HitRatePrefix}{_play():R}");
+    public void KeepHitRate() => HitRates[(_runningRow, Cache)] = _hitRate;
+
+    internal readonly record struct Row(Workload Workload, string Key, int Threads);
 }

@@ -1,37 +1,38 @@
-using System.Globalization;
+using System.Collections.Immutable;
 using BenchmarkDotNet.Configs;
 using BenchmarkDotNet.Filters;
 using BenchmarkDotNet.Jobs;
 using BenchmarkDotNet.Loggers;
+using BenchmarkDotNet.Order;
 using BenchmarkDotNet.Reports;
 using BenchmarkDotNet.Running;
+using BenchmarkDotNet.Toolchains.InProcess.NoEmit;
 
 namespace Orleans.AdaptiveCache.Local.Benchmarks;
 
-/// <summary>Runs <see cref="SpeedBenchmark"/> and prints each cache's best time beside its hit rate.</summary>
+/// <summary>Runs <see cref="SpeedBenchmark"/> and prints each cache's median time beside its hit rate. Ratios compare times of the same round.</summary>
 internal static class SpeedReport
 {
-    public const string HitRatePrefix = "hit rate ";
-
     public static void Run(Dictionary<string, double> figures, bool withCopiedKeys)
     {
-        var job = Job.Default.WithInvocationCount(1).WithUnrollFactor(1).WithWarmupCount(0).WithIterationCount(12).WithEvaluateOverhead(false).WithGcForce(false);
+        var job = Job.Default.WithToolchain(InProcessNoEmitToolchain.Instance)
+            .WithInvocationCount(1).WithUnrollFactor(1).WithWarmupCount(0).WithIterationCount(2).WithEvaluateOverhead(false).WithGcForce(false);
         var config = ManualConfig.CreateEmpty().AddJob(job).AddLogger(new TextLogger(Console.Error)).WithOptions(ConfigOptions.DisableLogFile)
-            .WithBuildTimeout(TimeSpan.FromMinutes(5))
+            .WithOrderer(new RoundByRound())
             .AddFilter(new SimpleFilter(benchmark => benchmark.Parameters["Key"] is SpeedBenchmark.CopiedString == withCopiedKeys))
 
             // A dictionary never evicts, so it has no place in the miss-heavy stream.
             .AddFilter(new SimpleFilter(benchmark => benchmark.Parameters["Workload"] is not Workload.MissHeavy || benchmark.Parameters["Cache"] is not Contender.ConcurrentDictionary));
-        var rows = BenchmarkRunner.Run<SpeedBenchmark>(config).Reports
-            .GroupBy(report => (Workload: Parameter<Workload>(report, "Workload"), Key: Parameter<string>(report, "Key"), Threads: Parameter<int>(report, "Threads")))
-            .ToDictionary(row => row.Key, row => row.GroupBy(report => Parameter<Contender>(report, "Cache"), Measure).ToDictionary(passes => passes.Key, passes => passes.Min()));
+        var rows = BenchmarkRunner.Run<SpeedBenchmark>(config).Reports.OrderBy(report => Parameter<int>(report.BenchmarkCase, "Round"))
+            .GroupBy(report => RowOf(report.BenchmarkCase))
+            .ToDictionary(row => row.Key, row => row.ToLookup(report => Parameter<Contender>(report.BenchmarkCase, "Cache"), Nanoseconds));
 
         var contenders = Enum.GetValues<Contender>();
         Console.WriteLine($"\n| Workload | Key | Threads | {string.Join(" | ", contenders)} |\n|---|---|---|{string.Concat(contenders.Select(_ => "---|"))}");
-        foreach (var ((workload, key, threads), row) in rows)
+        foreach (var (row, times) in rows)
         {
-            var cells = contenders.Select(contender => row.TryGetValue(contender, out var cell) ? $"{cell.Nanoseconds:F0} ns ({cell.HitRate:P1})" : "");
-            Console.WriteLine($"| {workload} | {key} | {threads} | {string.Join(" | ", cells).Replace(" %", "%", StringComparison.Ordinal)} |");
+            var cells = contenders.Select(cache => times.Contains(cache) ? $"{Median(times[cache]):F0} ns ({100 * SpeedBenchmark.HitRates[(row, cache)]:F1}%)" : "");
+            Console.WriteLine($"| {row.Workload} | {row.Key} | {row.Threads} | {string.Join(" | ", cells)} |");
         }
 
         figures["hitVsConcurrentLfu"] = WorstRatio(Workload.Hits, Contender.ConcurrentLfu);
@@ -40,16 +41,24 @@ internal static class SpeedReport
         figures["hitVsConcurrentDictionary"] = WorstRatio(Workload.Hits, Contender.ConcurrentDictionary);
         figures["missVsConcurrentLfu"] = WorstRatio(Workload.MissHeavy, Contender.ConcurrentLfu);
 
-        double WorstRatio(Workload workload, Contender peer) =>
-            rows.Where(row => row.Key.Workload == workload).Max(row => row.Value[Contender.AdaptiveCache].Nanoseconds / row.Value[peer].Nanoseconds);
+        double WorstRatio(Workload workload, Contender peer) => rows.Where(row => row.Key.Workload == workload)
+            .Max(row => Median(row.Value[Contender.AdaptiveCache].Zip(row.Value[peer], (ours, theirs) => ours / theirs)));
     }
 
-    private static T Parameter<T>(BenchmarkReport report, string name) => (T)report.BenchmarkCase.Parameters[name];
+    private static T Parameter<T>(BenchmarkCase benchmark, string name) => (T)benchmark.Parameters[name];
 
-    private static (double Nanoseconds, double HitRate) Measure(BenchmarkReport report)
+    private static SpeedBenchmark.Row RowOf(BenchmarkCase benchmark) =>
+        new(Parameter<Workload>(benchmark, "Workload"), Parameter<string>(benchmark, "Key"), Parameter<int>(benchmark, "Threads"));
+
+    // The first of a round's iterations also brings the case back into the processor's caches.
+    private static double Nanoseconds(BenchmarkReport report) =>
+        report.ResultStatistics?.Min ?? throw new InvalidOperationException($"{report.BenchmarkCase.DisplayInfo} did not run.");
+
+    private static double Median(IEnumerable<double> values) => values.Order().ElementAt(values.Count() / 2);
+
+    private sealed class RoundByRound : DefaultOrderer
     {
-        var best = report.ResultStatistics?.Min ?? throw new InvalidOperationException($"{report.BenchmarkCase.DisplayInfo} did not run.");
-        var line = report.ExecuteResults.SelectMany(result => result.StandardOutput).Single(line => line.StartsWith(HitRatePrefix, StringComparison.Ordinal));
-        return (best, double.Parse(line[HitRatePrefix.Length..], CultureInfo.InvariantCulture));
+        public override IEnumerable<BenchmarkCase> GetExecutionOrder(ImmutableArray<BenchmarkCase> benchmarkCases, IEnumerable<BenchmarkLogicalGroupRule>? order = null) =>
+            benchmarkCases.OrderBy(benchmark => RowOf(benchmark).ToString(), StringComparer.Ordinal).ThenBy(benchmark => Parameter<int>(benchmark, "Round"));
     }
 }
