@@ -180,9 +180,14 @@ internal sealed class PolicySelector
         return chances;
     }
 
-    private string Explain(int chosen, int active) => string.Create(
-        CultureInfo.InvariantCulture,
-        $"{_candidates[chosen]} would have hit {100 * HitRateOf(chosen):F1}% of recent requests, against {100 * HitRateOf(active):F1}% for {_candidates[active]}.");
+    // After a change of traffic, a lead can pay for a switch before it shows in the mean of the recent requests.
+    private string Explain(int chosen, int active)
+    {
+        var (name, rate, rival, rivalRate) = (_candidates[chosen], 100 * HitRateOf(chosen), _candidates[active], 100 * HitRateOf(active));
+        return rate <= rivalRate && _state.Leads[chosen] > 0
+            ? string.Create(CultureInfo.InvariantCulture, $"{name} has just pulled ahead of {rival}. Over a longer stretch they would have hit {rate:F1}% and {rivalRate:F1}%.")
+            : string.Create(CultureInfo.InvariantCulture, $"{name} would have hit {rate:F1}% of recent requests, against {rivalRate:F1}% for {rival}.");
+    }
 
     private PolicySwitch? LeaveUnlistedPolicy(string reason)
     {

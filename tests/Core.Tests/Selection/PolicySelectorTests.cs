@@ -36,6 +36,16 @@ public class PolicySelectorTests
     }
 
     [Fact]
+    public void A_switch_that_the_recent_mean_does_not_yet_bear_out_gives_its_lead_as_the_reason()
+    {
+        var options = new AdaptationOptions { Candidates = { "lru", "arc" }, BanditFactory = _ => new FollowAnyLead() };
+        var selector = new PolicySelector(options, isWeighted: false, TimeProvider.System);
+        selector.Observe(Epoch(20_000, 5_000, 10_000));
+
+        Assert.StartsWith("arc has just pulled ahead of lru.", selector.Observe(Epoch(1000, 1000, 0)).Reason);
+    }
+
+    [Fact]
     public void Evidence_fades_by_requests_however_they_are_cut_into_epochs()
     {
         var (whole, cut) = (Create("lru", "arc"), Create("lru", "arc"));
@@ -96,4 +106,9 @@ public class PolicySelectorTests
     }
 
     private static RaceCounts Epoch(long requests, params long[] misses) => new(requests, misses[0], requests, misses, [0, 0, 0, 0], SampledEntries: 1000);
+
+    private sealed class FollowAnyLead : IPolicyBandit
+    {
+        public int Choose(ReadOnlySpan<CandidateEvidence> evidence, int active) => evidence[1].Lead > 0 ? 1 : active;
+    }
 }
