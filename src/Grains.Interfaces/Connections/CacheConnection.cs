@@ -23,7 +23,7 @@ internal sealed class CacheConnection
     /// <summary>Connects through the Orleans client or silo of a host.</summary>
     public CacheConnection(string cacheName, IServiceProvider services)
         : this(cacheName, services.GetRequiredService<IGrainFactory>(), services.GetKeyedService<ILocalCache>(cacheName)) =>
-        _dialer = services.GetService<DirectDialer>();
+        _dialer ??= services.GetService<DirectDialer>();
 
     public CacheConnection(string cacheName, IGrainFactory grains, ILocalCache? local = null)
     {

@@ -14,7 +14,7 @@ internal sealed class PollingStream(Socket socket) : NetworkStream(socket)
     /// <summary>Writes up to this size fit an idle socket's buffer, so they do not block.</summary>
     public const int MaxWriteBytes = 4 << 10;
 
-    // Then it blocks, and only then does it give the thread back.
+    // A read spins, then blocks, and only after both gives its thread back.
     private static readonly TimeSpan LongestSpin = TimeSpan.FromMicroseconds(100);
     private static readonly TimeSpan LongestBlock = TimeSpan.FromMilliseconds(1);
 
