@@ -24,7 +24,7 @@ internal readonly record struct Resident(CacheEntry? Entry, Lifetime Lifetime)
             return new Resident(new CacheEntry(write.Value!, version), default);
         }
 
-        var limit = Earlier(OrNever(options.TimeToLive), options.ExpiresAt is { } at && at != DateTimeOffset.MaxValue ? at - time.GetUtcNow() : null);
+        var limit = new Expiration { TimeToLive = OrNever(options.TimeToLive), ExpiresAt = options.ExpiresAt }.GetLimit(time);
         if (limit <= TimeSpan.Zero)
         {
             return default;

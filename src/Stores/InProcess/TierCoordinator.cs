@@ -69,7 +69,7 @@ internal sealed class TierCoordinator<TValue> : IAsyncDisposable
         }
     }
 
-    public Task SetAsync(string key, TValue value, StoredEntry entry, StoreWriteMode? mode)
+    public Task SetAsync(string key, TValue value, StoredEntry entry, StoreWriteMode mode)
     {
         lock (_gate)
         {
@@ -78,7 +78,7 @@ internal sealed class TierCoordinator<TValue> : IAsyncDisposable
         }
     }
 
-    public Task RemoveAsync(string key, StoreWriteMode? mode)
+    public Task RemoveAsync(string key, StoreWriteMode mode)
     {
         lock (_gate)
         {
@@ -121,7 +121,7 @@ internal sealed class TierCoordinator<TValue> : IAsyncDisposable
         }
     }
 
-    private Task WriteAsync(string key, TValue value, StoredEntry entry, StoreWriteMode? mode)
+    private Task WriteAsync(string key, TValue value, StoredEntry entry, StoreWriteMode mode)
     {
         var write = Pipeline.SetAsync(key, entry, mode);
         return SettleAsync(key, _claims[key] = new Claim(entry.Tags, isWrite: true), write, value, entry);

@@ -85,7 +85,7 @@ internal sealed class StorePipeline : IAsyncDisposable
                 return Task.FromException(refusal);
             }
 
-            var acknowledged = (mode ?? _context.Options.WriteMode) == StoreWriteMode.WriteBehind && _queue.Bytes < _context.Options.MaxPendingBytes;
+            var acknowledged = (mode ?? ModeOf(writeBehind: null)) == StoreWriteMode.WriteBehind && _queue.Bytes < _context.Options.MaxPendingBytes;
             var batch = _queue.Add(key, entry, acknowledged);
             _reader.Overtake(key);
             _writer.ForgetRenewal(key);
