@@ -12,7 +12,8 @@ public sealed class MembershipTests
     [Fact]
     public async Task Replacing_every_silo_under_load_loses_no_entry_and_no_write_and_fails_no_call()
     {
-        await using var cluster = await CacheCluster.StartAsync(2, TwelvePartitions);
+        var gateways = new GatewayList();
+        await using var cluster = await CacheCluster.StartAsync(2, TwelvePartitions, gateways.AddTo);
         var (connection, idle, coordinator) = (cluster.Connect(), cluster.Connect(), cluster.Grains.GetCacheCoordinator());
         await idle.FillAsync(Keys);
         await coordinator.PinAsync("arc");
@@ -25,6 +26,7 @@ public sealed class MembershipTests
             await cluster.AddSiloAsync();
             await cluster.SettleAsync();
             Assert.All(cluster.HostsOf(), host => Assert.Equal(4, host.Partitions.Held.Count()));
+            await gateways.SetAsync(cluster.Silos);
             await cluster.StopAsync(old);
         }
 
@@ -35,6 +37,23 @@ public sealed class MembershipTests
         var statistics = await coordinator.GetStatisticsAsync();
         Assert.Equal("arc", statistics.PinnedPolicy);
         Assert.Equal(Enumerable.Repeat("arc", 12), statistics.Partitions.Select(partition => partition.ActivePolicy));
+    }
+
+    [Fact]
+    public async Task A_client_that_has_lost_its_connection_to_a_silo_reaches_it_through_another()
+    {
+        var gateways = new GatewayList();
+        await using var cluster = await CacheCluster.StartAsync(2, TwelvePartitions, gateways.AddTo);
+        var (connection, lost) = (cluster.Connect(), cluster.Silos[0]);
+        await connection.FillAsync(Keys);
+        var key = Shorthand.Keys(100, "new").First(key => CacheCluster.HostOn(lost).Partitions[CachePartitionMap.IndexOf(key, 12)] is not null);
+
+        await gateways.SetAsync(cluster.Silos[1]);
+
+        // Orleans keeps the silo's replies for a minute, in case the client comes back.
+        var results = await connection.ExecuteAsync(
+            [CacheOperation.GetOrLease(key, TimeSpan.FromHours(1), null), CacheOperation.WaitForLoad(key), CacheOperation.TryAdd(key, [])], TimeSpan.FromSeconds(45));
+        Assert.Equal([ResultStatus.Leased, ResultStatus.Done, ResultStatus.Stored], results.Select(result => result.Status));
     }
 
     [Fact]

@@ -7,7 +7,11 @@ namespace Orleans.AdaptiveCache.Connections;
 /// Delivers batches to one silo exactly once: a batch is sent again until it is answered, and the silo remembers its reply
 /// until the sender's floor passes it (Lee et al., "Implementing Linearizability at Large Scale and Low Latency", SOSP 2015).
 /// </summary>
-/// <remarks>The first attempt takes a direct connection if one is free. Every other is an Orleans message, which any gateway can forward.</remarks>
+/// <remarks>
+/// The first attempt takes a direct connection if one is free, and every other is an Orleans message. After a silence, another
+/// silo relays it: once a client's connection to a gateway has closed, Orleans holds back that silo's replies to the client
+/// for a minute or more, whichever gateway brought the call.
+/// </remarks>
 internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, LayoutSource layouts, DirectDialer? dialer)
 {
     /// <summary>A silo that has just served something is taken to be there for this long. One that leaves stays longer than that.</summary>
@@ -25,6 +29,8 @@ internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, Layout
     private readonly HashSet<long> _open = [];
     private long _next;
     private long _floor;
+
+    private delegate Task<CacheReply> Sender<in T>(ICacheEndpoint endpoint, T message, SiloAddress? relayTo);
 
     public Deadline TrustedUntil { get; set; }
 
@@ -51,18 +57,19 @@ internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, Layout
 
     /// <summary>Returns null if the deadline passed or the silo left the cluster without an answer.</summary>
     public ValueTask<CacheReply?> ExecuteAsync(CacheBatch batch, Deadline deadline, bool mayPoll = false) =>
-        CallAsync(static (endpoint, batch) => endpoint.ExecuteAsync(batch).AsTask(), batch, deadline, sent: _direct?.TrySend(batch, mayPoll));
+        CallAsync(static (endpoint, batch, relayTo) => endpoint.ExecuteAsync(batch, relayTo).AsTask(), batch, deadline, sent: _direct?.TrySend(batch, mayPoll));
 
     /// <inheritdoc cref="ExecuteAsync"/>
     public ValueTask<CacheReply?> CollectAsync(BatchId batch, Deadline deadline) =>
-        CallAsync(static (endpoint, batch) => endpoint.CollectAsync(batch), batch, deadline, sent: null);
+        CallAsync(static (endpoint, batch, relayTo) => endpoint.CollectAsync(batch, relayTo), batch, deadline, sent: null);
 
-    private async ValueTask<CacheReply?> CallAsync<T>(Func<ICacheEndpoint, T, Task<CacheReply>> send, T message, Deadline deadline, Task<CacheReply>? sent)
+    private async ValueTask<CacheReply?> CallAsync<T>(Sender<T> send, T message, Deadline deadline, Task<CacheReply>? sent)
     {
         Task<CacheReply>? earlier = null;
+        SiloAddress? relay = null;
         do
         {
-            var call = (earlier is null ? sent : null) ?? Send(send, message);
+            var call = (earlier is null ? sent : null) ?? Send(send, message, relay);
 
             // The first call may only be slow, and then its answer is the nearest.
             var either = earlier is { IsCompleted: false } ? Task.WhenAny(earlier, call).Unwrap() : earlier = call;
@@ -74,8 +81,16 @@ internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, Layout
 
             call.Ignore();
             either.Ignore();
-            var pause = either.IsCompleted ? Task.Delay(ResendAfterFailure) : Task.CompletedTask;
-            await Task.WhenAll(pause, layouts.RefreshAsync()).WaitAsync(deadline.Remaining).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+
+            // The refresh may ask the silent silo, and a relay cannot wait for that: a silo that is leaving stays only briefly.
+            var refresh = layouts.RefreshAsync();
+            relay = relay is null && !either.IsCompleted ? PickRelay() : null;
+            if (relay is null)
+            {
+                var pause = either.IsCompleted ? Task.Delay(ResendAfterFailure) : Task.CompletedTask;
+                await Task.WhenAll(pause, refresh).WaitAsync(deadline.Remaining).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            }
+
             if (earlier.IsCompletedSuccessfully)
             {
                 return earlier.Result;
@@ -86,11 +101,14 @@ internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, Layout
         return null;
     }
 
-    private Task<CacheReply> Send<T>(Func<ICacheEndpoint, T, Task<CacheReply>> send, T message)
+    private SiloAddress? PickRelay() => layouts.Current!.Silos.Where(other => !other.Equals(silo)).Shuffle().FirstOrDefault();
+
+    private Task<CacheReply> Send<T>(Sender<T> send, T message, SiloAddress? relay)
     {
         try
         {
-            return send(_endpoints[Random.Shared.Next(_endpoints.Length)], message);
+            var number = Random.Shared.Next(_endpoints.Length);
+            return relay is null ? send(_endpoints[number], message, null) : send(grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(relay, number)), message, silo);
         }
         catch (Exception exception)
         {

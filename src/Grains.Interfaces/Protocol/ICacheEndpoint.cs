@@ -8,12 +8,15 @@ namespace Orleans.AdaptiveCache.Protocol;
 internal interface ICacheEndpoint : IGrainService
 {
     /// <summary>Runs a batch and answers at once; whatever has to wait is reported as pending.</summary>
+    /// <param name="batch">The batch.</param>
+    /// <param name="relayTo">The silo to pass the call on to; null if it is for this one.</param>
     [Alias("Execute")]
-    ValueTask<CacheReply> ExecuteAsync(CacheBatch batch);
+    ValueTask<CacheReply> ExecuteAsync(CacheBatch batch, SiloAddress? relayTo = null);
 
     /// <summary>Waits for the pending results of a batch, and returns only those.</summary>
+    /// <inheritdoc cref="ExecuteAsync" path="/param"/>
     [Alias("Collect")]
-    Task<CacheReply> CollectAsync(BatchId batch);
+    Task<CacheReply> CollectAsync(BatchId batch, SiloAddress? relayTo = null);
 
     /// <summary>Tells how to send batches over a direct connection; null if the silo takes none.</summary>
     [Alias("OfferDirect")]

@@ -62,16 +62,16 @@ internal sealed class Network
 
     private sealed class Endpoint(ICacheEndpoint inner, Network network) : ICacheEndpoint
     {
-        public async ValueTask<CacheReply> ExecuteAsync(CacheBatch batch)
+        public async ValueTask<CacheReply> ExecuteAsync(CacheBatch batch, SiloAddress relayTo)
         {
             network.Batches[batch.Id] = batch.Operations;
             await network.Requests.PassAsync();
-            var reply = await inner.ExecuteAsync(batch);
+            var reply = await inner.ExecuteAsync(batch, relayTo);
             await network.Replies.PassAsync();
             return reply;
         }
 
-        public Task<CacheReply> CollectAsync(BatchId batch) => inner.CollectAsync(batch);
+        public Task<CacheReply> CollectAsync(BatchId batch, SiloAddress relayTo) => inner.CollectAsync(batch, relayTo);
 
         public Task<DirectOffer> OfferDirectAsync() => inner.OfferDirectAsync();
 

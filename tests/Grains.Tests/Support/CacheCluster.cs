@@ -1,4 +1,5 @@
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
@@ -23,13 +24,14 @@ internal sealed class CacheCluster : IAsyncDisposable
 
     public IReadOnlyList<InProcessSiloHandle> Silos => [.. _cluster.GetActiveSilos()];
 
-    public static async Task<CacheCluster> StartAsync(short silos, Action<ISiloBuilder> configure)
+    public static async Task<CacheCluster> StartAsync(short silos, Action<ISiloBuilder> configure, Action<IHostApplicationBuilder> configureClient = null)
     {
         var cluster = new CacheCluster { Configure = configure };
         var builder = new InProcessTestClusterBuilder(silos);
         builder.Options.ConfigureFileLogging = false;
         builder.Options.AssumeHomogenousSilosForTesting = false;
         builder.ConfigureHost(host => host.Logging.ClearProviders());
+        builder.ConfigureClientHost(client => configureClient?.Invoke(client));
         builder.ConfigureSilo((_, silo) =>
         {
             silo.Configure<SiloMessagingOptions>(options => options.WaitForMessageToBeQueuedForOutboundTime = TimeSpan.FromMilliseconds(100));
