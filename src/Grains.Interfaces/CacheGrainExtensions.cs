@@ -6,14 +6,13 @@ namespace Orleans.AdaptiveCache;
 public static class CacheGrainExtensions
 {
     /// <summary>Lists the caches that the cluster's silos have registered, by name.</summary>
-    public static Task<IReadOnlyList<CacheDescription>> GetCachesAsync(this IGrainFactory grains) =>
-        CacheAddresses.Catalog(grains).GetCachesAsync();
+    public static Task<IReadOnlyList<CacheDescription>> GetCachesAsync(this IGrainFactory grains) => CacheCatalog.GetCachesAsync(grains);
 
     /// <summary>Gets the map from keys to the partition grains of a cache. Keep it: it holds for as long as the cluster runs.</summary>
     /// <exception cref="CacheUnavailableException">No silo hosts the cache.</exception>
     public static async Task<CachePartitionMap> GetCachePartitionsAsync(this IGrainFactory grains, string cacheName = CacheDescription.DefaultName)
     {
-        var layout = await CacheAddresses.Catalog(grains).GetLayoutAsync(cacheName).ConfigureAwait(false);
+        var layout = await CacheCatalog.GetLayoutAsync(grains, cacheName).ConfigureAwait(false);
         return new CachePartitionMap(grains, layout.Cache);
     }
 

@@ -96,6 +96,21 @@ public sealed class MembershipTests
     }
 
     [Fact]
+    public async Task A_cluster_where_no_silo_has_added_a_cache_says_so_to_clients_and_silos()
+    {
+        await using var cluster = await CacheCluster.StartAsync(1, _ => { });
+
+        foreach (var grains in new[] { cluster.Grains, cluster.Silos.Single().ServiceProvider.GetRequiredService<IGrainFactory>() })
+        {
+            Assert.Empty(await grains.GetCachesAsync());
+            Assert.Contains("Call AddAdaptiveCache", (await Assert.ThrowsAsync<CacheUnavailableException>(() => grains.GetCachePartitionsAsync())).Message);
+            var connection = new CacheConnection(CacheCluster.Default, grains);
+            await Eventually.HoldsAsync(async () =>
+                (await connection.ExecuteAsync(CacheOperation.Get("key"), TimeSpan.FromMilliseconds(100))).ToException().Message.Contains("Call AddAdaptiveCache"));
+        }
+    }
+
+    [Fact]
     public async Task A_survivor_evicts_to_stay_under_its_memory_limit_and_reports_its_health()
     {
         const int Limit = 2 << 20;

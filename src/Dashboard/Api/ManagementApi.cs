@@ -5,7 +5,6 @@ using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
-using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Dashboard;
 
@@ -25,7 +24,7 @@ internal static class ManagementApi
     public static void Map(IEndpointRouteBuilder endpoints, HttpAccess access)
     {
         var reads = endpoints.MapGroup("/caches").WithTags("Statistics").AddEndpointFilter(access.RequireUser);
-        reads.MapGet("", Task<IResult> (HttpRequest request) => CallAsync(request.HttpContext, async () => Ok(await ListCachesAsync(request.HttpContext))))
+        reads.MapGet("", Task<IResult> (HttpRequest request) => CallAsync(request.HttpContext, async () => Ok(await GrainsOf(request.HttpContext).GetCachesAsync())))
             .WithSummary("Lists the caches")
             .Produces<IReadOnlyList<CacheDescription>>();
         reads.MapGet("/{name}/stats", GetStatisticsAsync)
@@ -54,19 +53,7 @@ internal static class ManagementApi
 
     private static IResult Ok<T>(T value) => Results.Json(value, Json);
 
-    // Where no silo has added a cache, none has the grain that would say so.
-    private static async Task<IReadOnlyList<CacheDescription>> ListCachesAsync(HttpContext context)
-    {
-        try
-        {
-            return await context.RequestServices.GetRequiredService<IGrainFactory>().GetCachesAsync();
-        }
-        catch (OrleansException) when (context.RequestServices.GetService<IClusterManifestProvider>()?.Current is { Silos.Count: > 0 } cluster
-            && !cluster.AllGrainManifests.Any(silo => silo.Grains.ContainsKey(GrainType.Create(CacheAddresses.CatalogType))))
-        {
-            return [];
-        }
-    }
+    private static IGrainFactory GrainsOf(HttpContext context) => context.RequestServices.GetRequiredService<IGrainFactory>();
 
     // The body is read here, not bound, so that access is checked first and any content type will do, such as that of curl -d.
     private static RouteHandlerBuilder MapPut<TBody>(RouteGroupBuilder group, string pattern, string example, Func<ICacheCoordinatorGrain, TBody, Task> action)
@@ -104,8 +91,8 @@ internal static class ManagementApi
     private static Task<IResult> CallAsync(string name, HttpContext context, Func<ICacheCoordinatorGrain, Task<IResult>> call) =>
         CallAsync(context, async () =>
         {
-            var grains = context.RequestServices.GetRequiredService<IGrainFactory>();
-            var names = (await ListCachesAsync(context)).Select(cache => cache.Name).ToList();
+            var grains = GrainsOf(context);
+            var names = (await grains.GetCachesAsync()).Select(cache => cache.Name).ToList();
 
             // Routing decodes everything in a name but its slashes.
             return names.Find(known => known == name || known.Replace("/", "%2F", StringComparison.Ordinal) == name) is { } found

@@ -60,7 +60,7 @@ internal sealed class LayoutSource(string cacheName, IGrainFactory grains, ILoca
         _isAskingSilo = _current is not null && !(_isAskingSilo && Failure is not null);
         var layout = await (_isAskingSilo
             ? grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(Random.Shared.GetItems(_current!.Silos, 1)[0], 0)).GetLayoutAsync(cacheName)
-            : CacheAddresses.Catalog(grains).GetLayoutAsync(cacheName)).ConfigureAwait(false);
+            : CacheCatalog.GetLayoutAsync(grains, cacheName)).ConfigureAwait(false);
         lock (_lock)
         {
             _current = layout;
