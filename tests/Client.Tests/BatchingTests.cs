@@ -35,6 +35,25 @@ public sealed class BatchingTests(SharedCluster shared) : ClientTest(shared)
     }
 
     [Fact]
+    public async Task A_call_inside_a_silo_does_not_overtake_one_that_is_changing_lanes()
+    {
+        // A new client moves its queued calls once it knows the layout. Long keys keep callers in the lookup of their lane.
+        string[] keys = [.. Enumerable.Range(0, 8).Select(key => $"{key}".PadRight(CacheLimits.MaxKeyBytes, 'k'))];
+        for (var round = 0; round < 200; round++)
+        {
+            var cache = ConnectInSilo();
+
+            var reads = Enumerable.Range(0, 20).SelectMany(value => keys.Select(key =>
+            {
+                _ = cache.SetAsync(key, value).AsTask();
+                return cache.GetAsync<int>(key).AsTask();
+            }));
+
+            Assert.Equal(Enumerable.Range(0, 20).SelectMany(value => keys.Select(_ => value)), await Task.WhenAll(reads));
+        }
+    }
+
+    [Fact]
     public async Task One_bad_call_fails_alone()
     {
         var (cache, network, _) = await ConnectWithOneCallInFlightAsync();

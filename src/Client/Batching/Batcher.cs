@@ -23,7 +23,7 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
     public ValueTask<CacheResult> ExecuteAsync(in CacheOperation operation, CancellationToken cancellationToken)
     {
         // A partition that has just moved into this process may still have earlier calls in a lane.
-        if (connection.Local is not null && (!IsBusy || !LaneOf(operation.Key!).IsBusy) && connection.TryExecuteLocal(in operation, out var result))
+        if (connection.Local is not null && (!IsBusy || IsLaneIdle(operation.Key!)) && connection.TryExecuteLocal(in operation, out var result))
         {
             return result.Status == ResultStatus.Pending ? new(result.Later.WaitAsync(cancellationToken)) : new(result);
         }
@@ -46,6 +46,13 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
     private static Lane LaneOf(Lane[] lanes, string key) => lanes[CachePartitionMap.IndexOf(key, lanes.Length)];
 
     private Lane LaneOf(string key) => LaneOf(_laneOfPartition, key);
+
+    /// <summary>Needs no lock. A lane also falls idle by giving its calls to another, so the routes must not have changed meanwhile.</summary>
+    private bool IsLaneIdle(string key)
+    {
+        var lanes = _laneOfPartition;
+        return !LaneOf(lanes, key).IsBusy && lanes == _laneOfPartition;
+    }
 
     private bool TryQueue(PendingCall call)
     {

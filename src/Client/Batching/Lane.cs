@@ -23,8 +23,12 @@ internal sealed class Lane(SiloAddress? silo)
     /// <summary>The layout by which its partitions were last checked.</summary>
     public CacheLayout? Layout { get; set; }
 
-    /// <summary>Whether a batch is in flight or about to be.</summary>
-    public bool IsBusy { get; set; }
+    /// <summary>Whether a batch is in flight or about to be. May be read without the lock.</summary>
+    public bool IsBusy
+    {
+        get => Volatile.Read(ref field);
+        set => Volatile.Write(ref field, value);
+    }
 
     public int Count => _queue.Count;
 
