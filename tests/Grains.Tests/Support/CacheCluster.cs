@@ -1,8 +1,10 @@
+using System.Collections.Concurrent;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
+using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Serving;
 using Orleans.Configuration;
 using Orleans.TestingHost;
@@ -15,6 +17,7 @@ internal sealed class CacheCluster : IAsyncDisposable
     public const string Default = CacheDescription.DefaultName;
     public static readonly TimeSpan Timeout = TimeSpan.FromSeconds(60);
 
+    private readonly ConcurrentBag<SiloAddress> _killed = [];
     private InProcessTestCluster _cluster;
 
     /// <summary>Configures the silos that start from now on.</summary>
@@ -35,6 +38,7 @@ internal sealed class CacheCluster : IAsyncDisposable
         builder.ConfigureSilo((_, silo) =>
         {
             silo.Configure<SiloMessagingOptions>(options => options.WaitForMessageToBeQueuedForOutboundTime = TimeSpan.FromMilliseconds(100));
+            silo.AddIncomingGrainCallFilter(cluster.RefuseIfKilled);
             cluster.Configure(silo);
         });
         cluster._cluster = builder.Build();
@@ -53,7 +57,11 @@ internal sealed class CacheCluster : IAsyncDisposable
 
     public Task StopAsync(InProcessSiloHandle silo) => _cluster.StopSiloAsync(silo);
 
-    public Task KillAsync(InProcessSiloHandle silo) => _cluster.KillSiloAsync(silo);
+    public Task KillAsync(InProcessSiloHandle silo)
+    {
+        _killed.Add(silo.SiloAddress);
+        return _cluster.KillSiloAsync(silo);
+    }
 
     /// <summary>Waits until every partition is on the silo that it is assigned to.</summary>
     public Task SettleAsync() => Eventually.HoldsAsync(() => Silos
@@ -67,4 +75,8 @@ internal sealed class CacheCluster : IAsyncDisposable
         await Task.WhenAll(Silos.Select(silo => silo.StopSiloAsync(stopGracefully: false)));
         await _cluster.DisposeAsync();
     }
+
+    // A silo that TestingHost kills still says that it is leaving and answers for a moment, which can be enough to hand over.
+    private Task RefuseIfKilled(IIncomingGrainCallContext call) =>
+        call.Grain is ICachePeer && _killed.Contains(call.TargetContext.Address.SiloAddress) ? throw new SiloUnavailableException() : call.Invoke();
 }
