@@ -15,12 +15,18 @@ internal sealed class WarmHandOver(IEvictionPolicy predecessor, IEvictionPolicy 
     private const int SlotsPerStep = 512;
     private const int BucketBitsPerOctave = 8;
 
+    // The successor's arrays are new and are filled in no order, so at first each adoption takes a page fault, at some
+    // microseconds apiece. A page holds about 200 slots: after one slot in 48, nearly every page has been touched.
+    private const int SlotsPerEarlyAdoption = 48;
+    private const int CostOfEarlyAdoption = 32;
+
     private readonly uint _start = residents.Now;
     private readonly int[] _firstInBucket = new int[BucketOf(int.MaxValue) + 1];
     private readonly int[] _nextInBucket = GC.AllocateUninitializedArray<int>(residents.SlotCount);
     private readonly Queue<int> _usedMeanwhile = new();
     private readonly SlotSet _postponed = new(residents.SlotCount);
     private readonly SlotSet _adopted = new(residents.SlotCount);
+    private int _earlyAdoptionsLeft = residents.SlotCount / SlotsPerEarlyAdoption;
     private int _sorted;
     private int _bucket = BucketOf(int.MaxValue);
 
@@ -28,9 +34,11 @@ internal sealed class WarmHandOver(IEvictionPolicy predecessor, IEvictionPolicy 
 
     public IEvictionPolicy Successor => successor;
 
+    private int CostOfSlot => _sorted == _nextInBucket.Length && _earlyAdoptionsLeft > 0 ? CostOfEarlyAdoption : 1;
+
     public bool Step()
     {
-        for (var budget = SlotsPerStep; budget > 0; budget--)
+        for (var budget = SlotsPerStep; budget > 0; budget -= CostOfSlot)
         {
             if (_sorted < _nextInBucket.Length)
             {
@@ -155,6 +163,7 @@ internal sealed class WarmHandOver(IEvictionPolicy predecessor, IEvictionPolicy 
         {
             successor.Adopt(entry);
             _adopted.Add(slot);
+            _earlyAdoptionsLeft--;
         }
     }
 

@@ -44,6 +44,24 @@ public class SwitchTests
         Assert.Equal([("a", "a", RemovalCause.Evicted)], test.Removals);
     }
 
+    [Fact]
+    public void A_warm_hand_over_starts_slowly_while_the_memory_of_the_new_policy_is_untouched()
+    {
+        const int Entries = 20_000;
+        var successor = new CountingFifo();
+        using var cache = Traffic.CreateCache(2 * Entries, options => options.Policies.Add("counting", _ => successor));
+        cache.Play(Traffic.Loop(Entries, 1));
+        cache.Pin("counting");
+
+        for (var writes = 1; successor.Count < Entries / 100; writes++)
+        {
+            var before = successor.Count;
+            cache.Set(-writes, 0);
+            Assert.InRange(successor.Count - before, 0, 16);
+            Assert.InRange(writes, 1, Entries / 4);
+        }
+    }
+
     [Theory]
     [InlineData(SwitchMode.Warm, 512)]
     [InlineData(SwitchMode.Gradual, 8)]
