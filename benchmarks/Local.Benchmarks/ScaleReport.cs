@@ -52,37 +52,43 @@ internal static class ScaleReport
     {
         const int Entries = 1_000_000;
         const int CallsAfterSwitch = 200_000;
-        Console.WriteLine("\n| Switch mode, 1M entries | Longest call |\n|---|---|");
+        Console.WriteLine("\n| Switch mode, 1M entries | Longest call | Without garbage collections |\n|---|---|---|");
         foreach (var mode in (SwitchMode[])[SwitchMode.Warm, SwitchMode.Gradual])
         {
             // A first, small round gets the code compiled.
             LongestPause(mode, Entries / 100);
-            var longest = LongestPause(mode, Entries);
-            Console.WriteLine($"| {mode} | {longest:F2} ms |");
+            var (longest, longestOwn) = LongestPause(mode, Entries);
+            Console.WriteLine($"| {mode} | {longest:F2} ms | {longestOwn:F2} ms |");
             figures[$"switchPauseMs{mode}"] = longest;
         }
 
-        static double LongestPause(SwitchMode mode, int entries)
+        static (double Longest, double LongestOwn) LongestPause(SwitchMode mode, int entries)
         {
             using var cache = new AdaptiveCache<long, object>(new AdaptiveCacheOptions<long, object> { Capacity = entries, Adaptation = { SwitchMode = mode } });
             Repeat(4 * entries, id => cache.GetOrAdd(id % (2 * entries), Value));
-            var (longest, random) = (TimeSpan.Zero, new Random(1));
+
+            // The fill leaves the collector a whole table of young references to scan, which is no cost of a switch.
+            GC.Collect();
+            GC.Collect();
+            var (longest, longestOwn, random) = (0.0, 0.0, new Random(1));
             foreach (var policy in new AdaptationOptions().ResolveCandidates().Reverse())
             {
                 for (var call = 0; call <= CallsAfterSwitch; call++)
                 {
-                    var start = Stopwatch.GetTimestamp();
+                    var (paused, start) = (GC.GetTotalPauseDuration(), Stopwatch.GetTimestamp());
                     if (call == 0)
                     {
                         cache.Pin(policy);
                     }
 
                     cache.GetOrAdd(random.Next(2 * entries), Value);
-                    longest = Stopwatch.GetElapsedTime(start) is var elapsed && elapsed > longest ? elapsed : longest;
+                    var elapsed = Stopwatch.GetElapsedTime(start);
+                    longest = Math.Max(longest, elapsed.TotalMilliseconds);
+                    longestOwn = Math.Max(longestOwn, (elapsed - (GC.GetTotalPauseDuration() - paused)).TotalMilliseconds);
                 }
             }
 
-            return longest.TotalMilliseconds;
+            return (longest, longestOwn);
         }
     }
 
