@@ -14,7 +14,7 @@ namespace Orleans.AdaptiveCache.Connections;
 /// </remarks>
 internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, LayoutSource layouts, DirectDialer? dialer)
 {
-    /// <summary>A silo that has just served something is taken to be there for this long. One that leaves stays longer than that.</summary>
+    /// <summary>A silo that has just served something is taken to be there for this long.</summary>
     public static readonly TimeSpan Trust = TimeSpan.FromSeconds(1);
 
     private static readonly TimeSpan ResendAfterSilence = TimeSpan.FromSeconds(1);
@@ -31,6 +31,9 @@ internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, Layout
     private long _floor;
 
     private delegate Task<CacheReply> Sender<in T>(ICacheEndpoint endpoint, T message, SiloAddress? relayTo);
+
+    /// <summary>For how long a silo answers after its last partition has gone: enough for a batch sent on trust, and for its relayed copy.</summary>
+    public static TimeSpan LeavingSiloStays => Trust + (1.5 * ResendAfterSilence);
 
     public Deadline TrustedUntil { get; set; }
 

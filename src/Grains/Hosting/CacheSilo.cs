@@ -11,6 +11,7 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
 {
     private static readonly TimeSpan UpkeepInterval = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan ManifestPatience = TimeSpan.FromSeconds(3);
+    private static readonly TimeSpan GatewayNotice = TimeSpan.FromSeconds(1);
 
     private readonly FrozenDictionary<string, CacheHost> _hosts;
     private readonly MembershipLease _lease;
@@ -41,7 +42,7 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
 
         // Stages stop in reverse. At this one the silo has announced that it is leaving, and still takes messages.
         lifecycle.Subscribe<CacheSilo>(ServiceLifecycleStage.GrainDeactivation, _ => Task.CompletedTask, token => Task.Run(() => StopAsync(token), CancellationToken.None));
-        lifecycle.Subscribe<CacheSilo>(ServiceLifecycleStage.Active, Start, MarkLeaving);
+        lifecycle.Subscribe<CacheSilo>(ServiceLifecycleStage.Active, Start, BeginLeavingAsync);
     }
 
     public void Dispose()
@@ -81,10 +82,14 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
         return Task.CompletedTask;
     }
 
-    private Task MarkLeaving(CancellationToken cancellationToken)
+    // At this stage Orleans asks clients to use other gateways. At the next it deactivates grains, and can drop a call that arrives just then.
+    private async Task BeginLeavingAsync(CancellationToken cancellationToken)
     {
         IsLeaving = true;
-        return Task.CompletedTask;
+        if (Hosts.Any(host => host.View.Active.Length > 1))
+        {
+            await GracePeriod.WaitAsync(GatewayNotice, cancellationToken);
+        }
     }
 
     private async Task StopAsync(CancellationToken cancellationToken)

@@ -142,7 +142,7 @@ internal sealed class CacheHost : ILocalCache
         }
 
         // Clients that still send here get a redirect, where a closed port would leave their writes in doubt.
-        await Task.Delay(HasSuccessors ? 1.5 * SiloChannel.Trust : TimeSpan.Zero, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await GracePeriod.WaitAsync(HasSuccessors ? SiloChannel.LeavingSiloStays : TimeSpan.Zero, cancellationToken);
     }
 
     private CacheResult Execute(in CacheOperation operation, int index) =>
