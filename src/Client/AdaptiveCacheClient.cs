@@ -104,7 +104,7 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     /// <summary>Renews a sliding expiration without fetching the value.</summary>
     /// <inheritdoc cref="ContainsAsync"/>
     public ValueTask<bool> RenewAsync(string key, CancellationToken cancellationToken = default) =>
-        EndsIn(ResultStatus.Found, Pipeline.ExecuteAsync(CacheOperation.Refresh(key), cancellationToken));
+        EndsIn(ResultStatus.Found, Pipeline.ExecuteAsync(CacheOperation.Renew(key), cancellationToken));
 
     /// <summary>Stores a value, replacing the key's value, expiration and tags.</summary>
     /// <typeparam name="T">The type of the value.</typeparam>

@@ -13,8 +13,8 @@ namespace Orleans.AdaptiveCache;
 public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     where TKey : notnull
 {
-    private readonly StoreReader<TKey, TValue> _reader;
-    private readonly StoreWriter<TKey, TValue> _writer;
+    private readonly TableReader<TKey, TValue> _reader;
+    private readonly TableWriter<TKey, TValue> _writer;
     private readonly WriteFactory<TKey, TValue> _writes;
     private readonly CacheLoader<TKey, TValue> _loader;
     private readonly AdaptationOptions _adaptation;
@@ -46,7 +46,7 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
         ArgumentNullException.ThrowIfNull(options);
         options.Validate();
         _adaptation = options.Adaptation;
-        _reader = new StoreReader<TKey, TValue>(options, partitionCount);
+        _reader = new TableReader<TKey, TValue>(options, partitionCount);
         _writer = _reader.Writer;
         _writes = new WriteFactory<TKey, TValue>(_reader, options);
         _loader = new CacheLoader<TKey, TValue>(_reader, _writes, options);

@@ -20,16 +20,16 @@ internal static class Generators
         switch (parts.FirstOrDefault()?.ToLowerInvariant())
         {
             case "zipf":
-                keys = Workload.Zipf((int)settings.Count("keys", 100_000, MostKeys), settings.Number("skew", 0.99, 0, 10), seed);
+                keys = KeyStreams.Zipf((int)settings.Count("keys", 100_000, MostKeys), settings.Number("skew", 0.99, 0, 10), seed);
                 break;
             case "loop":
-                keys = Workload.Loop(settings.Count("keys", 10_000, MostKeys));
+                keys = KeyStreams.Loop(settings.Count("keys", 10_000, MostKeys));
                 break;
             case "scan":
-                keys = Workload.Scan();
+                keys = KeyStreams.Scan();
                 break;
             case "shifting":
-                keys = Workload.Shifting(settings.Count("keys", 10_000, MostKeys), settings.Count("step", 10, MostRequests), seed);
+                keys = KeyStreams.Shifting(settings.Count("keys", 10_000, MostKeys), settings.Count("step", 10, MostRequests), seed);
                 break;
             case "phase-mix":
                 var capacity = settings.Count("capacity", 2000, MostKeys);

@@ -4,7 +4,7 @@ using Orleans.AdaptiveCache.Expiry;
 namespace Orleans.AdaptiveCache.Engine;
 
 /// <summary>Weighs entries and works out their deadlines. The user's weigher runs here, before any lock is taken.</summary>
-internal sealed class WriteFactory<TKey, TValue>(StoreReader<TKey, TValue> reader, AdaptiveCacheOptions<TKey, TValue> options)
+internal sealed class WriteFactory<TKey, TValue>(TableReader<TKey, TValue> reader, AdaptiveCacheOptions<TKey, TValue> options)
     where TKey : notnull
 {
     private readonly Func<TKey, TValue, int>? _weigher = options.Weigher;

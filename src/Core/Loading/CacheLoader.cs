@@ -4,10 +4,10 @@ using Orleans.AdaptiveCache.Engine;
 namespace Orleans.AdaptiveCache.Loading;
 
 /// <summary>Get-or-create: one load per key however many callers, refresh ahead of expiry, and stale values when a load fails.</summary>
-internal sealed class CacheLoader<TKey, TValue>(StoreReader<TKey, TValue> reader, WriteFactory<TKey, TValue> writes, AdaptiveCacheOptions<TKey, TValue> options)
+internal sealed class CacheLoader<TKey, TValue>(TableReader<TKey, TValue> reader, WriteFactory<TKey, TValue> writes, AdaptiveCacheOptions<TKey, TValue> options)
     where TKey : notnull
 {
-    private readonly StoreWriter<TKey, TValue> _writer = reader.Writer;
+    private readonly TableWriter<TKey, TValue> _writer = reader.Writer;
     private readonly bool _cachesNulls = options.CacheNulls;
     private readonly bool _servesStale = options.StaleOnFailure is not null;
     private readonly bool _refreshesAhead = options.RefreshAhead is not null;

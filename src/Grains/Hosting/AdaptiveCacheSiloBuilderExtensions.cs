@@ -71,7 +71,7 @@ public static class AdaptiveCacheSiloBuilderExtensions
             .ValidateOnStart();
 
         services.AddSingleton<Topology>();
-        services.AddSingleton<MembershipLease>();
+        services.AddSingleton<ServingPermit>();
         services.AddSingleton<MemoryBudget>();
         services.AddSingleton<ReplyLog>();
         services.AddSingleton<BatchRunner>();

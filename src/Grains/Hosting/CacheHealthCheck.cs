@@ -3,7 +3,7 @@ using Orleans.AdaptiveCache.Ownership;
 
 namespace Orleans.AdaptiveCache.Hosting;
 
-internal sealed class CacheHealthCheck(CacheSilo silo, MembershipLease lease) : IHealthCheck
+internal sealed class CacheHealthCheck(CacheSilo silo, ServingPermit lease) : IHealthCheck
 {
     public Task<HealthCheckResult> CheckHealthAsync(HealthCheckContext context, CancellationToken cancellationToken = default)
     {

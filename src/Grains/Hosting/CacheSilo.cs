@@ -14,14 +14,14 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
     private static readonly TimeSpan GatewayNotice = TimeSpan.FromSeconds(1);
 
     private readonly FrozenDictionary<string, CacheHost> _hosts;
-    private readonly MembershipLease _lease;
+    private readonly ServingPermit _lease;
     private readonly MemoryBudget _budget;
     private readonly ReplyLog _replies;
     private readonly ILogger _logger;
     private readonly CancellationTokenSource _stopping = new();
     private Task _running = Task.CompletedTask;
 
-    public CacheSilo(IEnumerable<CacheSettings> caches, MembershipLease lease, MemoryBudget budget, ReplyLog replies, CacheInstruments instruments, IServiceProvider services)
+    public CacheSilo(IEnumerable<CacheSettings> caches, ServingPermit lease, MemoryBudget budget, ReplyLog replies, CacheInstruments instruments, IServiceProvider services)
     {
         (_lease, _budget, _replies, _logger) = (lease, budget, replies, instruments.Logger);
         _hosts = caches.ToFrozenDictionary(cache => cache.Name, cache => ActivatorUtilities.CreateInstance<CacheHost>(services, cache));

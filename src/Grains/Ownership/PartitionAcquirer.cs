@@ -19,7 +19,7 @@ namespace Orleans.AdaptiveCache.Ownership;
 /// version, which voids the survey. Nothing here waits for the coordinator, the grain directory or storage.
 /// </para>
 /// </remarks>
-internal sealed class PartitionAcquirer(string cacheName, PartitionSet partitions, Topology topology, MembershipLease lease, IGrainFactory grains, CacheInstruments instruments)
+internal sealed class PartitionAcquirer(string cacheName, PartitionSet partitions, Topology topology, ServingPermit lease, IGrainFactory grains, CacheInstruments instruments)
 {
     // Stands for an incomplete view, which matches no survey.
     private const long NoVersion = -1;

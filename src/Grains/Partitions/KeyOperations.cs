@@ -13,7 +13,7 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
     public PartitionStore? Store { get; set; }
 
     /// <summary>Whether the operation counts as a use of the entry.</summary>
-    public static bool IsAccess(OperationKind kind) => kind is OperationKind.Get or OperationKind.Refresh or OperationKind.GetOrLease;
+    public static bool IsAccess(OperationKind kind) => kind is OperationKind.Get or OperationKind.Renew or OperationKind.GetOrLease;
 
     /// <summary>Whether the operation's outcome depends on what the key holds.</summary>
     public static bool Looks(OperationKind kind) => kind is <= OperationKind.GetOrLease or OperationKind.TryAdd or OperationKind.CompareAndSet;
@@ -26,7 +26,7 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
         var key = operation.Key!;
         switch (operation.Kind)
         {
-            case OperationKind.Get or OperationKind.Peek or OperationKind.Contains or OperationKind.Refresh:
+            case OperationKind.Get or OperationKind.Peek or OperationKind.Contains or OperationKind.Renew:
                 return current.IsFresh ? Read(operation, current) : new(ResultStatus.Missing);
 
             case OperationKind.GetOrLease:
@@ -84,7 +84,7 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
             Store?.Renew(operation.Key!, current);
         }
 
-        return current.ToResult(ResultStatus.Found, withValue: operation.Kind is not (OperationKind.Contains or OperationKind.Refresh));
+        return current.ToResult(ResultStatus.Found, withValue: operation.Kind is not (OperationKind.Contains or OperationKind.Renew));
     }
 
     private CacheResult GetOrLease(in CacheOperation operation, in Resident current)

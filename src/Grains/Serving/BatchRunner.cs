@@ -11,7 +11,7 @@ internal sealed class BatchRunner(CacheSilo caches, ReplyLog replies)
         var host = caches.Find(batch.CacheName);
         return new CacheReply(
             host?.Partitions.Length != batch.PartitionCount ? new CacheResult[batch.Operations.Length]
-            : host.Settings.Store is null && Array.TrueForAll(batch.Operations, operation => operation.Kind <= OperationKind.Refresh) ? host.Execute(batch.Operations)
+            : host.Settings.Store is null && Array.TrueForAll(batch.Operations, operation => operation.Kind <= OperationKind.Renew) ? host.Execute(batch.Operations)
             : replies.RunOnce(batch, host));
     }
 }

@@ -17,14 +17,14 @@ internal sealed class CacheHost : ILocalCache
     private static readonly TimeSpan SuccessorPoll = TimeSpan.FromMilliseconds(20);
 
     private readonly Topology _topology;
-    private readonly MembershipLease _lease;
+    private readonly ServingPermit _lease;
     private readonly IGrainFactory _grains;
     private readonly CacheInstruments _instruments;
     private Deadline _coordinatorDue;
     private Deadline _successorDue;
     private Task _revival = Task.CompletedTask;
 
-    public CacheHost(CacheSettings settings, Topology topology, MembershipLease lease, MemoryBudget budget, IGrainFactory grains, CacheInstruments instruments)
+    public CacheHost(CacheSettings settings, Topology topology, ServingPermit lease, MemoryBudget budget, IGrainFactory grains, CacheInstruments instruments)
     {
         (Settings, MemoryLimit) = (settings, budget.Limit);
         (_topology, _lease, _grains, _instruments) = (topology, lease, grains, instruments);

@@ -38,8 +38,8 @@ internal static class RecordFormat
             return Encode(key, entry, StoreCompression.None, value);
         }
 
-        var buffer = ArrayPool<byte>.Shared.Rent(ValueCodec.MaxLength(codec, value.Length));
-        var length = ValueCodec.Compress(codec, value, buffer);
+        var buffer = ArrayPool<byte>.Shared.Rent(ValueCompressor.MaxLength(codec, value.Length));
+        var length = ValueCompressor.Compress(codec, value, buffer);
         var record = length < value.Length ? Encode(key, entry, codec, buffer.AsSpan(0, length)) : Encode(key, entry, StoreCompression.None, value);
         ArrayPool<byte>.Shared.Return(buffer);
         return record;
@@ -72,7 +72,7 @@ internal static class RecordFormat
         var rest = data[TagsAt..^ChecksumLength];
         if (limitTicks < 0 || limitTicks > DateTimeOffset.MaxValue.UtcTicks || slidingTicks < 0 || valueLength is < 0 or > StoreLimits.MaxValueBytes
             || ReadTags(ref rest, ReadUInt16LittleEndian(data[TagCountAt..])) is not { } tags
-            || ValueCodec.Decompress(codec, rest, valueLength) is not { } value)
+            || ValueCompressor.Decompress(codec, rest, valueLength) is not { } value)
         {
             return RecordStatus.Corrupt;
         }

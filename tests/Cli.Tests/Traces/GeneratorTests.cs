@@ -9,7 +9,7 @@ public sealed class GeneratorTests
     [Fact]
     public void Zipf_draws_keys_in_proportion_to_a_power_of_their_rank()
     {
-        var counts = Workload.Zipf(keys: 100, skew: 1, seed: 1).Take(200_000).CountBy(key => key).ToDictionary();
+        var counts = KeyStreams.Zipf(keys: 100, skew: 1, seed: 1).Take(200_000).CountBy(key => key).ToDictionary();
 
         Assert.Equal(Enumerable.Range(0, 100).Select(key => (long)key), counts.Keys.Order());
         Assert.Equal(2, (double)counts[0] / counts[1], tolerance: 0.1);
@@ -25,7 +25,7 @@ public sealed class GeneratorTests
 
     [Fact]
     public void A_shifting_working_set_stays_inside_its_moving_window() =>
-        Assert.All(Workload.Shifting(keys: 50, step: 4, seed: 1).Take(2000).Index(), draw => Assert.InRange(draw.Item - (draw.Index / 4), 0, 49));
+        Assert.All(KeyStreams.Shifting(keys: 50, step: 4, seed: 1).Take(2000).Index(), draw => Assert.InRange(draw.Item - (draw.Index / 4), 0, 49));
 
     [Theory]
     [InlineData("zipf:requests=500")]

@@ -23,7 +23,7 @@ public class KeyHasherTests
     [Fact]
     public void Keys_crafted_to_share_a_bucket_in_one_cache_spread_out_in_another()
     {
-        StoreReader<string, int> known = new(new() { Capacity = 1 }, partitionCount: null), other = new(new() { Capacity = 1 }, partitionCount: null);
+        TableReader<string, int> known = new(new() { Capacity = 1 }, partitionCount: null), other = new(new() { Capacity = 1 }, partitionCount: null);
         var crafted = Enumerable.Range(0, int.MaxValue).Select(i => $"user:{i}").Where(key => known.Hasher.Hash(key) >> 24 == 0).Take(256).ToList();
 
         // 256 keys in 256 buckets fill about 160 of them.

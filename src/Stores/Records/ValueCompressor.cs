@@ -5,7 +5,7 @@ using ZstdSharp;
 namespace Orleans.AdaptiveCache.Stores;
 
 /// <summary>Compresses and decompresses values.</summary>
-internal static class ValueCodec
+internal static class ValueCompressor
 {
     // Zstandard's contexts are costly to create and serve one caller at a time.
     private static readonly ConcurrentBag<Compressor> Compressors = [];

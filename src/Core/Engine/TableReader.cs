@@ -9,10 +9,10 @@ namespace Orleans.AdaptiveCache.Engine;
 /// <summary>The half of the store that needs no lock: lookups, and overwrites that change neither weight nor expiry.</summary>
 /// <remarks>
 /// A hit copies the entry, counts itself in the thread's own buffer and leaves a note there for the policy. Whoever
-/// holds the lock of the <see cref="StoreWriter{TKey, TValue}"/> replays the notes, in order, before it writes; on
+/// holds the lock of the <see cref="TableWriter{TKey, TValue}"/> replays the notes, in order, before it writes; on
 /// one thread the policy therefore acts exactly as if it had been called at once. The fields here rarely change.
 /// </remarks>
-internal sealed class StoreReader<TKey, TValue>
+internal sealed class TableReader<TKey, TValue>
     where TKey : notnull
 {
     // Even hits that leave no note must let the writer end a round now and then.
@@ -25,14 +25,14 @@ internal sealed class StoreReader<TKey, TValue>
     private readonly KeyHasher<TKey> _hasher;
     private volatile EntryTable<TKey, TValue> _table;
 
-    public StoreReader(AdaptiveCacheOptions<TKey, TValue> options, int? partitionCount)
+    public TableReader(AdaptiveCacheOptions<TKey, TValue> options, int? partitionCount)
     {
         var random = options.Adaptation.CreateRandom();
         _hasher = new KeyHasher<TKey>(options.Comparer, options.Adaptation.Seed is null ? Random.Shared.NextInt64() : random.NextInt64());
         _table = new EntryTable<TKey, TValue>(slotCount: 0, options.Weigher is not null);
         Clock = new CacheClock(options.TimeProvider);
         Buffers = new ReadBuffers(hasOneCaller: partitionCount is not null);
-        Writer = new StoreWriter<TKey, TValue>(this, options, partitionCount, random);
+        Writer = new TableWriter<TKey, TValue>(this, options, partitionCount, random);
     }
 
     public ref readonly KeyHasher<TKey> Hasher => ref _hasher;
@@ -43,7 +43,7 @@ internal sealed class StoreReader<TKey, TValue>
 
     public ReadBuffers Buffers { get; }
 
-    public StoreWriter<TKey, TValue> Writer { get; }
+    public TableWriter<TKey, TValue> Writer { get; }
 
     /// <summary>The writer's copy of <see cref="AccessClock.RoundStart"/>.</summary>
     public uint RoundStart { get; set; }

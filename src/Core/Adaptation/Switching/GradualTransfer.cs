@@ -3,7 +3,7 @@ using Orleans.AdaptiveCache.Policies;
 namespace Orleans.AdaptiveCache.Switching;
 
 /// <summary>Moves entries to the successor as they are touched, and a few on each step. Those not yet moved are evicted first.</summary>
-internal sealed class GradualHandOver(IEvictionPolicy predecessor, IEvictionPolicy successor, IResidents residents, int count) : IHandOver
+internal sealed class GradualTransfer(IEvictionPolicy predecessor, IEvictionPolicy successor, IResidents residents, int count) : IPolicyTransfer
 {
     private const int EntriesPerStep = 8;
     private const int SlotsScannedPerStep = 256;

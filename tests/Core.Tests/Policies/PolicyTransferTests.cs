@@ -1,7 +1,7 @@
 namespace Orleans.AdaptiveCache.Core.Tests.Policies;
 
 /// <summary>The part of the contract that concerns switches: every policy gives to and takes from every other.</summary>
-public sealed class PolicyHandOverTests
+public sealed class PolicyTransferTests
 {
     public static TheoryData<string, SwitchMode> PoliciesAndModes { get; } = Combine();
 

@@ -30,7 +30,7 @@ internal readonly record struct CacheOperation
     public bool HasKey => Kind < OperationKind.RemoveByTag;
 
     /// <summary>Whether running it twice would be harmless.</summary>
-    public bool IsRead => Kind is <= OperationKind.Refresh or OperationKind.WaitForLoad or OperationKind.ReadEntries or OperationKind.ReadKeys or OperationKind.GetStatistics;
+    public bool IsRead => Kind is <= OperationKind.Renew or OperationKind.WaitForLoad or OperationKind.ReadEntries or OperationKind.ReadKeys or OperationKind.GetStatistics;
 
     public bool IsConditional => Kind is OperationKind.TryAdd or OperationKind.CompareAndSet;
 
@@ -47,7 +47,7 @@ internal readonly record struct CacheOperation
     public static CacheOperation Contains(string key) => new() { Kind = OperationKind.Contains, Key = key };
 
     /// <summary>As <see cref="Get"/>, without the value: renews a sliding expiration.</summary>
-    public static CacheOperation Refresh(string key) => new() { Kind = OperationKind.Refresh, Key = key };
+    public static CacheOperation Renew(string key) => new() { Kind = OperationKind.Renew, Key = key };
 
     /// <summary>Stored (version, time to live), or NotStored if it is already expired or too heavy, which still removes the old value.</summary>
     public static CacheOperation Set(string key, byte[] value, CacheWriteOptions? options = null, bool watch = false) =>

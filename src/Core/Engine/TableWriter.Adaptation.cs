@@ -5,7 +5,7 @@ using Orleans.AdaptiveCache.Switching;
 namespace Orleans.AdaptiveCache.Engine;
 
 // Closes epochs, carries out switches, and reports on both. In a partition the coordinator has the selector instead.
-internal sealed partial class StoreWriter<TKey, TValue>
+internal sealed partial class TableWriter<TKey, TValue>
 {
     private const int ShortestEpoch = 64;
     private const int EpochsPerShadowCapacity = 4;

@@ -16,7 +16,7 @@ internal sealed class PolicyHost
     private readonly PolicyCatalog _catalog;
     private readonly IResidents _residents;
     private readonly Random _random;
-    private IHandOver? _handOver;
+    private IPolicyTransfer? _transfer;
     private string _installed;
 
     public PolicyHost(AdaptationOptions options, long capacity, bool isWeighted, IResidents residents, Random random)
@@ -49,7 +49,7 @@ internal sealed class PolicyHost
     public void Reset(string name)
     {
         Name = _installed = name;
-        _handOver = null;
+        _transfer = null;
         Policy = Create();
     }
 
@@ -58,17 +58,17 @@ internal sealed class PolicyHost
         Name = name;
 
         // A gradual hand-over has entries on both sides, so it must finish before the next one starts.
-        if (_handOver is GradualHandOver)
+        if (_transfer is GradualTransfer)
         {
             return;
         }
 
-        var predecessor = (_handOver as WarmHandOver)?.Predecessor ?? Policy;
+        var predecessor = (_transfer as WarmTransfer)?.Predecessor ?? Policy;
         _installed = name;
-        Policy = _handOver = Mode == SwitchMode.Gradual
-            ? new GradualHandOver(predecessor, Create(), _residents, count)
-            : new WarmHandOver(predecessor, Create(), _residents);
-        while (_handOver is WarmHandOver && _residents.SlotCount <= SlotsHandedOverAtOnce)
+        Policy = _transfer = Mode == SwitchMode.Gradual
+            ? new GradualTransfer(predecessor, Create(), _residents, count)
+            : new WarmTransfer(predecessor, Create(), _residents);
+        while (_transfer is WarmTransfer && _residents.SlotCount <= SlotsHandedOverAtOnce)
         {
             Step(count);
         }
@@ -78,16 +78,16 @@ internal sealed class PolicyHost
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Step(int count)
     {
-        if (_handOver is not null && _handOver.Step())
+        if (_transfer is not null && _transfer.Step())
         {
-            Complete(_handOver.Successor, count);
+            Complete(_transfer.Successor, count);
         }
     }
 
     private void Complete(IEvictionPolicy successor, int count)
     {
         Policy = successor;
-        _handOver = null;
+        _transfer = null;
         if (Name != _installed)
         {
             SwitchTo(Name, count);

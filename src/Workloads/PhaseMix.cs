@@ -1,7 +1,7 @@
 namespace Orleans.AdaptiveCache.Workloads;
 
 /// <summary>An endless workload whose pattern changes from phase to phase, so that no one policy suits all of it.</summary>
-internal static class PhaseMix
+public static class PhaseMix
 {
     // Several times as long as evidence takes to fade, so that a switch has time to pay off.
     private const int PhaseCapacities = 100;
@@ -14,8 +14,8 @@ internal static class PhaseMix
 
     private static readonly (string Name, Func<long, int, IEnumerable<long>> Keys)[] Phases =
     [
-        ("shifting working set", (capacity, seed) => Workload.Shifting(Math.Max(1, capacity * 3 / 4), step: 3, seed)),
-        ("loop", (capacity, _) => Workload.Loop((capacity * 3 / 2) + 1)),
+        ("shifting working set", (capacity, seed) => KeyStreams.Shifting(Math.Max(1, capacity * 3 / 4), step: 3, seed)),
+        ("loop", (capacity, _) => KeyStreams.Loop((capacity * 3 / 2) + 1)),
         ("popular keys among scans", PopularAmongScans),
     ];
 
@@ -25,6 +25,7 @@ internal static class PhaseMix
     /// <summary>Gets the number of requests in each phase of the workload for a cache of <paramref name="capacity"/> entries.</summary>
     public static long PhaseLength(long capacity) => capacity * PhaseCapacities;
 
+    /// <summary>Gets what a phase does, in words.</summary>
     public static string PhaseName(long phase) => Phases[phase % Phases.Length].Name;
 
     /// <summary>Gets the keys, with working sets sized for a cache of <paramref name="capacity"/> entries.</summary>
@@ -45,7 +46,7 @@ internal static class PhaseMix
     {
         var popular = (int)Math.Min(capacity * 4, MostPopularKeys);
         long scanned = popular;
-        foreach (var key in Workload.Zipf(popular, skew: 0.8, seed))
+        foreach (var key in KeyStreams.Zipf(popular, skew: 0.8, seed))
         {
             yield return key;
             yield return scanned++;

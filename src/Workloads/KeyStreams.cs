@@ -1,7 +1,7 @@
 namespace Orleans.AdaptiveCache.Workloads;
 
 /// <summary>Endless, seeded streams of keys, each with one access pattern.</summary>
-internal static class Workload
+public static class KeyStreams
 {
     /// <summary>Popularity follows a power law: key <c>k</c> is drawn in proportion to <c>1 / (k + 1)^skew</c>.</summary>
     public static IEnumerable<long> Zipf(int keys, double skew, int seed)

@@ -4,7 +4,7 @@ using Orleans.AdaptiveCache.Loading;
 namespace Orleans.AdaptiveCache.Engine;
 
 // Replaces the table as a whole: to grow it, to clear it, and at the end.
-internal sealed partial class StoreWriter<TKey, TValue>
+internal sealed partial class TableWriter<TKey, TValue>
 {
     private const int SmallestTable = 16;
 

@@ -3,13 +3,13 @@ using Orleans.AdaptiveCache.Expiry;
 namespace Orleans.AdaptiveCache.Engine;
 
 // Frees expired entries: a few on each write, those that reads stumble on, and the rest from a timer.
-internal sealed partial class StoreWriter<TKey, TValue>
+internal sealed partial class TableWriter<TKey, TValue>
 {
     private const int ExpiriesPerWrite = 16;
     private const int ExpiriesPerSweepStep = 1024;
 
     private readonly long _grace;
-    private SweepTimer<StoreWriter<TKey, TValue>>? _sweepTimer;
+    private SweepTimer<TableWriter<TKey, TValue>>? _sweepTimer;
     private long _expirations;
 
     public void RemoveIfExpired(TKey key, uint hash)

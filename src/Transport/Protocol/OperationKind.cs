@@ -6,7 +6,7 @@ internal enum OperationKind : byte
     Get = 0,
     Peek = 1,
     Contains = 2,
-    Refresh = 3,
+    Renew = 3,
     GetOrLease = 4,
     Set = 5,
     TryAdd = 6,

@@ -13,12 +13,12 @@ namespace Orleans.AdaptiveCache.Engine;
 /// One policy over all entries is what keeps the hit rate, so insertions take turns. Room is made before an entry goes
 /// in: the capacity is never exceeded, and an entry that fits is always stored.
 /// </remarks>
-internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredCache, IDisposable
+internal sealed partial class TableWriter<TKey, TValue> : IResidents, IMeasuredCache, IDisposable
     where TKey : notnull
 {
     private const int MaxCount = 1 << 29;
 
-    private readonly StoreReader<TKey, TValue> _reader;
+    private readonly TableReader<TKey, TValue> _reader;
     private readonly Evictor _evictor;
     private readonly bool _isWeighted;
     private readonly Lock _gate = new();
@@ -26,7 +26,7 @@ internal sealed partial class StoreWriter<TKey, TValue> : IResidents, IMeasuredC
     private long _capacity;
     private long _evictions;
 
-    public StoreWriter(StoreReader<TKey, TValue> reader, AdaptiveCacheOptions<TKey, TValue> options, int? partitionCount, Random random)
+    public TableWriter(TableReader<TKey, TValue> reader, AdaptiveCacheOptions<TKey, TValue> options, int? partitionCount, Random random)
     {
         var adaptation = options.Adaptation;
         _reader = reader;

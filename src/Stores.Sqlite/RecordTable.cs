@@ -4,7 +4,7 @@ using System.Text;
 namespace Orleans.AdaptiveCache.Stores;
 
 /// <summary>The store's statements. Times are Unix milliseconds.</summary>
-internal static class EntryTable
+internal static class RecordTable
 {
     private const int PageSize = 1000;
 

@@ -9,7 +9,7 @@ namespace Orleans.AdaptiveCache.Ownership;
 /// partitions given away, so it serves only for a short while after each confirmation that it has not been.
 /// </summary>
 /// <remarks>The membership table confirms. While that is unreachable, and so nobody can be declared dead, a majority of the silos does.</remarks>
-internal sealed class MembershipLease(IMembershipTable table, Topology topology, IGrainFactory grains, CacheInstruments instruments)
+internal sealed class ServingPermit(IMembershipTable table, Topology topology, IGrainFactory grains, CacheInstruments instruments)
 {
     /// <summary>The documented bound on how stale a silo's answers can be.</summary>
     public static readonly TimeSpan Duration = TimeSpan.FromSeconds(5);

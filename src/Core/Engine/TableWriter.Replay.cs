@@ -3,7 +3,7 @@ using System.Runtime.CompilerServices;
 namespace Orleans.AdaptiveCache.Engine;
 
 // Replays the accesses that readers have buffered, so that the policy and the shadows learn of them.
-internal sealed partial class StoreWriter<TKey, TValue>
+internal sealed partial class TableWriter<TKey, TValue>
 {
     private const int WritesBetweenFullDrains = 64;
 

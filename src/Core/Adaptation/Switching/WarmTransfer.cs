@@ -9,7 +9,7 @@ namespace Orleans.AdaptiveCache.Switching;
 /// It runs in three phases: a bucket sort of the slots by age, adoption in that order, and adoption of the entries
 /// that were used in the meantime. Buckets are logarithmic, so the order is exact to within 0.4% of an entry's age.
 /// </remarks>
-internal sealed class WarmHandOver(IEvictionPolicy predecessor, IEvictionPolicy successor, IResidents residents) : IHandOver
+internal sealed class WarmTransfer(IEvictionPolicy predecessor, IEvictionPolicy successor, IResidents residents) : IPolicyTransfer
 {
     // More than a drained read buffer can add to the last phase, so the hand-over always catches up.
     private const int SlotsPerStep = 512;
