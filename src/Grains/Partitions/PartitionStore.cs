@@ -3,176 +3,160 @@ using Orleans.AdaptiveCache.Stores;
 
 namespace Orleans.AdaptiveCache.Partitions;
 
-/// <summary>The durable tier behind one partition. Callers hold the partition's lock; nothing here waits while holding it.</summary>
+/// <summary>Runs a partition's operations through its <see cref="StoreBacking{TValue}"/>. Callers hold the partition's lock.</summary>
 /// <remarks>
-/// A write changes memory and joins the store's queue in one step, so both see the same order. While a key is being read
-/// from the store, later operations on that key wait in line behind the read, and all other keys carry on.
+/// Memory shows a write at once, because the next operation may be conditional on it. For the same reason every
+/// operation on a key, a write too, waits in line while that key is being read from the store.
 /// </remarks>
-internal sealed class PartitionStore(PartitionContext context, Lock gate, StorePipeline pipeline, PartitionMemory memory, KeyOperations operations)
+internal sealed class PartitionStore : IBackedMemory<byte[]>
 {
     private const long MaxBytesWaiting = 16 << 20;
 
-    private readonly Dictionary<string, Line> _lines = [];
+    // What a waiting operation costs besides its own bytes: tasks, and its place in the store's queue.
+    private const int WaitingOverhead = 512;
+
+    private readonly PartitionContext _context;
+    private readonly StorePipeline _pipeline;
+    private readonly StoreBacking<byte[]> _backing;
+    private readonly PartitionMemory _memory;
+    private readonly KeyOperations _operations;
     private long _bytesWaiting;
 
-    public bool IsFenced => pipeline.IsFenced;
+    public PartitionStore(PartitionContext context, Lock gate, StorePipeline pipeline, PartitionMemory memory, KeyOperations operations)
+    {
+        _context = context;
+        _pipeline = pipeline;
+        _backing = new StoreBacking<byte[]>(gate, pipeline, this, context.Time);
+        _memory = memory;
+        _operations = operations;
+    }
+
+    public bool IsFenced => _pipeline.IsFenced;
 
     public CacheResult Execute(in CacheOperation operation)
     {
-        var (key, current) = (operation.Key!, operations.Look(operation));
-        if (!_lines.TryGetValue(key, out var line) && (current.Entry is not null || !KeyOperations.Looks(operation.Kind)))
-        {
-            return operations.Run(operation, current);
-        }
-
-        if (_bytesWaiting >= MaxBytesWaiting)
-        {
-            return Partition.Overloaded(context, $"{MaxBytesWaiting} bytes of requests are waiting for the store");
-        }
-
-        if (line is null)
-        {
-            _lines[key] = line = new Line();
-            line.Served = ServeAsync(key, line, pipeline.ReadAsync(key));
-        }
-
-        var result = new TaskCompletionSource<CacheResult>(TaskCreationOptions.RunContinuationsAsynchronously);
-        line.Waiting.Add((operation, result));
-        _bytesWaiting += Line.Measure(operation);
-        return CacheResult.Pending(result.Task);
+        var current = _operations.Look(operation);
+        var needsRead = current.Entry is null && KeyOperations.Looks(operation.Kind);
+        return needsRead || _backing.IsReading(operation.Key!) ? WaitInLine(operation) : _operations.Run(operation, current);
     }
 
     /// <summary>Sends on a write that memory has taken; with nothing written, a removal.</summary>
-    public CacheResult Write(in CacheOperation operation, in Resident written, in CacheResult result)
-    {
-        var mode = pipeline.ModeOf(operation.Options?.WriteBehind);
-        var write = written.Entry is { } entry
-            ? pipeline.SetAsync(operation.Key!, ToStored(entry, written), mode)
-            : pipeline.RemoveAsync(operation.Key!, mode);
-        return write.IsCompletedSuccessfully ? result : CacheResult.Pending(ConfirmAsync(write, result, operation.Key, written.Entry));
-    }
+    public CacheResult Write(in CacheOperation operation, in Resident written, in CacheResult result) =>
+        Acknowledge(_backing.WriteAsync(operation.Key!, ToStored(written), operation.Options?.WriteBehind), result);
 
     /// <summary>Removes the entries with a tag or, without one, all.</summary>
-    public CacheResult Invalidate(string? tag, in CacheResult result)
-    {
-        foreach (var line in _lines.Values)
-        {
-            (line.Invalidated ??= []).Add(tag);
-        }
+    public CacheResult Invalidate(string? tag, in CacheResult result) => Acknowledge(_backing.InvalidateAsync(tag), result);
 
-        return CacheResult.Pending(ConfirmAsync(tag is null ? pipeline.ClearAsync() : pipeline.RemoveByTagAsync(tag), result, null, null));
-    }
-
-    public void Renew(string key, in Resident resident)
-    {
-        if (FromNow(resident.TimeToLive) is { } expiresAt)
-        {
-            pipeline.Renew(key, expiresAt);
-        }
-    }
+    public void Renew(string key, in Resident resident) => _backing.Renew(key, resident.TimeToLive);
 
     /// <summary>Finishes all that was accepted, as far as the store allows.</summary>
     public async Task CloseAsync()
     {
-        await Task.WhenAll(_lines.Values.Select(line => line.Served)).ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
-        await pipeline.DisposeAsync();
+        await _backing.WhenServedAsync().ConfigureAwait(false);
+        await _pipeline.DisposeAsync();
     }
 
-    private async Task<CacheResult> ConfirmAsync(Task write, CacheResult result, string? key, CacheEntry? entry)
+    bool IBackedMemory<byte[]>.TryDecode(byte[] bytes, out byte[] value)
     {
-        // Not by catching: one failed batch would throw once for each of its writes.
-        await write.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        if (write.IsCompletedSuccessfully)
+        value = bytes;
+        return true;
+    }
+
+    void IBackedMemory<byte[]>.Restore(string key, in StoreAnswer<byte[]> answer) => _memory.Put(key, ToResident(key, answer));
+
+    void IBackedMemory<byte[]>.Confirm(string key, long version)
+    {
+        // Memory has shown the write since it was made.
+    }
+
+    void IBackedMemory<byte[]>.Discard(string key, long version)
+    {
+        if (_memory.Peek(key).Entry?.Version == version)
+        {
+            _memory.Put(key, default);
+        }
+    }
+
+    private static CacheResult Acknowledge(ValueTask<Exception?> write, in CacheResult result) =>
+        write.IsCompleted ? Conclude(write.Result, result) : CacheResult.Pending(ConcludeAsync(write, result));
+
+    private static async Task<CacheResult> ConcludeAsync(ValueTask<Exception?> write, CacheResult result) =>
+        Conclude(await write.ConfigureAwait(false), result);
+
+    private static CacheResult Conclude(Exception? failure, in CacheResult result)
+    {
+        if (failure is null)
         {
             return result;
         }
 
-        if (entry is not null)
-        {
-            lock (gate)
-            {
-                memory.Remove(key!, entry);
-            }
-        }
-
-        var failure = write.Exception?.InnerException;
         var status = failure switch
         {
             ArgumentException or CacheStoreException { Failure: CacheStoreFailure.TooLarge } => ResultStatus.Invalid,
             CacheStoreException { Failure: CacheStoreFailure.Overloaded } => ResultStatus.Unavailable,
             _ => ResultStatus.Unknown,
         };
-        return CacheResult.Failure(status, $"The durable store did not confirm the write. {failure?.Message}");
+        return CacheResult.Failure(status, $"The durable store did not confirm the write. {failure.Message}");
     }
 
-    private async Task ServeAsync(string key, Line line, Task<StoreRead> reading)
-    {
-        using var read = await reading.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
-        lock (gate)
-        {
-            _lines.Remove(key);
-            var isUnknown = read.Failed;
-            var current = read.Entry is { } stored && !line.Hides(stored) ? Revive(key, stored, line) : default;
-            foreach (var (operation, waiter) in line.Waiting)
-            {
-                _bytesWaiting -= Line.Measure(operation);
-                var result = isUnknown && operation.IsConditional
-                    ? CacheResult.Failure(ResultStatus.Unavailable, "The durable store could not say what the key holds.")
-                    : operations.Run(operation, current);
-                if (result.Status is ResultStatus.Stored or ResultStatus.NotStored || operation.Kind == OperationKind.Remove
-                    || (result.Status == ResultStatus.Pending && operation.Kind != OperationKind.WaitForLoad))
-                {
-                    (current, isUnknown) = (memory.Peek(key), false);
-                }
+    private static async Task ForwardAsync(CacheResult result, TaskCompletionSource<CacheResult> caller) =>
+        caller.SetResult(await result.FinalAsync());
 
-                _ = ForwardAsync(result, waiter);
-            }
+    private static Resident ToResident(string key, in StoreAnswer<byte[]> answer) =>
+        new(CacheEntry.Create(key, answer.Value, answer.Version, answer.Tags), answer.Lifetime);
+
+    private StoredEntry? ToStored(in Resident written)
+    {
+        if (written.Entry is not { } entry)
+        {
+            return null;
         }
+
+        // The time for which a stale value is kept is memory's alone.
+        var lifetime = new Lifetime(written.TimeToLive, written.Lifetime.Sliding, written.FreshFor);
+        return StoredEntry.Create(entry.Value, entry.Version, entry.Tags, lifetime, _context.Time);
     }
 
-    private static async Task ForwardAsync(CacheResult result, TaskCompletionSource<CacheResult> waiter) => waiter.SetResult(await result.FinalAsync());
-
-    private Resident Revive(string key, StoredEntry stored, Line line)
+    private CacheResult WaitInLine(CacheOperation operation)
     {
-        var now = context.Time.GetUtcNow();
-        var isUsed = line.Waiting.Exists(waiting => KeyOperations.IsAccess(waiting.Operation.Kind));
-        var limit = stored.Limit - now;
-        var remaining = Resident.Earlier(isUsed && stored.Sliding is not null ? stored.Sliding : stored.ExpiresAt - now, limit);
-        if (remaining <= TimeSpan.Zero || stored.ExpiresAt <= now)
+        if (_bytesWaiting >= MaxBytesWaiting)
         {
-            return default;
+            return Partition.Overloaded(_context, $"{MaxBytesWaiting} bytes of requests are waiting for the store");
         }
 
-        operations.LastVersion = Math.Max(operations.LastVersion, stored.Version);
-        var resident = new Resident(CacheEntry.Create(key, stored.Value, stored.Version, stored.Tags), new Lifetime(remaining, stored.Sliding, limit));
-        if (isUsed)
+        var caller = new TaskCompletionSource<CacheResult>(TaskCreationOptions.RunContinuationsAsynchronously);
+        var bytes = WaitingOverhead + operation.Bytes;
+        _bytesWaiting += bytes;
+        _backing.Read(operation.Key!, KeyOperations.IsAccess(operation.Kind), answer =>
         {
-            memory.Put(key, resident);
-        }
-
-        return resident;
+            _bytesWaiting -= bytes;
+            _ = ForwardAsync(Resume(operation, answer), caller);
+        });
+        return CacheResult.Pending(caller.Task);
     }
 
-    private StoredEntry ToStored(CacheEntry entry, in Resident life) =>
-        new(entry.Value, entry.Version, entry.Tags, FromNow(life.TimeToLive), life.Lifetime.Sliding, FromNow(life.FreshFor));
-
-    private DateTimeOffset? FromNow(TimeSpan? duration) =>
-        duration is not null && context.Time.GetUtcNow() is var now && duration < DateTimeOffset.MaxValue - now ? now + duration : null;
-
-    private sealed class Line
+    private CacheResult Resume(in CacheOperation operation, in StoreAnswer<byte[]> answer)
     {
-        // What a waiting operation costs besides its own bytes: tasks, and its place in the store's queue.
-        private const int Overhead = 512;
+        var current = _memory.Peek(operation.Key!);
+        if (answer.IsOvertaken)
+        {
+            return _operations.Run(operation, current);
+        }
 
-        public List<(CacheOperation Operation, TaskCompletionSource<CacheResult> Result)> Waiting { get; } = new(1);
+        if (answer.Outcome == ReadOutcome.Failed && operation.IsConditional)
+        {
+            return CacheResult.Failure(ResultStatus.Unavailable, "The durable store could not say what the key holds.");
+        }
 
-        /// <summary>The tags removed since the read began; null stands for a clear.</summary>
-        public HashSet<string?>? Invalidated { get; set; }
+        if (answer.Outcome == ReadOutcome.Found)
+        {
+            // An earlier owner's clock may have been ahead, and the next write must still get a higher version.
+            _operations.LastVersion = Math.Max(_operations.LastVersion, answer.Version);
 
-        public Task Served { get; set; } = Task.CompletedTask;
+            // Memory lacks an entry that was only peeked at, or that is too heavy for it.
+            current = current.Entry is null ? ToResident(operation.Key!, answer) : current;
+        }
 
-        public static long Measure(in CacheOperation operation) => Overhead + operation.Bytes;
-
-        public bool Hides(StoredEntry entry) => Invalidated is not null && (Invalidated.Contains(null) || entry.Tags.Any(Invalidated.Contains));
+        return _operations.Run(operation, current);
     }
 }

@@ -10,8 +10,16 @@ namespace Orleans.AdaptiveCache.Stores;
 internal sealed record StoredEntry(
     byte[] Value, long Version, string[] Tags, DateTimeOffset? ExpiresAt = null, TimeSpan? Sliding = null, DateTimeOffset? Limit = null)
 {
-    public static StoredEntry Create(byte[] value, long version, string[] tags, Lifetime lifetime, DateTimeOffset now) =>
-        new(value, version, tags, After(now, lifetime.Remaining ?? lifetime.Sliding), lifetime.Sliding, After(now, lifetime.Limit));
+    public static StoredEntry Create(byte[] value, long version, string[] tags, Lifetime lifetime, TimeProvider time)
+    {
+        if (lifetime is { Remaining: null, Sliding: null, Limit: null })
+        {
+            return new(value, version, tags);
+        }
+
+        var now = time.GetUtcNow();
+        return new(value, version, tags, After(now, lifetime.Remaining ?? lifetime.Sliding), lifetime.Sliding, After(now, lifetime.Limit));
+    }
 
     /// <summary>Adds a duration to a time. A sum beyond the calendar's end is null: never.</summary>
     public static DateTimeOffset? After(DateTimeOffset now, TimeSpan? duration) =>
