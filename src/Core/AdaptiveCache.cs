@@ -13,6 +13,7 @@ namespace Orleans.AdaptiveCache;
 public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     where TKey : notnull
 {
+    private readonly CacheEngine<TKey, TValue> _engine;
     private readonly TableReader<TKey, TValue> _reader;
     private readonly TableWriter<TKey, TValue> _writer;
     private readonly WriteFactory<TKey, TValue> _writes;
@@ -30,11 +31,12 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     /// <summary>Creates a cache with the given settings.</summary>
     /// <param name="options">The settings.</param>
     /// <exception cref="ArgumentException">A setting is invalid; the message says which.</exception>
+    [OverloadResolutionPriority(1)] // Otherwise `new() { ... }` could also mean the capacity.
     public AdaptiveCache(AdaptiveCacheOptions<TKey, TValue> options)
         : this(options, partitionCount: null)
     {
         _metrics = CacheMetrics.For(options.MeterFactory);
-        _metrics.Add(_writer, options.NameOrDefault);
+        _metrics.Add(_engine.Inspector, options.NameOrDefault);
     }
 
     /// <summary>
@@ -46,33 +48,26 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
         ArgumentNullException.ThrowIfNull(options);
         options.Validate();
         _adaptation = options.Adaptation;
-        _reader = new TableReader<TKey, TValue>(options, partitionCount);
-        _writer = _reader.Writer;
-        _writes = new WriteFactory<TKey, TValue>(_reader, options);
-        _loader = new CacheLoader<TKey, TValue>(_reader, _writes, options);
+        _engine = new CacheEngine<TKey, TValue>(options, partitionCount);
+        _reader = _engine.Reader;
+        _writer = _engine.Writer;
+        _writes = _engine.Writes;
+        _loader = new CacheLoader<TKey, TValue>(_engine, options);
+        _writer.Observer = _loader;
     }
 
     /// <summary>Gets the number of entries, including expired ones that have not been freed yet.</summary>
-    public int Count => _reader.Table.Count;
+    public int Count => _engine.View.Table.Count;
 
     /// <summary>Gets the total weight of the entries, which without a weigher is their number.</summary>
-    public long Weight => _reader.Table.Weight;
+    public long Weight => _engine.View.Table.Weight;
 
     /// <summary>Gets the most that the entries may weigh.</summary>
-    public long Capacity => _writer.Capacity;
+    public long Capacity => _engine.Inspector.Capacity;
 
     /// <summary>Gets the unexpired entries, in no order and without effect on policy or statistics.</summary>
     /// <remarks>Not a snapshot: an entry that stays throughout is seen exactly once, and others may or may not be.</remarks>
-    public IEnumerable<KeyValuePair<TKey, TValue>> Entries
-    {
-        get
-        {
-            for (var cursor = 0; (cursor = _reader.ReadNext(cursor, out var entry)) >= 0;)
-            {
-                yield return entry;
-            }
-        }
-    }
+    public IEnumerable<KeyValuePair<TKey, TValue>> Entries => _reader.ReadAll();
 
     /// <summary>Gets the keys of the <see cref="Entries"/>.</summary>
     public IEnumerable<TKey> Keys => Entries.Select(entry => entry.Key);
@@ -102,7 +97,8 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     /// <param name="value">The value.</param>
     /// <param name="expiration">When it expires; by default, as the cache's options say.</param>
     /// <returns>Whether the value was stored, and how many entries were evicted for it.</returns>
-    public SetResult Set(TKey key, TValue value, Expiration expiration = default) => Set(_writes.Create(NotNull(key), value, expiration));
+    public SetResult Set(TKey key, TValue value, Expiration expiration = default) =>
+        _writer.Set(_writes.Create(NotNull(key), value, expiration));
 
     /// <summary>Stores a value unless the key already has one, which is then left untouched.</summary>
     /// <param name="key">The key.</param>
@@ -118,7 +114,7 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     /// <param name="expiration">When it expires; by default, as the cache's options say.</param>
     /// <returns>The value that the key had, or else <paramref name="value"/>.</returns>
     public TValue GetOrAdd(TKey key, TValue value, Expiration expiration = default) =>
-        TryGet(key, out var existing) || _writer.GetOrAdd(_writes.Create(key, value, expiration), out existing, out _) ? existing : value;
+        TryGet(key, out var existing) ? existing : Add(key, value, expiration);
 
     /// <summary>Removes a key's value. A load of that key that is under way will not be stored.</summary>
     /// <param name="key">The key.</param>
@@ -134,12 +130,12 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     /// <summary>Finds the entry that the policy would evict now.</summary>
     /// <param name="victim">The entry.</param>
     /// <returns>False if the cache is empty.</returns>
-    public bool TryPeekVictim(out KeyValuePair<TKey, TValue> victim) => _writer.TryTakeVictim(remove: false, out victim);
+    public bool TryPeekVictim(out KeyValuePair<TKey, TValue> victim) => _writer.TryTakeVictim(evict: false, out victim);
 
     /// <summary>Evicts the entry that the policy would evict now.</summary>
     /// <param name="victim">The entry.</param>
     /// <returns>False if the cache is empty.</returns>
-    public bool TryRemoveVictim(out KeyValuePair<TKey, TValue> victim) => _writer.TryTakeVictim(remove: true, out victim);
+    public bool TryRemoveVictim(out KeyValuePair<TKey, TValue> victim) => _writer.TryTakeVictim(evict: true, out victim);
 
     /// <summary>Removes every entry. Loads that are under way will not be stored.</summary>
     public void Clear() => _writer.Clear();
@@ -156,7 +152,8 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     /// <summary>Clears the cache, stops its timer and metrics, and cancels its loaders. Reads then miss and writes throw.</summary>
     public void Dispose()
     {
-        _metrics?.Remove(_writer);
+        _metrics?.Remove(_engine.Inspector);
+        _loader.Dispose();
         _writer.Dispose();
     }
 
@@ -175,15 +172,19 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
         return key;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private SetResult Set(in Write<TKey, TValue> write)
+    private TValue Add(TKey key, TValue value, in Expiration expiration)
     {
-        if (!write.Deadlines.IsNever || !_reader.TryOverwrite(write.Key, write.Hash, write.Value, write.Weight, out var old))
+        var write = _writes.Create(key, value, expiration);
+        if (_writer.GetOrAdd(write, out var existing, out var isStored))
         {
-            return _writer.Set(write);
+            return existing;
         }
 
-        _writer.Listener?.Report(write.Key, old, RemovalCause.Replaced);
-        return new SetResult(Stored: true, Evicted: 0);
+        if (!isStored)
+        {
+            _writer.ReportRefused(write);
+        }
+
+        return value;
     }
 }

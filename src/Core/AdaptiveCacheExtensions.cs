@@ -11,8 +11,11 @@ public static class AdaptiveCacheExtensions
     /// <param name="key">The characters of the key.</param>
     /// <param name="value">The value, if there is one.</param>
     /// <returns>Whether there is one.</returns>
-    /// <exception cref="NotSupportedException">The cache has a comparer that cannot compare spans. Every <see cref="StringComparer"/> can.</exception>
-    public static bool TryGet<TValue>(this AdaptiveCache<string, TValue> cache, ReadOnlySpan<char> key, [MaybeNullWhen(false)] out TValue value)
+    /// <exception cref="NotSupportedException">
+    /// The cache has a comparer that cannot compare spans. Every <see cref="StringComparer"/> can.
+    /// </exception>
+    public static bool TryGet<TValue>(
+        this AdaptiveCache<string, TValue> cache, ReadOnlySpan<char> key, [MaybeNullWhen(false)] out TValue value)
     {
         ArgumentNullException.ThrowIfNull(cache);
         return cache.TryGetBySpan(key, out value);

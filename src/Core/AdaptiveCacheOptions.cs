@@ -3,7 +3,9 @@ using Microsoft.Extensions.Logging;
 
 namespace Orleans.AdaptiveCache;
 
-/// <summary>The settings of an <see cref="AdaptiveCache{TKey, TValue}"/>, read once when it is created. Only the capacity is required.</summary>
+/// <summary>
+/// The settings of an <see cref="AdaptiveCache{TKey, TValue}"/>, read once when it is created. Only the capacity is required.
+/// </summary>
 /// <typeparam name="TKey">The type of the keys.</typeparam>
 /// <typeparam name="TValue">The type of the values.</typeparam>
 public sealed class AdaptiveCacheOptions<TKey, TValue>
@@ -46,12 +48,18 @@ public sealed class AdaptiveCacheOptions<TKey, TValue>
     /// Gets or sets what is called, exactly once and never under a lock, for each value that leaves. It runs on the
     /// thread that caused the removal, or on a timer for expiry. An exception from it is logged and goes no further.
     /// </summary>
+    /// <remarks>
+    /// It may dispose the value: it never gets an object that is still cached under that key. It also gets a value that
+    /// a get-or-create or get-or-add took but could not keep, though not one for which a set or try-add answered false.
+    /// </remarks>
     public Action<TKey, TValue, RemovalCause>? OnRemoved { get; set; }
 
     /// <summary>Gets or sets how the eviction policy is chosen.</summary>
     public AdaptationOptions Adaptation { get; set; } = new();
 
-    /// <summary>Gets or sets whether to run four more shadows, which give <see cref="AdaptationStatus.CapacityEstimates"/> and slow misses down.</summary>
+    /// <summary>
+    /// Gets or sets whether to run four more shadows, which give <see cref="AdaptationStatus.CapacityEstimates"/> and slow misses down.
+    /// </summary>
     public bool EstimateCapacities { get; set; }
 
     /// <summary>Gets or sets the source of time.</summary>
@@ -60,7 +68,7 @@ public sealed class AdaptiveCacheOptions<TKey, TValue>
     /// <summary>Gets or sets what creates the cache's meter. By default one meter serves the whole process.</summary>
     public IMeterFactory? MeterFactory { get; set; }
 
-    /// <summary>Gets or sets where failures go that no caller sees: those of callbacks and of background refreshes.</summary>
+    /// <summary>Gets or sets where failures go that no caller sees: those of callbacks, policies and background refreshes.</summary>
     public ILogger? Logger { get; set; }
 
     internal string NameOrDefault => Name ?? "default";

@@ -4,7 +4,12 @@ namespace Orleans.AdaptiveCache;
 /// <typeparam name="T">The type of the value.</typeparam>
 public readonly record struct CacheLookup<T>
 {
-    internal CacheLookup(T value, long version) => (Found, Value, Version) = (true, value, version);
+    internal CacheLookup(T value, long version)
+    {
+        Found = true;
+        Value = value;
+        Version = version;
+    }
 
     /// <summary>Gets whether the key had a value, which may be a cached null.</summary>
     public bool Found { get; }
@@ -12,6 +17,8 @@ public readonly record struct CacheLookup<T>
     /// <summary>Gets the value, or the type's default after a miss.</summary>
     public T? Value { get; }
 
-    /// <summary>Gets a number that changes with every write of the key, for a compare-and-set; zero after a miss, and in-process.</summary>
+    /// <summary>
+    /// Gets a number that changes with every write of the key, for a compare-and-set; zero after a miss, and in-process.
+    /// </summary>
     public long Version { get; }
 }

@@ -31,14 +31,28 @@ public readonly record struct Expiration
     public static Expiration After(TimeSpan timeToLive) => new() { TimeToLive = timeToLive };
 
     /// <summary>Cuts the durations to a share of their length, as jitter does. One that means never is left out.</summary>
-    internal Expiration Shorten(double share) => this with { TimeToLive = Shorten(TimeToLive, share), Sliding = Shorten(Sliding, share) };
+    internal Expiration Shorten(double share) =>
+        this with { TimeToLive = Shorten(TimeToLive, share), Sliding = Shorten(Sliding, share) };
 
     /// <summary>The time until the earlier of the two absolute expiries, if there is one.</summary>
-    internal TimeSpan? GetLimit(TimeProvider time) =>
-        ExpiresAt is { } at && at != DateTimeOffset.MaxValue && at - time.GetUtcNow() is var untilThen && !(TimeToLive < untilThen) ? untilThen : TimeToLive;
+    internal TimeSpan? GetLimit(TimeProvider time)
+    {
+        if (ExpiresAt is not { } at || at == DateTimeOffset.MaxValue)
+        {
+            return TimeToLive;
+        }
 
-    private static TimeSpan? Shorten(TimeSpan? duration, double share) =>
-        duration is not { } known || known == TimeSpan.MaxValue ? null
-        : share == 1 || known <= TimeSpan.Zero ? known
-        : new TimeSpan(Math.Max(1, (long)(known.Ticks * share)));
+        var untilThen = at - time.GetUtcNow();
+        return TimeToLive < untilThen ? TimeToLive : untilThen;
+    }
+
+    private static TimeSpan? Shorten(TimeSpan? duration, double share)
+    {
+        if (duration is not { } known || known == TimeSpan.MaxValue)
+        {
+            return null;
+        }
+
+        return share == 1 || known <= TimeSpan.Zero ? known : new TimeSpan(Math.Max(1, (long)(known.Ticks * share)));
+    }
 }

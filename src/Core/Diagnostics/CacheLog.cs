@@ -1,18 +1,24 @@
 using Microsoft.Extensions.Logging;
-using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Orleans.AdaptiveCache.Diagnostics;
 
 /// <summary>Everything that an in-process cache logs. Keys and values are never part of it.</summary>
 internal sealed partial class CacheLog(ILogger? logger, string cacheName)
 {
-    private readonly ILogger _logger = logger ?? NullLogger.Instance;
+    /// <summary>Gets a logger that never throws.</summary>
+    public ILogger Logger { get; } = new GuardedLogger(logger);
 
-    public void RemovalCallbackFailed(Exception exception) => RemovalCallbackFailed(_logger, exception, cacheName);
+    public string CacheName => cacheName;
 
-    public void RefreshFailed(Exception exception) => RefreshFailed(_logger, exception, cacheName);
+    public void PolicyFailed(Exception exception) => PolicyFailed(Logger, exception, cacheName);
 
-    public void ServedStale(Exception exception) => ServedStale(_logger, exception, cacheName);
+    public void SweepFailed(Exception exception) => SweepFailed(Logger, exception, cacheName);
+
+    public void RemovalCallbackFailed(Exception exception) => RemovalCallbackFailed(Logger, exception, cacheName);
+
+    public void RefreshFailed(Exception exception) => RefreshFailed(Logger, exception, cacheName);
+
+    public void ServedStale(Exception exception) => ServedStale(Logger, exception, cacheName);
 
     [LoggerMessage(1, LogLevel.Warning, "A removal callback of cache {CacheName} threw.")]
     private static partial void RemovalCallbackFailed(ILogger logger, Exception exception, string cacheName);
@@ -22,4 +28,10 @@ internal sealed partial class CacheLog(ILogger? logger, string cacheName)
 
     [LoggerMessage(3, LogLevel.Warning, "A loader of cache {CacheName} failed; its callers got the expired value.")]
     private static partial void ServedStale(ILogger logger, Exception exception, string cacheName);
+
+    [LoggerMessage(4, LogLevel.Error, "Choosing what cache {CacheName} evicts failed. Its entries are kept, and the policy starts afresh.")]
+    private static partial void PolicyFailed(ILogger logger, Exception exception, string cacheName);
+
+    [LoggerMessage(5, LogLevel.Error, "Freeing the expired entries of cache {CacheName} failed. They stay unreadable until the next try.")]
+    private static partial void SweepFailed(ILogger logger, Exception exception, string cacheName);
 }

@@ -17,15 +17,21 @@ internal sealed class CacheMetrics
 
     private CacheMetrics(Meter meter)
     {
-        meter.CreateObservableCounter(Prefix + "hits", () => Sum(cache => cache.ReadTotals().Hits), "{hit}", "Reads that found a value.");
-        meter.CreateObservableCounter(Prefix + "misses", () => Sum(cache => cache.ReadTotals().Misses), "{miss}", "Reads that found none.");
-        meter.CreateObservableCounter(Prefix + "evictions", () => Sum(cache => cache.ReadTotals().Evictions), "{entry}", "Entries that left to make room.");
-        meter.CreateObservableCounter(Prefix + "expirations", () => Sum(cache => cache.ReadTotals().Expirations), "{entry}", "Entries whose time was up.");
-        meter.CreateObservableCounter(Prefix + "switches", () => Sum(cache => cache.SwitchCount), "{switch}", "Changes of the active policy.");
-        meter.CreateObservableUpDownCounter(Prefix + "entries", () => Sum(cache => cache.ReadTotals().Count), "{entry}", "Entries held.");
-        meter.CreateObservableUpDownCounter(Prefix + "weight", () => Sum(cache => cache.ReadTotals().Weight), "{weight}", "Total weight of the entries.");
-        meter.CreateObservableUpDownCounter(Prefix + "capacity", () => Sum(cache => cache.ReadTotals().Capacity), "{weight}", "The most that they may weigh.");
+        AddCounter("hits", cache => cache.ReadTotals().Hits, "{hit}", "Reads that found a value.");
+        AddCounter("misses", cache => cache.ReadTotals().Misses, "{miss}", "Reads that found none.");
+        AddCounter("evictions", cache => cache.ReadTotals().Evictions, "{entry}", "Entries that left to make room.");
+        AddCounter("expirations", cache => cache.ReadTotals().Expirations, "{entry}", "Entries whose time was up.");
+        AddCounter("switches", cache => cache.SwitchCount, "{switch}", "Changes of the active policy.");
+        AddLevel("entries", cache => cache.ReadTotals().Count, "{entry}", "Entries held.");
+        AddLevel("weight", cache => cache.ReadTotals().Weight, "{weight}", "Total weight of the entries.");
+        AddLevel("capacity", cache => cache.ReadTotals().Capacity, "{weight}", "The most that they may weigh.");
         meter.CreateObservableUpDownCounter(Prefix + "policy", CountByPolicy, "{cache}", "Caches by active policy.");
+
+        void AddCounter(string name, Func<IMeasuredCache, long> read, string unit, string description) =>
+            meter.CreateObservableCounter(Prefix + name, () => Sum(read), unit, description);
+
+        void AddLevel(string name, Func<IMeasuredCache, long> read, string unit, string description) =>
+            meter.CreateObservableUpDownCounter(Prefix + name, () => Sum(read), unit, description);
     }
 
     public static CacheMetrics For(IMeterFactory? factory) =>

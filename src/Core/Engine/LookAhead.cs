@@ -23,7 +23,9 @@ internal struct LookAhead<TKey, TValue>(EntryTable<TKey, TValue> table, uint has
         if (_next > 0 && _next <= table.Entries.Length)
         {
             ref var entry = ref table.Entries[_next - 1];
-            (Key, Value, _next) = (entry.Key, entry.Value, entry.Hash == hash ? 0 : entry.Next);
+            Key = entry.Key;
+            Value = entry.Value;
+            _next = entry.Hash == hash ? 0 : entry.Next;
         }
     }
 }

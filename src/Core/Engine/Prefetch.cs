@@ -3,7 +3,8 @@ using System.Runtime.Intrinsics.X86;
 
 namespace Orleans.AdaptiveCache.Engine;
 
-/// <summary>Starts loading memory that will be needed shortly. These are only hints: an address that the collector has outdated does no harm.</summary>
+/// <summary>Starts loading memory that will be needed shortly.</summary>
+/// <remarks>These are only hints: an address that the collector has outdated does no harm.</remarks>
 internal static unsafe class Prefetch
 {
     /// <summary>Both ends of a struct, which may lie on two cache lines.</summary>

@@ -2,119 +2,115 @@ using System.Diagnostics.CodeAnalysis;
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Expiry;
-using Orleans.AdaptiveCache.Policies.HitDensity;
 
 namespace Orleans.AdaptiveCache.Engine;
 
-/// <summary>The half of the store that needs no lock: lookups, and overwrites that change neither weight nor expiry.</summary>
+/// <summary>Reads the table without a lock.</summary>
 /// <remarks>
-/// A hit copies the entry, counts itself in the thread's own buffer and leaves a note there for the policy. Whoever
-/// holds the lock of the <see cref="TableWriter{TKey, TValue}"/> replays the notes, in order, before it writes; on
-/// one thread the policy therefore acts exactly as if it had been called at once. The fields here rarely change.
+/// <para>
+/// 1. The key's hash picks a bucket, which names the first slot of a chain.
+/// 2. The reader reads the slot's <see cref="EntryState"/>, copies the entry and its deadlines, and reads the state again.
+///    If it was busy or has changed, a writer was at work, and the reader starts over from the bucket.
+/// 3. Only then does it compare keys, so a comparer never sees half a key. If they differ, it follows the copy's link.
+/// 4. The slot that a link names may have been freed or reused meanwhile. If it is free, or now in another bucket, the
+///    reader starts over. If it was reused in the same bucket it is now first in the chain, so nothing is skipped.
+/// 5. An expired entry is a miss. The hit or miss is counted and noted for the policy by the <see cref="AccessRecorder"/>.
+/// </para>
+/// <para>
+/// So a key that is present throughout a read is always found, and a hit returns a value that the key had at some moment
+/// during the read. A table that has been replaced no longer changes, so a reader may finish in it. A reader changes no
+/// entry and no chain; all that it moves is the expiry of a sliding entry.
+/// </para>
 /// </remarks>
-internal sealed class TableReader<TKey, TValue>
+/// <param name="view">The table.</param>
+/// <param name="recorder">Takes the hits and misses.</param>
+/// <param name="clock">The time.</param>
+/// <param name="onExpired">Is told the key and hash of an entry that could be freed.</param>
+internal sealed class TableReader<TKey, TValue>(
+    TableView<TKey, TValue> view, AccessRecorder recorder, CacheClock clock, Action<TKey, uint> onExpired)
     where TKey : notnull
 {
-    // Even hits that leave no note must let the writer end a round now and then.
-    private const int HitsBetweenCheckIns = 4096;
-
     // Renewing less often keeps readers of a hot sliding entry from fighting over its cache line.
     private const long SmallestRenewal = TimeSpan.TicksPerMillisecond / 10;
     private const int StepsPerSlidingWindow = 32;
 
-    private readonly KeyHasher<TKey> _hasher;
-    private volatile EntryTable<TKey, TValue> _table;
+    // Any of these flags, or the lack of Live, needs the full lookup.
+    private const uint Telling = EntryState.Flags & ~EntryState.Expires;
 
-    public TableReader(AdaptiveCacheOptions<TKey, TValue> options, int? partitionCount)
-    {
-        var random = options.Adaptation.CreateRandom();
-        _hasher = new KeyHasher<TKey>(options.Comparer, options.Adaptation.Seed is null ? Random.Shared.NextInt64() : random.NextInt64());
-        _table = new EntryTable<TKey, TValue>(slotCount: 0, options.Weigher is not null);
-        Clock = new CacheClock(options.TimeProvider);
-        Buffers = new ReadBuffers(hasOneCaller: partitionCount is not null);
-        Writer = new TableWriter<TKey, TValue>(this, options, partitionCount, random);
-    }
+    private readonly KeyHasher<TKey> _hasher = view.Hasher;
 
-    public ref readonly KeyHasher<TKey> Hasher => ref _hasher;
-
-    public EntryTable<TKey, TValue> Table { get => _table; set => _table = value; }
-
-    public CacheClock Clock { get; }
-
-    public ReadBuffers Buffers { get; }
-
-    public TableWriter<TKey, TValue> Writer { get; }
-
-    /// <summary>The writer's copy of <see cref="AccessClock.RoundStart"/>.</summary>
-    public uint RoundStart { get; set; }
-
-    /// <summary>The writer's copy of <see cref="Switching.Evictor.SampleLimit"/>.</summary>
-    public long SampleLimit { get; set; }
-
-    /// <summary>Set by the writer. Most misses are followed by a set, which needs the key's history.</summary>
-    public HistoryPrefetcher History { get; set; }
-
-    /// <summary>Serves the commonest hit, on the first entry of a chain, with few enough values to stay in the caller's registers.</summary>
+    /// <summary>Serves the commonest hit, on the first entry of a chain, with few enough values to stay in registers.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryGet(TKey key, [MaybeNullWhen(false)] out TValue value)
     {
         // Finding the buffer takes a call, across which nothing should have to be saved.
-        var buffer = Buffers.Current;
-        var (hash, table) = (_hasher.Hash(key), _table);
-        var (slot, entries) = (Volatile.Read(ref table.BucketOf(hash)) - 1, table.Entries);
+        var buffer = recorder.CurrentBuffer;
+        var hash = _hasher.Hash(key);
+        var table = view.Table;
+        var slot = Volatile.Read(ref table.BucketOf(hash)) - 1;
+        var entries = table.Entries;
         if ((uint)slot >= (uint)entries.Length)
         {
-            RecordMiss(buffer, hash);
+            recorder.RecordMiss(buffer, hash);
             value = default;
             return false;
         }
 
         ref var entry = ref entries[slot];
         var state = Volatile.Read(ref entry.State);
-        if (entry.Hash == hash && (state & (EntryState.Busy | EntryState.Live | EntryState.Expires)) == EntryState.Live)
+        if (entry.Hash == hash && (state & Telling) == EntryState.Live)
         {
-            var (storedKey, storedValue, stamp) = (entry.Key, entry.Value, entry.Stamp);
+            var storedKey = entry.Key;
+            var storedValue = entry.Value;
+            var stamp = entry.Stamp;
+            var expiresAt = (state & EntryState.Expires) == 0 ? long.MaxValue : table.Schedule.ExpiryOf(slot);
             Volatile.ReadBarrier();
-            if (Volatile.Read(ref entry.State) == state && _hasher.AreEqual(storedKey, key))
+            if (Volatile.Read(ref entry.State) == state && _hasher.AreEqual(storedKey, key) && IsAhead(expiresAt))
             {
                 value = storedValue;
-                RecordHit(buffer, slot, stamp, hash);
+                recorder.RecordHit(buffer, slot, stamp, hash);
                 return true;
             }
         }
 
-        (var isHit, value) = Search(buffer, key, hash);
-        return isHit;
+        var found = Search(buffer, key, hash);
+        value = found.Value;
+        return found.IsHit;
     }
 
+    /// <summary>The full lookup, for any entry.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
     public bool TryGet(TKey key, uint hash, [MaybeNullWhen(false)] out TValue value, out Reading reading)
     {
-        var isPresent = TryFind(key, hash, out var table, out var entry, out var deadlines);
-        var now = isPresent && entry.Expires ? Clock.Now : 0;
-        if (!isPresent || deadlines.ExpiresAt <= now)
+        if (view.TryFind(key, hash, out var table, out var entry, out var deadlines))
         {
-            if (isPresent && table.Wheel!.IsPastGrace(deadlines, now))
+            var now = deadlines.Sliding == 0 ? 0 : clock.Now;
+            if (deadlines.Sliding == 0 ? IsAhead(deadlines.ExpiresAt) : deadlines.ExpiresAt > now)
             {
-                Writer.RemoveIfExpired(key, hash);
+                var isMinorRenewal = deadlines.Sliding != 0 && Renew(ref table.Schedule.ExpiryOf(entry.Slot), ref deadlines, now);
+                reading = new Reading(deadlines, !IsAhead(deadlines.RefreshAt), isMinorRenewal);
+                recorder.RecordHit(recorder.CurrentBuffer, entry.Slot, entry.Stamp, hash);
+                value = entry.Value;
+                return true;
             }
 
-            RecordMiss(Buffers.Current, hash);
-            (value, reading) = (default, default);
-            return false;
+            if (!IsAhead(CacheClock.Add(deadlines.ExpiresAt, table.Schedule.Grace)))
+            {
+                onExpired(key, hash);
+            }
         }
 
-        var isMinorRenewal = deadlines.Sliding != 0 && Renew(ref table.Wheel!.DeadlinesOf(entry.Slot).ExpiresAt, ref deadlines, now);
-        reading = new Reading(deadlines, now, isMinorRenewal);
-        RecordHit(Buffers.Current, entry.Slot, entry.Stamp, hash);
-        value = entry.Value;
-        return true;
+        recorder.RecordMiss(recorder.CurrentBuffer, hash);
+        value = default;
+        reading = default;
+        return false;
     }
 
     /// <summary>For string keys only.</summary>
     public bool TryGet(ReadOnlySpan<char> key, [MaybeNullWhen(false)] out TValue value)
     {
-        var (table, hash) = (_table, _hasher.Hash(key));
+        var table = view.Table;
+        var hash = _hasher.Hash(key);
         for (var entry = EntryCursor<TKey, TValue>.Start(table, hash); entry.MoveNext(table, hash);)
         {
             if (_hasher.AreEqual(key, entry.Key))
@@ -123,7 +119,7 @@ internal sealed class TableReader<TKey, TValue>
             }
         }
 
-        RecordMiss(Buffers.Current, hash);
+        recorder.RecordMiss(recorder.CurrentBuffer, hash);
         value = default;
         return false;
     }
@@ -135,20 +131,46 @@ internal sealed class TableReader<TKey, TValue>
     /// <param name="allowStale">Whether an expired value counts for as long as it is kept for failing loaders.</param>
     public bool TryPeek(TKey key, [MaybeNullWhen(false)] out TValue value, out Deadlines deadlines, bool allowStale = false)
     {
-        var isFound = TryFind(key, _hasher.Hash(key), out var table, out var entry, out deadlines)
-            && (!entry.Expires || (allowStale ? !table.Wheel!.IsPastGrace(deadlines, Clock.Now) : deadlines.ExpiresAt > Clock.Now));
+        var isFound = view.TryFind(key, _hasher.Hash(key), out var table, out var entry, out deadlines)
+            && IsAhead(CacheClock.Add(deadlines.ExpiresAt, allowStale ? table.Schedule.Grace : 0));
         value = isFound ? entry.Value : default;
         return isFound;
+    }
+
+    /// <summary>The unexpired entries. One that stays throughout is seen exactly once.</summary>
+    public IEnumerable<KeyValuePair<TKey, TValue>> ReadAll()
+    {
+        var table = view.Table;
+        for (var slot = 0; slot < table.Entries.Length; slot++)
+        {
+            // Once the entries have been given other slots, the old table serves only as a list of keys.
+            var current = view.Table;
+            table = current.SharesSlotsWith(table) ? current : table;
+            var entry = default(EntryCursor<TKey, TValue>);
+            if (!entry.TryMoveTo(table, slot))
+            {
+                continue;
+            }
+
+            if (table == current && IsAhead(entry.ReadDeadlines(table).ExpiresAt) && entry.IsCurrent(table))
+            {
+                yield return new(entry.Key!, entry.Value!);
+            }
+            else if (TryPeek(entry.Key!, out var value, out _))
+            {
+                yield return new(entry.Key!, value);
+            }
+        }
     }
 
     /// <summary>Finds the first unexpired entry at or after a slot.</summary>
     /// <returns>The slot after it, or -1 if there is none.</returns>
     public int ReadNext(int slot, out KeyValuePair<TKey, TValue> pair)
     {
-        var table = _table;
+        var table = view.Table;
         for (var entry = default(EntryCursor<TKey, TValue>); slot < table.Entries.Length; slot++)
         {
-            if (entry.TryMoveTo(table, slot) && (!entry.Expires || table.Wheel!.DeadlinesOf(slot).ExpiresAt > Clock.Now))
+            if (entry.TryMoveTo(table, slot) && IsAhead(entry.ReadDeadlines(table).ExpiresAt))
             {
                 pair = new(entry.Key!, entry.Value!);
                 return slot + 1;
@@ -159,58 +181,11 @@ internal sealed class TableReader<TKey, TValue>
         return -1;
     }
 
-    /// <summary>Replaces the value of an entry that has this weight and no expiry. No load can be pending for such an entry.</summary>
-    public bool TryOverwrite(TKey key, uint hash, TValue value, int weight, [MaybeNullWhen(false)] out TValue old)
-    {
-        var table = _table;
-        if (!TryFind(table, key, hash, out var found)
-            || (found.State & (EntryState.Expires | EntryState.Frozen)) != 0
-            || table.WeightOf(found.Slot) != weight
-            || !EntryState.TryAcquire(ref table.Entries[found.Slot].State, found.State))
-        {
-            old = default;
-            return false;
-        }
-
-        ref var entry = ref table.Entries[found.Slot];
-        entry.Value = value;
-        EntryState.Release(ref entry.State, EntryState.Live);
-        if (!AccessClock.IsRepeat(found.Stamp, RoundStart))
-        {
-            Record(Buffers.Current, Access.Overwrite(found.Slot, hash));
-        }
-
-        old = found.Value;
-        return true;
-    }
-
-    // Returns its result in registers: an out parameter would keep the caller's variable in memory.
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private (bool IsHit, TValue? Value) Search(ReadBuffer buffer, TKey key, uint hash)
-    {
-        // Where entries can expire, the full lookup is likely to be needed anyway.
-        if (_table is { Wheel: null } table)
-        {
-            if (!TryFind(table, key, hash, out var entry))
-            {
-                RecordMiss(buffer, hash);
-                return default;
-            }
-
-            if (!entry.Expires)
-            {
-                RecordHit(buffer, entry.Slot, entry.Stamp, hash);
-                return (true, entry.Value);
-            }
-        }
-
-        return (TryGet(key, hash, out var value, out _), value);
-    }
-
     /// <returns>Whether the expiry stayed within one step of a grid that is fine compared with the sliding window.</returns>
     private static bool Renew(ref long expiresAt, ref Deadlines read, long now)
     {
-        var (before, renewed) = (read.ExpiresAt, Math.Min(read.Limit, CacheClock.Add(now, read.Sliding)));
+        var before = read.ExpiresAt;
+        var renewed = Math.Min(read.Limit, CacheClock.Add(now, read.Sliding));
         var reachesLimit = renewed == read.Limit && renewed > before;
         if (renewed - before < SmallestRenewal && !reachesLimit)
         {
@@ -218,85 +193,32 @@ internal sealed class TableReader<TKey, TValue>
         }
 
         // Comparing with the time that was read leaves the slot alone if it has been rewritten since.
-        Interlocked.CompareExchange(ref expiresAt, read.ExpiresAt = renewed, before);
+        Interlocked.CompareExchange(ref expiresAt, renewed, before);
+        read.ExpiresAt = renewed;
         return !reachesLimit && (before ^ renewed) >> BitOperations.Log2((ulong)read.Sliding / StepsPerSlidingWindow) == 0;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool TryFind(EntryTable<TKey, TValue> table, TKey key, uint hash, out EntryCursor<TKey, TValue> entry)
-    {
-        for (entry = EntryCursor<TKey, TValue>.Start(table, hash); entry.MoveNext(table, hash);)
-        {
-            // In a large cache the key and the value are each a wait for memory, and this lets the two overlap.
-            Prefetch.Object(entry.Value);
-            if (_hasher.AreEqual(entry.Key, key))
-            {
-                return true;
-            }
-        }
+    private bool IsAhead(long time) => time == long.MaxValue || !clock.HasPassed(time);
 
-        return false;
-    }
-
-    private bool TryFind(TKey key, uint hash, out EntryTable<TKey, TValue> table, out EntryCursor<TKey, TValue> entry, out Deadlines deadlines)
-    {
-        while (TryFind(table = _table, key, hash, out entry))
-        {
-            deadlines = entry.Expires ? table.Wheel!.DeadlinesOf(entry.Slot) : Deadlines.Never;
-
-            // The wheel lives on when the table is replaced, so a frozen entry proves nothing about its deadlines.
-            if (entry.IsCurrent(table) && table == _table)
-            {
-                return true;
-            }
-        }
-
-        deadlines = default;
-        return false;
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void RecordHit(ReadBuffer buffer, int slot, uint stamp, uint hash)
-    {
-        if ((++buffer.Hits & (HitsBetweenCheckIns - 1)) == 0 || !AccessClock.IsRepeat(stamp, RoundStart))
-        {
-            NoteHit(buffer, slot, stamp, hash);
-        }
-    }
-
+    // Returns its result in registers: an out parameter would keep the caller's variable in memory.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private void NoteHit(ReadBuffer buffer, int slot, uint stamp, uint hash)
+    private (bool IsHit, TValue? Value) Search(AccessBuffer buffer, TKey key, uint hash)
     {
-        if (!AccessClock.IsRepeat(stamp, RoundStart))
+        var table = view.Table;
+        if (!view.TryFind(table, key, hash, out var entry))
         {
-            Record(buffer, Access.Hit(slot, hash));
+            recorder.RecordMiss(buffer, hash);
+            return (false, default);
         }
 
-        if ((buffer.Hits & (HitsBetweenCheckIns - 1)) == 0)
+        if ((entry.State & Telling) == EntryState.Live
+            && (!entry.Expires || (IsAhead(table.Schedule.ExpiryOf(entry.Slot)) && entry.IsCurrent(table))))
         {
-            Writer.CheckIn(buffer);
+            recorder.RecordHit(buffer, entry.Slot, entry.Stamp, hash);
+            return (true, entry.Value);
         }
-    }
 
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private void RecordMiss(ReadBuffer buffer, uint hash)
-    {
-        History.Prefetch(hash);
-        buffer.Misses++;
-        if (hash <= SampleLimit)
-        {
-            Record(buffer, Access.Miss(hash));
-        }
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Record(ReadBuffer buffer, Access access)
-    {
-        History.Prefetch(access.Hash);
-        buffer.Add(access);
-        if (buffer.ShouldDrain)
-        {
-            Writer.TryDrain(buffer);
-        }
+        return (TryGet(key, hash, out var value, out _), value);
     }
 }

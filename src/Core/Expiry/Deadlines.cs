@@ -13,9 +13,14 @@ internal struct Deadlines
 
     public long RefreshAt;
 
-    public static Deadlines Never => new() { ExpiresAt = long.MaxValue, Limit = long.MaxValue, RefreshAt = long.MaxValue };
+    public static Deadlines Never => At(long.MaxValue);
 
     public readonly bool IsNever => ExpiresAt == long.MaxValue;
+
+    /// <summary>Whether <see cref="ExpiresAt"/> says it all.</summary>
+    public readonly bool IsFixed => Sliding == 0 && Limit == ExpiresAt && RefreshAt == long.MaxValue;
+
+    public static Deadlines At(long expiresAt) => new() { ExpiresAt = expiresAt, Limit = expiresAt, RefreshAt = long.MaxValue };
 
     public static Deadlines From(Lifetime lifetime, long now) => new()
     {
@@ -25,7 +30,8 @@ internal struct Deadlines
         RefreshAt = long.MaxValue,
     };
 
-    public readonly Lifetime ToLifetime(long now) => new(Until(now, ExpiresAt), Sliding == 0 ? null : new TimeSpan(Sliding), Until(now, Limit));
+    public readonly Lifetime ToLifetime(long now) =>
+        new(Until(now, ExpiresAt), Sliding == 0 ? null : new TimeSpan(Sliding), Until(now, Limit));
 
     private static long After(long now, TimeSpan? duration) => duration is { } known ? CacheClock.Add(now, known.Ticks) : long.MaxValue;
 

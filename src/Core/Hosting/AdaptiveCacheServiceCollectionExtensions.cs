@@ -26,13 +26,16 @@ public static class AdaptiveCacheServiceCollectionExtensions
     {
         ArgumentNullException.ThrowIfNull(services);
         var builder = services.AddOptions<AdaptiveCacheOptions<TKey, TValue>>().ValidateOnStart();
-        services.TryAddEnumerable(ServiceDescriptor.Singleton<IConfigureOptions<AdaptiveCacheOptions<TKey, TValue>>, Setup<TKey, TValue>>());
-        services.TryAddEnumerable(ServiceDescriptor.Singleton<IValidateOptions<AdaptiveCacheOptions<TKey, TValue>>, Setup<TKey, TValue>>());
-        services.TryAddSingleton(provider => new AdaptiveCache<TKey, TValue>(provider.GetRequiredService<IOptions<AdaptiveCacheOptions<TKey, TValue>>>().Value));
+        services.TryAddEnumerable(
+            ServiceDescriptor.Singleton<IConfigureOptions<AdaptiveCacheOptions<TKey, TValue>>, LocalCacheSetup<TKey, TValue>>());
+        services.TryAddEnumerable(
+            ServiceDescriptor.Singleton<IValidateOptions<AdaptiveCacheOptions<TKey, TValue>>, LocalCacheSetup<TKey, TValue>>());
+        services.TryAddSingleton(provider =>
+            new AdaptiveCache<TKey, TValue>(provider.GetRequiredService<IOptions<AdaptiveCacheOptions<TKey, TValue>>>().Value));
         return configure is null ? builder : builder.Configure(configure);
     }
 
-    private sealed class Setup<TKey, TValue>(IServiceProvider services)
+    private sealed class LocalCacheSetup<TKey, TValue>(IServiceProvider services)
         : IConfigureOptions<AdaptiveCacheOptions<TKey, TValue>>, IValidateOptions<AdaptiveCacheOptions<TKey, TValue>>
         where TKey : notnull
     {

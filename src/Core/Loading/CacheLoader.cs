@@ -4,13 +4,43 @@ using Orleans.AdaptiveCache.Engine;
 namespace Orleans.AdaptiveCache.Loading;
 
 /// <summary>Get-or-create: one load per key however many callers, refresh ahead of expiry, and stale values when a load fails.</summary>
-internal sealed class CacheLoader<TKey, TValue>(TableReader<TKey, TValue> reader, WriteFactory<TKey, TValue> writes, AdaptiveCacheOptions<TKey, TValue> options)
+internal sealed class CacheLoader<TKey, TValue>(CacheEngine<TKey, TValue> engine, AdaptiveCacheOptions<TKey, TValue> options)
+    : IWriteObserver<TKey>
     where TKey : notnull
 {
-    private readonly TableWriter<TKey, TValue> _writer = reader.Writer;
+    private readonly TableWriter<TKey, TValue> _writer = engine.Writer;
+    private readonly TableReader<TKey, TValue> _reader = engine.Reader;
+    private readonly Lock _gate = new();
+    private readonly System.Collections.Concurrent.ConcurrentDictionary<TKey, PendingLoad<TValue>> _loads = new(options.Comparer);
+    private volatile bool _hasLoaded;
     private readonly bool _cachesNulls = options.CacheNulls;
     private readonly bool _servesStale = options.StaleOnFailure is not null;
     private readonly bool _refreshesAhead = options.RefreshAhead is not null;
+
+    public void OnWritten(TKey key)
+    {
+        if (_hasLoaded)
+        {
+            lock (_gate)
+            {
+                _loads.TryRemove(key, out _);
+            }
+        }
+    }
+
+    public void OnLeft(TKey key)
+    {
+    }
+
+    public void OnCleared()
+    {
+        lock (_gate)
+        {
+            _loads.Clear();
+        }
+    }
+
+    public void Dispose() => Array.ForEach([.. _loads.Values], load => load.Cancel());
 
     /// <summary>Reads a value, and claims its refresh if one is due and nobody else has.</summary>
     public bool TryGet(TKey key, [MaybeNullWhen(false)] out TValue value, out PendingLoad<TValue>? refresh)
@@ -18,11 +48,11 @@ internal sealed class CacheLoader<TKey, TValue>(TableReader<TKey, TValue> reader
         refresh = null;
         if (!_refreshesAhead)
         {
-            return reader.TryGet(key, out value);
+            return _reader.TryGet(key, out value);
         }
 
-        var isHit = reader.TryGet(key, reader.Hasher.Hash(key), out value, out var reading);
-        if (isHit && reading.Deadlines.RefreshAt <= reading.Now)
+        var isHit = _reader.TryGet(key, engine.Hasher.Hash(key), out value, out var reading);
+        if (isHit && reading.IsRefreshDue)
         {
             refresh = TryClaimRefresh(key);
         }
@@ -76,23 +106,25 @@ internal sealed class CacheLoader<TKey, TValue>(TableReader<TKey, TValue> reader
     /// <returns>The load to wait for, or null if a value has arrived since the caller missed.</returns>
     private PendingLoad<TValue>? Join(TKey key, out bool isFirst, out TValue? value)
     {
-        lock (_writer.Gate)
+        lock (_gate)
         {
+            _hasLoaded = true;
+            Interlocked.MemoryBarrier();
             _writer.ThrowIfDisposed();
             isFirst = false;
-            if (reader.TryPeek(key, out value, out _))
+            if (_reader.TryPeek(key, out value, out _))
             {
                 return null;
             }
 
-            if (_writer.Loads.TryGetValue(key, out var load))
+            if (_loads.TryGetValue(key, out var load))
             {
                 load.Waiters++;
                 return load;
             }
 
             isFirst = true;
-            return _writer.Loads[key] = new PendingLoad<TValue>();
+            return _loads[key] = new PendingLoad<TValue>();
         }
     }
 
@@ -114,7 +146,7 @@ internal sealed class CacheLoader<TKey, TValue>(TableReader<TKey, TValue> reader
             return;
         }
 
-        lock (_writer.Gate)
+        lock (_gate)
         {
             if (--load.Waiters == 0)
             {
@@ -127,19 +159,20 @@ internal sealed class CacheLoader<TKey, TValue>(TableReader<TKey, TValue> reader
     private PendingLoad<TValue>? TryClaimRefresh(TKey key)
     {
         // This is a hit, which never waits; the next one can claim the refresh just as well.
-        if (!_writer.Gate.TryEnter())
+        if (!_gate.TryEnter())
         {
             return null;
         }
 
         try
         {
-            var isDue = !_writer.Loads.ContainsKey(key) && reader.TryPeek(key, out _, out var deadlines) && deadlines.RefreshAt <= reader.Clock.Now;
-            return isDue ? _writer.Loads[key] = new PendingLoad<TValue>() : null;
+            _hasLoaded = true;
+            var isDue = !_loads.ContainsKey(key) && _reader.TryPeek(key, out _, out var deadlines) && deadlines.RefreshAt <= engine.Clock.Now;
+            return isDue ? _loads[key] = new PendingLoad<TValue>() : null;
         }
         finally
         {
-            _writer.Gate.Exit();
+            _gate.Exit();
         }
     }
 
@@ -151,11 +184,16 @@ internal sealed class CacheLoader<TKey, TValue>(TableReader<TKey, TValue> reader
             var value = await request.Loader(request.Key, request.State, load.CancellationToken).ConfigureAwait(false);
             LoadNode.Current = null;
 
-            // A null that is not to be cached is written as already expired, which removes the value it would replace.
-            var write = value is null && !_cachesNulls
-                ? new Write<TKey, TValue>(request.Key, value, reader.Hasher.Hash(request.Key), Weight: 1, Deadlines: default)
-                : writes.Create(request.Key, value, request.Expiration);
-            _writer.CompleteLoad(write, load);
+            if (value is null && !_cachesNulls)
+            {
+                _writer.RemoveIf(request.Key, load, load => _loads.GetValueOrDefault(request.Key) == load);
+            }
+            else
+            {
+                var write = engine.Writes.Create(request.Key, value, request.Expiration);
+                _writer.SetIf(write, load, load => _loads.GetValueOrDefault(request.Key) == load);
+            }
+
             load.Succeed(value);
         }
         catch (Exception exception)
@@ -169,10 +207,10 @@ internal sealed class CacheLoader<TKey, TValue>(TableReader<TKey, TValue> reader
     {
         if (isRefresh && !load.CancellationToken.IsCancellationRequested)
         {
-            _writer.Log.RefreshFailed(exception);
+            engine.Log.RefreshFailed(exception);
         }
 
-        if (!_servesStale || load.CancellationToken.IsCancellationRequested || !reader.TryPeek(key, out var stale, out _, allowStale: true))
+        if (!_servesStale || load.CancellationToken.IsCancellationRequested || !_reader.TryPeek(key, out var stale, out _, allowStale: true))
         {
             load.Fail(exception);
             return;
@@ -180,7 +218,7 @@ internal sealed class CacheLoader<TKey, TValue>(TableReader<TKey, TValue> reader
 
         if (!isRefresh)
         {
-            _writer.Log.ServedStale(exception);
+            engine.Log.ServedStale(exception);
         }
 
         load.Succeed(stale);
@@ -188,11 +226,11 @@ internal sealed class CacheLoader<TKey, TValue>(TableReader<TKey, TValue> reader
 
     private void Withdraw(TKey key, PendingLoad<TValue> load)
     {
-        lock (_writer.Gate)
+        lock (_gate)
         {
-            if (_writer.Loads.GetValueOrDefault(key) == load)
+            if (_loads.GetValueOrDefault(key) == load)
             {
-                _writer.Loads.Remove(key);
+                _loads.TryRemove(key, out _);
             }
         }
     }

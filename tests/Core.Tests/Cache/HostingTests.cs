@@ -29,7 +29,8 @@ public class HostingTests
         services.AddAdaptiveCache<int, string>(options => options.Adaptation.Policy = "lruu");
         using var provider = services.BuildServiceProvider();
 
-        Assert.Contains("lruu", Assert.Throws<OptionsValidationException>(provider.GetRequiredService<IStartupValidator>().Validate).Message);
+        Assert.Contains(
+            "lruu", Assert.Throws<OptionsValidationException>(provider.GetRequiredService<IStartupValidator>().Validate).Message);
     }
 
     [Fact]
@@ -44,12 +45,13 @@ public class HostingTests
         first.ResetStatistics();
 
         var scraped = Scrape();
-        Assert.Equal((1, 2, 2), (scraped["adaptive_cache.local.hits users"], scraped["adaptive_cache.local.misses users"], scraped["adaptive_cache.local.entries users"]));
+        Assert.Equal(
+            [1, 2, 2], Array.ConvertAll(["hits", "misses", "entries"], name => scraped[$"adaptive_cache.local.{name} users"]));
         Assert.Equal(2, scraped[$"adaptive_cache.local.policy users {first.ActivePolicy}"]);
         first.Dispose();
         Assert.Equal(1, Scrape()["adaptive_cache.local.misses users"]);
 
-        AdaptiveCache<int, int> Create() => new(new AdaptiveCacheOptions<int, int> { Name = "users", Capacity = 10, MeterFactory = meters });
+        AdaptiveCache<int, int> Create() => new(new() { Name = "users", Capacity = 10, MeterFactory = meters });
 
         Dictionary<string, long> Scrape()
         {

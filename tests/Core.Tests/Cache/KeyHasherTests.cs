@@ -23,8 +23,10 @@ public class KeyHasherTests
     [Fact]
     public void Keys_crafted_to_share_a_bucket_in_one_cache_spread_out_in_another()
     {
-        TableReader<string, int> known = new(new() { Capacity = 1 }, partitionCount: null), other = new(new() { Capacity = 1 }, partitionCount: null);
-        var crafted = Enumerable.Range(0, int.MaxValue).Select(i => $"user:{i}").Where(key => known.Hasher.Hash(key) >> 24 == 0).Take(256).ToList();
+        var known = new CacheEngine<string, int>(new() { Capacity = 1 });
+        var other = new CacheEngine<string, int>(new() { Capacity = 1 });
+        var crafted = Enumerable.Range(0, int.MaxValue).Select(i => $"user:{i}")
+            .Where(key => known.Hasher.Hash(key) >> 24 == 0).Take(256).ToList();
 
         // 256 keys in 256 buckets fill about 160 of them.
         Assert.InRange(crafted.Select(key => other.Hasher.Hash(key) >> 24).Distinct().Count(), 64, 256);
@@ -39,6 +41,8 @@ public class KeyHasherTests
         var hashes = Enumerable.Range(0, 64_000).Select(i => Hasher.Hash($"{prefix}{i}{suffix}")).ToList();
 
         Assert.InRange(hashes.Distinct().Count(), hashes.Count - 5, hashes.Count);
-        Assert.All(hashes.CountBy(hash => hash >> 26).Concat(hashes.CountBy(hash => hash & 63)), bucket => Assert.InRange(bucket.Value, 850, 1150));
+        Assert.All(
+            hashes.CountBy(hash => hash >> 26).Concat(hashes.CountBy(hash => hash & 63)),
+            bucket => Assert.InRange(bucket.Value, 850, 1150));
     }
 }

@@ -28,7 +28,10 @@ public class SurfaceTests
 
         Assert.Equal("c", removed);
         Assert.Equal(
-            [("a", "a", RemovalCause.Evicted), ("b", "b", RemovalCause.Replaced), ("c", "c", RemovalCause.Removed), ("d", "d", RemovalCause.Expired), ("b", "b2", RemovalCause.Cleared)],
+            [
+                ("a", "a", RemovalCause.Evicted), ("b", "b", RemovalCause.Replaced), ("c", "c", RemovalCause.Removed),
+                ("d", "d", RemovalCause.Expired), ("b", "b2", RemovalCause.Cleared),
+            ],
             test.Removals);
         Assert.False(test.Cache.Remove("c"));
     }
@@ -39,7 +42,8 @@ public class SurfaceTests
         using var test = TestCache.Lru(2);
         test.Fill("a", "b");
 
-        Assert.True(test.Cache.Contains("a") && test.Cache.TryPeek("a", out _) && !test.Cache.TryAdd("a", "other") && !test.Cache.Contains("z"));
+        Assert.True(test.Cache.Contains("a") && test.Cache.TryPeek("a", out _));
+        Assert.True(!test.Cache.TryAdd("a", "other") && !test.Cache.Contains("z"));
         Assert.Equal(["a", "b"], test.Cache.Keys.Order());
         Assert.Equal(["a", "b"], test.Cache.Values.Order());
         test.Fill("c");
@@ -95,7 +99,8 @@ public class SurfaceTests
         test.Fill("a", "b");
         Array.ForEach(["a", "b", "b", "b"], key => test.Get(key));
 
-        Assert.Equal(new CacheStatistics { Hits = 3, Misses = 1, Evictions = 1, Count = 1, Weight = 1, Capacity = 1 }, test.Cache.GetStatistics());
+        Assert.Equal(
+            new CacheStatistics { Hits = 3, Misses = 1, Evictions = 1, Count = 1, Weight = 1, Capacity = 1 }, test.Cache.GetStatistics());
         Assert.Equal(0.75, test.Cache.GetStatistics().HitRate);
         test.Cache.ResetStatistics();
         test.Get("a");

@@ -18,7 +18,8 @@ public class ModelTests
     {
         var step = Gen.Select(Gen.Int[0, 19], Gen.Int[0, 24], Gen.Int[1, 12]);
         Assert.All(Policies.Append("adaptive"), (policy, index) =>
-            Assert.All(Enumerable.Range(0, 4), run => Replay(policy, mode, step.Array[250].Generate(new PCG((uint)index, (ulong)run), null, out _))));
+            Assert.All(Enumerable.Range(0, 4), run =>
+                Replay(policy, mode, step.Array[250].Generate(new PCG((uint)index, (ulong)run), null, out _))));
     }
 
     [Fact]
@@ -58,24 +59,28 @@ public class ModelTests
         using var test = new TestCache(30, options =>
         {
             options.Weigher = (_, value) => value.Length;
-            (options.Adaptation.Policy, options.Adaptation.SwitchMode) = (policy, mode);
+            options.Adaptation.Policy = policy;
+            options.Adaptation.SwitchMode = mode;
         });
         var model = new Dictionary<string, (string Value, DateTimeOffset ExpiresAt)>();
         var stored = 0;
         foreach (var (index, (operation, keyNumber, number)) in steps.Index())
         {
-            var (key, value) = ($"{keyNumber}", new string((char)('a' + index), number));
+            var key = $"{keyNumber}";
+            var value = new string((char)('a' + index), number);
             switch (operation)
             {
                 case < 8:
                     var expires = operation < 2;
-                    var isStored = test.Cache.Set(key, value, expires ? Expiration.After(TimeSpan.FromSeconds(number)) : Expiration.Never).Stored;
+                    var expiration = expires ? Expiration.After(TimeSpan.FromSeconds(number)) : Expiration.Never;
+                    var isStored = test.Cache.Set(key, value, expiration).Stored;
                     model[key] = (value, expires ? test.Time.GetUtcNow().AddSeconds(number) : DateTimeOffset.MaxValue);
                     stored += isStored ? 1 : 0;
                     Assert.Equal((number <= test.Cache.Capacity, isStored), (isStored, test.Cache.Contains(key)));
                     break;
                 case < 15:
-                    Assert.True(test.Get(key) is not { } found || (model[key].Value == found && model[key].ExpiresAt > test.Time.GetUtcNow()));
+                    Assert.True(test.Get(key) is not { } found
+                        || (model[key].Value == found && model[key].ExpiresAt > test.Time.GetUtcNow()));
                     break;
                 case 15:
                     test.Cache.Remove(key);
@@ -104,7 +109,7 @@ public class ModelTests
     /// <summary>A cache that never needs to evict, and what each operation on it returned.</summary>
     private sealed class Observed
     {
-        public AdaptiveCache<int, int> Cache { get; } = new(new AdaptiveCacheOptions<int, int> { Capacity = 8, Adaptation = { Policy = "lru" } });
+        public AdaptiveCache<int, int> Cache { get; } = new(new() { Capacity = 8, Adaptation = { Policy = "lru" } });
 
         public System.Collections.Concurrent.ConcurrentBag<string> Results { get; } = [];
 

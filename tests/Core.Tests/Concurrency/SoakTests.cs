@@ -42,12 +42,15 @@ public class SoakTests
         Assert.InRange(cache.Weight, 0, cache.Capacity);
         Assert.All(cache.Values, value => Assert.Equal(0, value.Removals));
         cache.Clear();
-        Assert.DoesNotContain(created, value => value.Removals > 1 || (value.IsStored is { } isStored && value.Removals != (isStored ? 1 : 0)));
+        Assert.DoesNotContain(
+            created, value => value.Removals > 1 || (value.IsStored is { } isStored && value.Removals != (isStored ? 1 : 0)));
 
         Tracked Operate(Random random, int key)
         {
             var value = new Tracked(key, weight: random.Next(2, 4));
-            var expiration = random.Next(4) == 0 ? new Expiration { Sliding = TimeSpan.FromSeconds(2), TimeToLive = TimeSpan.FromSeconds(random.Next(1, 9)) } : default;
+            var expiration = random.Next(4) == 0
+                ? new Expiration { Sliding = TimeSpan.FromSeconds(2), TimeToLive = TimeSpan.FromSeconds(random.Next(1, 9)) }
+                : default;
             created.Enqueue(value);
             switch (random.Next(10_000))
             {
@@ -75,7 +78,7 @@ public class SoakTests
     {
         // Few distinct hashes make long chains, in which readers and removals meet.
         var comparer = EqualityComparer<int>.Create((left, right) => left == right, key => key < 1000 ? key % 3 : key);
-        using var cache = new AdaptiveCache<int, (long, long, long, long)>(new AdaptiveCacheOptions<int, (long, long, long, long)> { Capacity = 1_000_000, Comparer = comparer });
+        using var cache = new AdaptiveCache<int, (long, long, long, long)>(new() { Capacity = 1_000_000, Comparer = comparer });
         Assert.All(Enumerable.Range(0, 6), key => cache.Set(key, default));
         var writersLeft = Threads / 2;
 
@@ -103,7 +106,8 @@ public class SoakTests
     }
 
     private static Task RunOnThreads(Action<int> work) =>
-        Task.WhenAll(Enumerable.Range(0, Threads).Select(thread => Task.Factory.StartNew(() => work(thread), TaskCreationOptions.LongRunning)));
+        Task.WhenAll(Enumerable.Range(0, Threads)
+            .Select(thread => Task.Factory.StartNew(() => work(thread), TaskCreationOptions.LongRunning)));
 
     private sealed class Tracked(int key, int weight)
     {

@@ -39,7 +39,7 @@ public class SizeScenarios
         Assert.False(test.Cache.TryAdd("c", heavy));
         Assert.Equal(heavy, test.Cache.GetOrCreate("c", _ => heavy));
         Assert.Equal(["b"], test.Cache.Keys);
-        Assert.Equal([("a", "a", RemovalCause.Replaced)], test.Removals);
+        Assert.Equal([("a", "a", RemovalCause.Replaced), ("c", heavy, RemovalCause.Evicted)], test.Removals);
     }
 
     [Fact]

@@ -18,7 +18,8 @@ public class TimeScenarios
 
         Assert.Equal((0, 5000), (test.Cache.Count, test.Cache.GetStatistics().Expirations));
         Assert.Equal(5000, test.Removals.Length);
-        Assert.Equal(5000, test.Removals.Where(removal => removal.Cause == RemovalCause.Expired).DistinctBy(removal => removal.Key).Count());
+        Assert.Equal(
+            5000, test.Removals.Where(removal => removal.Cause == RemovalCause.Expired).DistinctBy(removal => removal.Key).Count());
     }
 
     [Fact]
@@ -52,7 +53,12 @@ public class TimeScenarios
     public void The_largest_times_mean_never_with_sliding_and_jitter_too()
     {
         var time = new SteppedTime();
-        using var test = new TestCache(configure: options => (options.TimeProvider, options.ExpirationJitter, options.Expiration) = (time, 0.9, Expiration.After(Second)));
+        using var test = new TestCache(configure: options =>
+        {
+            options.TimeProvider = time;
+            options.ExpirationJitter = 0.9;
+            options.Expiration = Expiration.After(Second);
+        });
         Expiration[] nevers =
         [
             Expiration.Never,
@@ -125,7 +131,11 @@ public class TimeScenarios
     [Fact]
     public void Jitter_spreads_expiry_evenly_and_never_lengthens_it()
     {
-        using var test = new TestCache(1000, options => (options.Expiration, options.ExpirationJitter) = (Expiration.After(100 * Second), 0.2));
+        using var test = new TestCache(1000, options =>
+        {
+            options.Expiration = Expiration.After(100 * Second);
+            options.ExpirationJitter = 0.2;
+        });
         test.Fill([.. Enumerable.Range(0, 1000).Select(i => $"{i}")]);
         test.Advance(80);
         Assert.Equal(1000, test.Cache.Keys.Count());

@@ -9,7 +9,13 @@ internal sealed class TestCache : IDisposable
 
     public TestCache(long capacity = 100, Action<AdaptiveCacheOptions<string, string>> configure = null)
     {
-        var options = new AdaptiveCacheOptions<string, string> { Capacity = capacity, TimeProvider = Time, OnRemoved = Record, Adaptation = { Seed = 1 } };
+        var options = new AdaptiveCacheOptions<string, string>
+        {
+            Capacity = capacity,
+            TimeProvider = Time,
+            OnRemoved = Record,
+            Adaptation = { Seed = 1 },
+        };
         configure?.Invoke(options);
         Cache = new AdaptiveCache<string, string>(options);
     }

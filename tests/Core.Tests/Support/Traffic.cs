@@ -17,7 +17,8 @@ internal static class Traffic
         return Enumerable.Range(0, requests).Select(_ => (long)Math.Pow(keys, random.NextDouble()));
     }
 
-    public static AdaptiveCache<long, long> CreateCache(long capacity, Action<AdaptationOptions> configure = null, params string[] candidates)
+    public static AdaptiveCache<long, long> CreateCache(
+        long capacity, Action<AdaptationOptions> configure = null, params string[] candidates)
     {
         var options = new AdaptiveCacheOptions<long, long> { Capacity = capacity, Adaptation = { Seed = 1 } };
         Array.ForEach(candidates, options.Adaptation.Candidates.Add);

@@ -4,26 +4,42 @@ using System.Runtime.InteropServices;
 namespace Orleans.AdaptiveCache.Engine;
 
 /// <summary>One thread's counters, and the accesses that it has made but the policy has not yet heard of.</summary>
-/// <remarks>Only its thread adds, and only the holder of the store's lock takes, so neither needs an atomic instruction.</remarks>
+/// <remarks>Only its thread adds, and only the holder of the table's lock takes, so neither needs an atomic instruction.</remarks>
 [StructLayout(LayoutKind.Explicit)]
-internal sealed class ReadBuffer
+internal sealed class AccessBuffer
 {
     public const int Capacity = 128;
 
+    /// <summary>The next in the list of active buffers, which <see cref="AccessBuffers"/> keeps with the next four fields.</summary>
     [FieldOffset(CacheLine.Size)]
-    public long Hits;
+    public AccessBuffer? NextActive;
 
     [FieldOffset(CacheLine.Size + 8)]
-    public long Misses;
+    public long HitsCollected;
 
     [FieldOffset(CacheLine.Size + 16)]
-    private uint _added;
-
-    [FieldOffset(CacheLine.Size + 20)]
-    private uint _taken;
+    public long MissesCollected;
 
     [FieldOffset(CacheLine.Size + 24)]
-    private Ring _ring;
+    public int TimesFoundEmpty;
+
+    [FieldOffset(CacheLine.Size + 28)]
+    public volatile bool IsActive;
+
+    [FieldOffset(CacheLine.Size + 32)]
+    public long Hits;
+
+    [FieldOffset(CacheLine.Size + 40)]
+    public long Misses;
+
+    [FieldOffset(CacheLine.Size + 48)]
+    private uint _added;
+
+    [FieldOffset(CacheLine.Size + 52)]
+    private uint _taken;
+
+    [FieldOffset(CacheLine.Size + 56)]
+    private AccessRing _ring;
 
     /// <summary>Half full: the other half takes what arrives while another thread has the lock.</summary>
     public bool ShouldDrain => _added - _taken >= Capacity / 2;
@@ -57,7 +73,7 @@ internal sealed class ReadBuffer
 
     // The elements past the capacity are padding.
     [InlineArray(Capacity + (CacheLine.Size / 8))]
-    private struct Ring
+    private struct AccessRing
     {
         private Access _element;
     }

@@ -1,13 +1,10 @@
 using System.Runtime.CompilerServices;
+using Orleans.AdaptiveCache.Expiry;
 
 namespace Orleans.AdaptiveCache.Engine;
 
 /// <summary>A consistent copy of one entry, taken without a lock, and a position from which to look for the next.</summary>
-/// <remarks>
-/// A slot can be reused while a reader stands on it. The reader then finds it free or in another bucket, and starts
-/// over; or in the same bucket, where it is now first, so that nothing is skipped. A key that is present throughout a
-/// lookup is therefore always found.
-/// </remarks>
+/// <remarks><see cref="TableReader{TKey, TValue}"/> walks through the steps.</remarks>
 internal struct EntryCursor<TKey, TValue>
     where TKey : notnull
 {
@@ -21,15 +18,17 @@ internal struct EntryCursor<TKey, TValue>
     public readonly bool Expires => (State & EntryState.Expires) != 0;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static EntryCursor<TKey, TValue> Start(EntryTable<TKey, TValue> table, uint hash) => new() { _next = Volatile.Read(ref table.BucketOf(hash)) };
+    public static EntryCursor<TKey, TValue> Start(EntryTable<TKey, TValue> table, uint hash) =>
+        new() { _next = Volatile.Read(ref table.BucketOf(hash)) };
 
     /// <summary>Moves to the next entry with this hash. The caller compares the key.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool MoveNext(EntryTable<TKey, TValue> table, uint hash)
     {
         var entries = table.Entries;
-        while ((uint)(Slot = _next - 1) < (uint)entries.Length)
+        while ((uint)(_next - 1) < (uint)entries.Length)
         {
+            Slot = _next - 1;
             if (TryCopy(ref entries[Slot], out var entryHash))
             {
                 if (entryHash == hash)
@@ -64,6 +63,10 @@ internal struct EntryCursor<TKey, TValue>
         return false;
     }
 
+    /// <summary>Reads the entry's deadlines, which hold only if it <see cref="IsCurrent"/> afterwards.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public readonly Deadlines ReadDeadlines(EntryTable<TKey, TValue> table) => table.DeadlinesOf(Slot, State);
+
     /// <summary>Whether the entry is still as it was copied, and so whatever was read beside it since belongs to it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public readonly bool IsCurrent(EntryTable<TKey, TValue> table)
@@ -85,7 +88,7 @@ internal struct EntryCursor<TKey, TValue>
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool TryCopy(ref Entry<TKey, TValue> entry, out uint hash)
+    private bool TryCopy(ref TableEntry<TKey, TValue> entry, out uint hash)
     {
         State = Volatile.Read(ref entry.State);
         hash = entry.Hash;

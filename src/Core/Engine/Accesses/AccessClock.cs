@@ -13,25 +13,38 @@ namespace Orleans.AdaptiveCache.Engine;
 /// policy, so while racing, its further hits are counted but not recorded: hot keys then cost one read of the table.
 /// A fixed policy sees every hit.
 /// </para>
+/// <para>
+/// The count wraps, after which an idle entry would pass for a recent one. So whenever <see cref="IsAgingDue"/>, the
+/// table's owner passes every stamp through <see cref="LimitAge"/> and calls <see cref="EndAging"/>.
+/// </para>
 /// </remarks>
-internal struct AccessClock(bool skipsRepeats)
+/// <param name="skipsRepeats">Whether further hits in a round go unrecorded.</param>
+/// <param name="start">The first value of <see cref="Now"/>: a multiple of 4.</param>
+internal struct AccessClock(bool skipsRepeats, uint start = 0)
 {
     private const uint Step = 4;
     private const uint Saturated = Step - 1;
 
-    // Bounding a round also bounds how long a stamp from before the clock wrapped can pass for a current one.
-    private const uint LongestRound = Step << 24;
+    // No stamp gets older than the sum of the first two, which is less than a full turn by more than the third.
+    private const uint OldestAge = 1u << 31;
+    private const uint TimeBetweenAgings = 1u << 30;
+    private const uint LongestRound = 1u << 26;
+
     private const int RoundsPerTurnover = 32;
     private const int ReadsPerEntryPerRound = 256;
 
     private int _insertions;
     private long _readsAtRoundStart;
+    private uint _agedAt = start;
 
-    public uint Now { get; private set; }
+    public uint Now { get; private set; } = start;
 
-    public uint RoundStart { get; private set; }
+    public uint RoundStart { get; private set; } = start;
 
-    /// <summary>Whether the stamp is from this round and its count is full, in one test: a round starts at a multiple of the step.</summary>
+    public readonly bool IsAgingDue => Now - _agedAt >= TimeBetweenAgings;
+
+    /// <summary>Whether the stamp is from this round and its count is full.</summary>
+    /// <remarks>A round starts at a multiple of the step, so in such a stamp's distance from it the mask leaves only the count.</remarks>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static bool IsRepeat(uint stamp, uint roundStart) => ((stamp - roundStart) & ~(LongestRound - Step)) == Saturated;
 
@@ -45,14 +58,16 @@ internal struct AccessClock(bool skipsRepeats)
             StartRound();
         }
 
-        return Now += Step;
+        Now += Step;
+        return Now;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public uint StampHit(uint previous)
     {
         var hits = previous - RoundStart < LongestRound ? previous & Saturated : 0;
-        return (Now += Step) | (skipsRepeats ? Math.Min(hits + 1, Saturated) : 0);
+        Now += Step;
+        return Now | (skipsRepeats ? Math.Min(hits + 1, Saturated) : 0);
     }
 
     /// <summary>Ends a round that has gone on for long without insertions, so that recency stays roughly known.</summary>
@@ -64,6 +79,11 @@ internal struct AccessClock(bool skipsRepeats)
             StartRound();
         }
     }
+
+    /// <summary>The same stamp or, for one that has been idle for half a turn of the clock, a stamp of just that age.</summary>
+    public readonly uint LimitAge(uint stamp) => Now - (stamp & ~Saturated) > OldestAge ? Now - OldestAge : stamp;
+
+    public void EndAging() => _agedAt = Now;
 
     private void StartRound()
     {

@@ -4,7 +4,7 @@ namespace Orleans.AdaptiveCache.Engine;
 
 /// <summary>One slot of an <see cref="EntryTable{TKey, TValue}"/>: 32 bytes when key and value are references.</summary>
 [StructLayout(LayoutKind.Auto)]
-internal struct Entry<TKey, TValue>
+internal struct TableEntry<TKey, TValue>
 {
     public TKey Key;
     public TValue Value;

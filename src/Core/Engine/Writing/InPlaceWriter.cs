@@ -1,0 +1,53 @@
+using System.Runtime.CompilerServices;
+using Orleans.AdaptiveCache.Expiry;
+
+namespace Orleans.AdaptiveCache.Engine;
+
+/// <summary>Overwrites a value without the table's lock, where that changes nothing which the lock guards.</summary>
+/// <remarks>
+/// That is so if the weight stays, the old value has not expired, the expiry moves no earlier, and neither value is ever
+/// refreshed. The entry's own <see cref="EntryState"/> then keeps other writers out.
+/// </remarks>
+internal sealed class InPlaceWriter<TKey, TValue>(
+    TableView<TKey, TValue> view, AccessRecorder recorder, CacheClock clock, RemovalListener<TKey, TValue>? listener)
+    where TKey : notnull
+{
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryOverwrite(in Write<TKey, TValue> write)
+    {
+        var table = view.Table;
+        if (!view.TryFind(table, write.Key, write.Hash, out var found))
+        {
+            return false;
+        }
+
+        var flags = EntryState.FlagsFor(write.Deadlines);
+        ref var entry = ref table.Entries[found.Slot];
+        if ((found.State & EntryState.Flags) != flags
+            || table.WeightOf(found.Slot) != write.Weight
+            || (found.Expires && !CanPostpone(found.ReadDeadlines(table), write.Deadlines))
+            || !EntryState.TryAcquire(ref entry.State, found.State))
+        {
+            return false;
+        }
+
+        entry.Value = write.Value;
+        if (found.Expires)
+        {
+            table.Schedule.Write(found.Slot, write.Deadlines);
+        }
+
+        EntryState.Release(ref entry.State, flags);
+        if (listener is not null && !RemovalListener<TKey, TValue>.AreOneObject(found.Value, write.Value))
+        {
+            listener.Report(write.Key, found.Value, write.Hash, RemovalCause.Replaced);
+        }
+
+        recorder.RecordOverwrite(found.Slot, found.Stamp, write.Hash);
+        return true;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool CanPostpone(in Deadlines old, in Deadlines next) =>
+        next.ExpiresAt >= old.ExpiresAt && Math.Min(old.RefreshAt, next.RefreshAt) == long.MaxValue && !clock.HasPassed(old.ExpiresAt);
+}
