@@ -116,7 +116,7 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     }
 
     private StoredEntry Describe(TValue value, Expiration expiration, string[] tags) =>
-        StoredEntry.Create(_serializer.Serialize(value), version: 0, tags, _expiry.Resolve(expiration).ToLifetime(_clock.Now), _time);
+        StoredEntry.Create(_serializer.Serialize(value), version: 0, tags, _expiry.Resolve(expiration, out var now).ToLifetime(now), _time);
 
     private async ValueTask<CacheLookup<TValue>> MissAsync(string key, CancellationToken cancellationToken)
     {
