@@ -49,7 +49,8 @@ internal sealed class BenchmarkHost : IAsyncDisposable
 
     private async Task StartStoreAsync(string kind, IConfiguration settings)
     {
-        (settings["Kind"], settings["Path"]) = (kind, _folder.FullName);
+        settings["Kind"] = kind;
+        settings["Path"] = _folder.FullName;
         if (kind == "redis")
         {
             _redis = await RedisServer.StartAsync();

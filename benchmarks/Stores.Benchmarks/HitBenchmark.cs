@@ -5,7 +5,8 @@ namespace Orleans.AdaptiveCache.Stores.Benchmarks;
 /// <summary>Hits in memory with a store behind it, against the same call without one.</summary>
 internal static class HitBenchmark
 {
-    private static readonly Func<string, CancellationToken, ValueTask<byte[]>> NeverLoads = (_, _) => throw new InvalidOperationException("A hit was a miss.");
+    private static readonly Func<string, CancellationToken, ValueTask<byte[]>> NeverLoads = (_, _) =>
+        throw new InvalidOperationException("A hit was a miss.");
 
     /// <returns>The lowest of the ratios.</returns>
     public static async Task<double> RunAsync(Workload workload)
@@ -19,12 +20,14 @@ internal static class HitBenchmark
         return Math.Min(Math.Min(inProcess, sliding), Report("partitions", rates));
     }
 
-    private static async Task<double> InProcessAsync(string name, Workload workload, DurableAdaptiveCache<byte[]> durable, Expiration expiration)
+    private static async Task<double> InProcessAsync(
+        string name, Workload workload, DurableAdaptiveCache<byte[]> durable, Expiration expiration)
     {
         using var plain = new AdaptiveCache<string, byte[]>(KeyCount);
         var keys = Keys[..HotKeyCount];
         Array.ForEach(keys, key => plain.Set(key, Value, expiration));
-        await Task.WhenAll(keys.Select(key => durable.SetAsync(key, Value, new CacheEntryOptions { Expiration = expiration, WriteBehind = true })));
+        await Task.WhenAll(
+            keys.Select(key => durable.SetAsync(key, Value, new CacheEntryOptions { Expiration = expiration, WriteBehind = true })));
         await durable.FlushAsync();
 
         var rates = await workload.RaceAsync(
@@ -78,7 +81,9 @@ internal static class HitBenchmark
     private static async Task<Func<TimeSpan, Task<long>>> FillAsync(CachePartitionMap partitions)
     {
         await Task.WhenAll(Keys[..HotKeyCount].Select(key => partitions.GetPartition(key).SetAsync(key, Value)));
-        return Concurrently(HotKeyCount, async key => _ = await partitions.GetPartition(key).GetAsync(key) ?? throw new InvalidOperationException("A hit was a miss."));
+        return Concurrently(
+            HotKeyCount,
+            async key => _ = await partitions.GetPartition(key).GetAsync(key) ?? throw new InvalidOperationException("A hit was a miss."));
     }
 
     private static double Report(string name, double[] rates)

@@ -40,7 +40,8 @@ internal sealed class Workload(int rounds)
     /// <summary>Repeats a step that returns how many operations it made.</summary>
     public static Func<TimeSpan, Task<long>> Repeatedly(Func<Task<int>> step) => async duration =>
     {
-        var (start, count) = (Stopwatch.GetTimestamp(), 0L);
+        var start = Stopwatch.GetTimestamp();
+        var count = 0L;
         while (Stopwatch.GetElapsedTime(start) < duration)
         {
             count += await step();
@@ -49,7 +50,9 @@ internal sealed class Workload(int rounds)
         return count;
     };
 
-    /// <summary>Returns each contender's median operations per second. They take turns, so that drift in the machine hits all alike.</summary>
+    /// <summary>
+    /// Returns each contender's median operations per second. They take turns, so that drift in the machine hits all alike.
+    /// </summary>
     public async Task<double[]> RaceAsync(params Func<TimeSpan, Task<long>>[] contenders)
     {
         await WarmUpAsync(contenders);
@@ -72,7 +75,8 @@ internal sealed class Workload(int rounds)
         const int MaxRounds = 40;
         const int FewMethods = 10;
 
-        for (var (round, quietRounds) = (0, 0); round < MaxRounds && quietRounds < 3; round++)
+        var quietRounds = 0;
+        for (var round = 0; round < MaxRounds && quietRounds < 3; round++)
         {
             var compiled = JitInfo.GetCompiledMethodCount();
             foreach (var contender in contenders)

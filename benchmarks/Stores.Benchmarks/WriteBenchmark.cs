@@ -10,8 +10,13 @@ internal static class WriteBenchmark
     public static async Task<double> RunAsync(string kind, Workload workload)
     {
         await using var host = await BenchmarkHost.StartAsync(kind);
-        var (cache, client, partitions) = (host.InProcess, host.Client, host.Partitions);
-        var batches = Keys.Select(key => StoreChange.Set(key, RecordFormat.Encode(key, new StoredEntry(Value, 1, []), new CacheStoreOptions()))).Chunk(Callers).ToArray();
+        var cache = host.InProcess;
+        var client = host.Client;
+        var partitions = host.Partitions;
+        var batches = Keys.Select(
+            key =>
+                StoreChange.Set(
+                    key, RecordFormat.Encode(key, new StoredEntry(Value, 1, []), new CacheStoreOptions()))).Chunk(Callers).ToArray();
         var sent = 0;
 
         var rates = await workload.RaceAsync(
@@ -25,9 +30,12 @@ internal static class WriteBenchmark
             Concurrently(KeyCount, key => partitions.GetPartition(key).SetAsync(key, Value)));
 
         Console.WriteLine($"{kind,-10} writes/s: bare {rates[0],7:N0}   in-process {Show(1)}   client {Show(2)}   grain calls {Show(3)}");
-        var (count, start) = (await client.CountAsync(), Stopwatch.GetTimestamp());
+        var count = await client.CountAsync();
+        var start = Stopwatch.GetTimestamp();
         await client.ClearAsync();
-        Console.WriteLine($"{kind,-10} clearing {count:N0} entries of {partitions.Partitions.Count} partitions: {Stopwatch.GetElapsedTime(start).TotalSeconds:F2} s");
+        Console.WriteLine(
+            $"{kind,-10} clearing {count:N0} entries of {partitions.Partitions.Count} partitions: "
+            + $"{Stopwatch.GetElapsedTime(start).TotalSeconds:F2} s");
         return rates[1..].Min() / rates[0];
 
         string Show(int contender) => $"{rates[contender],7:N0} ({rates[contender] / rates[0]:F2})";

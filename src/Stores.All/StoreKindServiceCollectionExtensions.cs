@@ -7,7 +7,10 @@ namespace Microsoft.Extensions.DependencyInjection;
 /// <summary>Registers the durable store that the configuration names.</summary>
 public static class StoreKindServiceCollectionExtensions
 {
-    /// <summary>Registers the store named by <c>AdaptiveCache:Store:Kind</c>: <c>none</c> (the default), <c>disk</c>, <c>redis</c>, <c>datastore</c> or <c>auto</c>.</summary>
+    /// <summary>
+    /// Registers the store named by <c>AdaptiveCache:Store:Kind</c>: <c>none</c> (the default), <c>disk</c>, <c>redis</c>,
+    /// <c>datastore</c> or <c>auto</c>.
+    /// </summary>
     /// <param name="services">The host's services.</param>
     /// <param name="configuration">The root of the configuration.</param>
     /// <exception cref="InvalidOperationException">The kind is none of these.</exception>
@@ -18,16 +21,16 @@ public static class StoreKindServiceCollectionExtensions
 
         // Every store binds its settings from the container's configuration.
         services.TryAddSingleton(configuration);
-        var kind = configuration[$"{StoreSettings.Section}:Kind"];
+        var kind = configuration[$"{DriverSettings.Section}:Kind"];
         return kind?.Trim().ToLowerInvariant() switch
         {
             null or "" or "none" => services,
             "redis" => services.AddAdaptiveCacheRedisStore(),
             "datastore" => services.AddAdaptiveCacheDatastore(),
-            "auto" when StoreSettings.Variable(configuration, "K_SERVICE") is not null =>
-                services.AddAdaptiveCacheDiskStore().AddAdaptiveCacheDatastore().AddAdaptiveCacheStore(CloudRunStore.Create),
+            "auto" when DriverSettings.IsOnCloudRun(configuration) => CloudRunStore.AddTo(services),
             "disk" or "auto" => services.AddAdaptiveCacheDiskStore(),
-            _ => throw new InvalidOperationException($"{StoreSettings.Section}:Kind is '{kind}', but must be none, disk, redis, datastore or auto."),
+            _ => throw new InvalidOperationException(
+                $"{DriverSettings.Section}:Kind is '{kind}', but must be none, disk, redis, datastore or auto."),
         };
     }
 }

@@ -24,10 +24,10 @@ internal sealed record DatastoreEndpoint(Uri Address, string ProjectId, ITokenAc
         {
             ServiceAccountCredential { ProjectId: { } own } => own,
             ComputeCredential => await AskMetadataServerAsync(http, cancellationToken).ConfigureAwait(false),
-            _ => throw new InvalidOperationException($"The Google credential names no project. Set {StoreSettings.Section}:ProjectId."),
+            _ => throw new InvalidOperationException($"The Google credential names no project. Set {DriverSettings.Section}:ProjectId."),
         };
-        return new DatastoreEndpoint(
-            new Uri("https://datastore.googleapis.com"), projectId, credential.IsCreateScopedRequired ? credential.CreateScoped(Scope) : credential);
+        var scoped = credential.IsCreateScopedRequired ? credential.CreateScoped(Scope) : credential;
+        return new DatastoreEndpoint(new Uri("https://datastore.googleapis.com"), projectId, scoped);
     }
 
     // Cloud Run puts the project in no environment variable.

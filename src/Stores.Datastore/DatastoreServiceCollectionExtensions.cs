@@ -12,23 +12,23 @@ public static class DatastoreServiceCollectionExtensions
     /// <param name="configure">Changes the settings after they are bound from <c>AdaptiveCache:Store</c>.</param>
     public static IServiceCollection AddAdaptiveCacheDatastore(this IServiceCollection services, Action<DatastoreOptions>? configure = null)
     {
-        StoreSettings.AddDriverOptions(services, configure)
+        DriverSettings.AddOptions(services, configure)
             .PostConfigure<IServiceProvider>((options, provider) =>
             {
                 var configuration = provider.GetService<IConfiguration>();
                 options.EmulatorHost = Given(options.EmulatorHost) ?? Variable("DATASTORE_EMULATOR_HOST");
                 options.ProjectId = Given(options.ProjectId) ?? Variable("DATASTORE_PROJECT_ID") ?? Variable("GOOGLE_CLOUD_PROJECT");
 
-                string? Variable(string name) => StoreSettings.Variable(configuration, name);
+                string? Variable(string name) => DriverSettings.Variable(configuration, name);
                 static string? Given(string? setting) => string.IsNullOrWhiteSpace(setting) ? null : setting;
             })
             .Validate(
                 options => options.EmulatorHost is null || DatastoreEndpoint.EmulatorAddress(options.EmulatorHost) is not null,
-                $"DATASTORE_EMULATOR_HOST or {StoreSettings.Section}:EmulatorHost must be a host and a port, such as localhost:8081.");
+                $"DATASTORE_EMULATOR_HOST or {DriverSettings.Section}:EmulatorHost must be a host and a port, such as localhost:8081.");
         return services.AddAdaptiveCacheStore(CreateStore);
     }
 
-    internal static DatastoreStore CreateStore(IServiceProvider provider) => new(
+    private static DatastoreStore CreateStore(IServiceProvider provider) => new(
         provider.GetRequiredService<IOptions<DatastoreOptions>>().Value,
         provider.GetService<TimeProvider>() ?? TimeProvider.System,
         new SocketsHttpHandler { PooledConnectionLifetime = TimeSpan.FromMinutes(5) });

@@ -9,7 +9,7 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
     private const int MaxMutations = 500;
     private const int MaxBytesPerCommit = 3 << 20;
 
-    // A renewal rewrites an entity whose size is not known until it is read.
+    // A renewal rewrites an entity whose size is not known until it is read. Those that turn out not to fit wait for another commit.
     private const int AssumedRenewalBytes = 64 << 10;
 
     private readonly DatastoreClient _client = new(options, handler);
@@ -19,24 +19,38 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
     // An entity takes 1,048,572 bytes, less room for the longest key and the most tags.
     public int MaxRecordBytes => 940_000;
 
-    public async Task<IReadOnlyList<StoreRecord?>> ReadAsync(string cacheName, IReadOnlyList<string> keys, CancellationToken cancellationToken)
+    public string IsolationSetting => $"{DriverSettings.Section}:{nameof(DatastoreOptions.Namespace)}";
+
+    public async Task<IReadOnlyList<StoreRecord?>> ReadAsync(
+        string cacheName, IReadOnlyList<string> keys, CancellationToken cancellationToken)
     {
         var entryKeys = keys.Select(new EntityLayout(_client.Partition, cacheName).EntryKey).ToArray();
         var found = await _client.LookUpAsync(entryKeys, cancellationToken).ConfigureAwait(false);
         var now = time.GetUtcNow();
-        return Array.ConvertAll(entryKeys, key => found.TryGetValue(key.Name, out var entity) && !IsExpired(entity, now) ? EntityLayout.RecordOf(entity) : null);
+        return Array.ConvertAll(
+            entryKeys,
+            key => found.TryGetValue(key.Name, out var entity) && !IsExpired(entity, now) ? EntityLayout.RecordOf(entity) : null);
     }
 
     public async Task<StoreFence?> WriteAsync(
         string cacheName, IReadOnlyList<StoreFence> fences, IReadOnlyList<StoreChange> changes, CancellationToken cancellationToken)
     {
         var layout = new EntityLayout(_client.Partition, cacheName);
-        foreach (var commit in SplitIntoCommits(changes, MaxMutations - fences.Count))
+        var commits = new Queue<List<StoreChange>>(SplitIntoCommits(changes, MaxMutations - fences.Count));
+        while (commits.TryDequeue(out var commit))
         {
-            Key[] keys = [.. fences.Select(layout.FenceKey), .. commit.Where(change => change.Kind == StoreChangeKind.Renew).Select(change => layout.EntryKey(change.Key))];
-            if (await _client.TransactAsync(keys, found => Decide(layout, fences, commit, found), cancellationToken).ConfigureAwait(false) is { } standing)
+            var renewals = commit.Where(change => change.Kind == StoreChangeKind.Renew);
+            EntityKey[] keys = [.. fences.Select(layout.FenceKey), .. renewals.Select(change => layout.EntryKey(change.Key))];
+            var (standing, postponed) = await _client.TransactAsync(keys, found => Decide(layout, fences, commit, found), cancellationToken)
+                .ConfigureAwait(false);
+            if (standing is not null)
             {
                 return standing;
+            }
+
+            if (postponed.Count > 0)
+            {
+                commits.Enqueue(postponed);
             }
         }
 
@@ -47,8 +61,10 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
     {
         var filter = new EntityLayout(_client.Partition, cacheName).Having(tag);
         var (keys, next) = await _client.QueryKeysAsync(EntityLayout.EntryKind, filter, cursor, cancellationToken).ConfigureAwait(false);
-        var longKeys = await _client.LookUpAsync(Array.FindAll(keys, key => EntityLayout.CacheKeyOf(key) is null), cancellationToken).ConfigureAwait(false);
-        return new StoreKeyPage([.. keys.Select(EntityLayout.CacheKeyOf).Concat(longKeys.Values.Select(EntityLayout.CacheKeyOf)).OfType<string>()], next);
+        var longKeys = await _client.LookUpAsync(Array.FindAll(keys, key => EntityLayout.CacheKeyOf(key) is null), cancellationToken)
+            .ConfigureAwait(false);
+        return new StoreKeyPage(
+            [.. keys.Select(EntityLayout.CacheKeyOf).Concat(longKeys.Values.Select(EntityLayout.CacheKeyOf)).OfType<string>()], next);
     }
 
     public async Task RemoveExpiredAsync(CancellationToken cancellationToken)
@@ -63,14 +79,14 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
                 foreach (var group in keys.GroupBy(key => key.Path[0]))
                 {
                     // Read again in the transaction, because a key may have been set since the query.
-                    await _client.TransactAsync<bool>(
-                        [.. group],
-                        found => ([.. found.Values.Where(entity => IsExpired(entity, now)).Select(entity => new Mutation(Delete: entity.Key))], true),
-                        cancellationToken).ConfigureAwait(false);
+                    await _client.TransactAsync([.. group], DeleteExpired, cancellationToken).ConfigureAwait(false);
                 }
             }
             while (cursor is not null);
         }
+
+        (Mutation[], bool) DeleteExpired(Dictionary<string, Entity> found) =>
+            ([.. found.Values.Where(entity => IsExpired(entity, now)).Select(entity => new Mutation(Delete: entity.Key))], true);
     }
 
     public void Dispose() => _client.Dispose();
@@ -82,7 +98,8 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
         const int BytesPerKeyChar = 6;
         const int BytesPerTag = 256;
 
-        var (commit, bytes) = (new List<StoreChange>(), 0);
+        var commit = new List<StoreChange>();
+        var bytes = 0;
         foreach (var change in changes)
         {
             var size = change.Kind == StoreChangeKind.Renew
@@ -91,7 +108,8 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
             if (commit.Count == maxChanges || bytes + size > MaxBytesPerCommit)
             {
                 yield return commit;
-                (commit, bytes) = ([], 0);
+                commit = [];
+                bytes = 0;
             }
 
             commit.Add(change);
@@ -101,7 +119,7 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
         yield return commit;
     }
 
-    private (Mutation[] Mutations, StoreFence? Standing) Decide(
+    private (Mutation[] Mutations, CommitOutcome Outcome) Decide(
         EntityLayout layout, IReadOnlyList<StoreFence> fences, List<StoreChange> changes, Dictionary<string, Entity> found)
     {
         var now = time.GetUtcNow();
@@ -112,7 +130,7 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
             var token = stored is null ? -1 : EntityLayout.TokenOf(stored);
             if (token > fence.Token)
             {
-                return ([], fence with { Token = token });
+                return ([], new(fence with { Token = token }, []));
             }
 
             // Kept for twice as long as promised and seldom rewritten, because partitions that only read a fence do not conflict.
@@ -122,18 +140,33 @@ internal sealed class DatastoreStore(DatastoreOptions options, TimeProvider time
             }
         }
 
+        var postponed = new List<StoreChange>();
+        var bytes = changes.Sum(change => change.Data.Length);
         foreach (var change in changes)
         {
+            var key = layout.EntryKey(change.Key);
             if (change.Kind != StoreChangeKind.Renew)
             {
-                mutations.Add(change.Kind == StoreChangeKind.Set ? new Mutation(layout.Entry(change)) : new Mutation(Delete: layout.EntryKey(change.Key)));
+                mutations.Add(change.Kind == StoreChangeKind.Set ? new Mutation(layout.Entry(change)) : new Mutation(Delete: key));
             }
-            else if (found.TryGetValue(layout.EntryKey(change.Key).Name, out var entity) && !IsExpired(entity, now) && EntityLayout.ExpiryOf(entity) < change.ExpiresAt)
+            else if (found.TryGetValue(key.Name, out var entity) && !IsExpired(entity, now)
+                && EntityLayout.ExpiryOf(entity) < change.ExpiresAt)
             {
-                mutations.Add(new Mutation(EntityLayout.Expiring(entity, change.ExpiresAt!.Value)));
+                bytes += EntityLayout.RecordOf(entity).Data.Length;
+                if (bytes > MaxBytesPerCommit && mutations.Count > 0)
+                {
+                    postponed.Add(change);
+                }
+                else
+                {
+                    mutations.Add(new Mutation(EntityLayout.Expiring(entity, change.ExpiresAt!.Value)));
+                }
             }
         }
 
-        return ([.. mutations], null);
+        return ([.. mutations], new(Standing: null, postponed));
     }
+
+    /// <summary>The stored fence that refused a commit, if one did, and the renewals for which it had no room.</summary>
+    private sealed record CommitOutcome(StoreFence? Standing, List<StoreChange> Postponed);
 }

@@ -40,10 +40,12 @@ internal sealed class EntityLayout(PartitionId partition, string cacheName)
 
     public static StoreRecord RecordOf(Entity entity) => new(Property(entity, "record")?.BlobValue ?? default, ExpiryOf(entity));
 
-    public static long TokenOf(Entity fence) => long.TryParse(Property(fence, "token")?.IntegerValue, CultureInfo.InvariantCulture, out var token) ? token : 0;
+    public static long TokenOf(Entity fence) =>
+        long.TryParse(Property(fence, "token")?.IntegerValue, CultureInfo.InvariantCulture, out var token) ? token : 0;
 
     /// <summary>Returns the cache key in an entity's name, or null when it is in the entity.</summary>
-    public static string? CacheKeyOf(Key key) => key.Name.StartsWith(Named, StringComparison.Ordinal) ? Uri.UnescapeDataString(key.Name[Named.Length..]) : null;
+    public static string? CacheKeyOf(EntityKey key) =>
+        key.Name.StartsWith(Named, StringComparison.Ordinal) ? Uri.UnescapeDataString(key.Name[Named.Length..]) : null;
 
     public static string? CacheKeyOf(Entity entity) => Property(entity, "key")?.StringValue;
 
@@ -59,14 +61,17 @@ internal sealed class EntityLayout(PartitionId partition, string cacheName)
 
     public Filter Having(string? tag) => Where(Labels, "EQUAL", Label(tag));
 
-    public Key EntryKey(string key)
+    public EntityKey EntryKey(string key)
     {
         var escaped = Uri.EscapeDataString(key);
-        var group = string.Create(CultureInfo.InvariantCulture, $"{XxHash3.HashToUInt64(Encoding.UTF8.GetBytes(key)) >> (64 - GroupBits):x}:{_cache}");
-        return new Key(partition, [new(GroupKind, group), new(EntryKind, escaped.Length <= MaxNamedKeyBytes ? Named + escaped : $"d:{Digest(key)}")]);
+        var group = string.Create(
+            CultureInfo.InvariantCulture, $"{XxHash3.HashToUInt64(Encoding.UTF8.GetBytes(key)) >> (64 - GroupBits):x}:{_cache}");
+        return new EntityKey(
+            partition, [new(GroupKind, group), new(EntryKind, escaped.Length <= MaxNamedKeyBytes ? Named + escaped : $"d:{Digest(key)}")]);
     }
 
-    public Key FenceKey(StoreFence fence) => new(partition, [new(GroupKind, $"{FenceGroup}:{_cache}"), new(FenceKind, $"f:{fence.Name}")]);
+    public EntityKey FenceKey(StoreFence fence) =>
+        new(partition, [new(GroupKind, $"{FenceGroup}:{_cache}"), new(FenceKind, $"f:{fence.Name}")]);
 
     public Entity Entry(StoreChange set)
     {
@@ -86,14 +91,18 @@ internal sealed class EntityLayout(PartitionId partition, string cacheName)
     }
 
     public Entity Fence(StoreFence fence, DateTimeOffset expiresAt) => Expiring(
-        new(FenceKey(fence), new() { ["token"] = new(IntegerValue: fence.Token.ToString(CultureInfo.InvariantCulture), ExcludeFromIndexes: true) }),
+        new(
+            FenceKey(fence),
+            new() { ["token"] = new(IntegerValue: fence.Token.ToString(CultureInfo.InvariantCulture), ExcludeFromIndexes: true) }),
         expiresAt);
 
     private static Value? Property(Entity entity, string name) => entity.Properties?.GetValueOrDefault(name);
 
-    private static Filter Where(string property, string comparison, Value value) => new(new PropertyFilter(new(property), comparison, value));
+    private static Filter Where(string property, string comparison, Value value) =>
+        new(new PropertyFilter(new(property), comparison, value));
 
-    private static string Format(DateTimeOffset time) => time.UtcDateTime.ToString("yyyy-MM-dd'T'HH:mm:ss.fff'Z'", CultureInfo.InvariantCulture);
+    private static string Format(DateTimeOffset time) =>
+        time.UtcDateTime.ToString("yyyy-MM-dd'T'HH:mm:ss.fff'Z'", CultureInfo.InvariantCulture);
 
     private static string Digest(string text) => Base64Url.EncodeToString(SHA256.HashData(Encoding.UTF8.GetBytes(text)).AsSpan(0, 18));
 

@@ -3,12 +3,12 @@ using System.Text.Json.Serialization;
 
 namespace Orleans.AdaptiveCache.Stores.Rest;
 
-// The parts of Datastore's v1 REST messages that the store uses, under their names in Google's reference.
+// The parts of Datastore's v1 REST messages that the store uses, with the field names of Google's reference.
 internal sealed record PartitionId(string? NamespaceId, string? DatabaseId);
 
 internal sealed record PathElement(string Kind, string Name);
 
-internal sealed record Key(PartitionId? PartitionId, PathElement[] Path)
+internal sealed record EntityKey(PartitionId? PartitionId, PathElement[] Path)
 {
     [JsonIgnore]
     public string Name => Path[^1].Name;
@@ -20,11 +20,11 @@ internal sealed record Value(
 
 internal sealed record ArrayValue(Value[]? Values);
 
-internal sealed record Entity(Key Key, Dictionary<string, Value>? Properties);
+internal sealed record Entity(EntityKey Key, Dictionary<string, Value>? Properties);
 
 internal sealed record EntityResult(Entity Entity);
 
-internal sealed record Mutation(Entity? Upsert = null, Key? Delete = null);
+internal sealed record Mutation(Entity? Upsert = null, EntityKey? Delete = null);
 
 internal sealed record Empty;
 
@@ -47,16 +47,17 @@ internal sealed record Query(KindExpression[] Kind, Projection[] Projection, Fil
 internal sealed record QueryResultBatch(EntityResult[]? EntityResults, string? EndCursor, string? MoreResults);
 
 /// <summary>The body of a lookup, runQuery, commit or rollback.</summary>
-internal sealed record Request(
-    string? DatabaseId = null, Key[]? Keys = null, ReadOptions? ReadOptions = null, PartitionId? PartitionId = null, Query? Query = null,
-    string? Mode = null, Mutation[]? Mutations = null, string? Transaction = null);
+internal sealed record DatastoreRequest(
+    string? DatabaseId = null, EntityKey[]? Keys = null, ReadOptions? ReadOptions = null, PartitionId? PartitionId = null,
+    Query? Query = null, string? Mode = null, Mutation[]? Mutations = null, string? Transaction = null);
 
 /// <summary>The answer to any of them.</summary>
-internal sealed record Response(EntityResult[]? Found, Key[]? Deferred, string? Transaction, QueryResultBatch? Batch, Status? Error);
+internal sealed record DatastoreResponse(
+    EntityResult[]? Found, EntityKey[]? Deferred, string? Transaction, QueryResultBatch? Batch, Status? Error);
 
 internal sealed record Status(string? Message, [property: JsonPropertyName("status")] string? Code);
 
 [JsonSourceGenerationOptions(JsonSerializerDefaults.Web, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull)]
-[JsonSerializable(typeof(Request))]
-[JsonSerializable(typeof(Response))]
+[JsonSerializable(typeof(DatastoreRequest))]
+[JsonSerializable(typeof(DatastoreResponse))]
 internal sealed partial class MessageContext : JsonSerializerContext;

@@ -8,31 +8,25 @@ namespace Orleans.AdaptiveCache.Stores;
 /// Under <c>prefix{cache}:</c> are a hash <c>e:key</c> per entry, a sorted set <c>t:tag</c> per tag and a string <c>f:name</c> per fence.
 /// The braces keep a cache in one slot of a Redis Cluster, which its scripts need.
 /// </remarks>
-internal sealed class RedisStore(RedisStoreOptions options, TimeProvider time) : ICacheStore, IDisposable
+internal sealed class RedisStore(RedisConnection connection, string keyPrefix, TimeProvider time) : ICacheStore, IDisposable
 {
-    private const int ReconnectMilliseconds = 500;
     private const string FirstCursor = "0";
 
     private static readonly string ReadScript = LoadScript("read.lua");
     private static readonly string WriteScript = LoadScript("write.lua");
     private static readonly string ListScript = LoadScript("list.lua");
 
-    private readonly Task<ConnectionMultiplexer> _connection = ConnectionMultiplexer.ConnectAsync(options.ConnectionString!, settings =>
-    {
-        // The pipeline does the queueing and retrying. The details in exceptions would put keys into logs.
-        settings.AbortOnConnectFail = false;
-        settings.BacklogPolicy = BacklogPolicy.FailFast;
-        settings.ReconnectRetryPolicy = new LinearRetry(ReconnectMilliseconds);
-        settings.IncludeDetailInExceptions = false;
-    });
-
     public bool IsShared => true;
 
-    public int MaxRecordBytes => StoreLimits.MaxValueBytes;
+    public int MaxRecordBytes => 128 << 20;
 
-    public async Task<IReadOnlyList<StoreRecord?>> ReadAsync(string cacheName, IReadOnlyList<string> keys, CancellationToken cancellationToken)
+    public string IsolationSetting => $"{DriverSettings.Section}:{nameof(RedisStoreOptions.KeyPrefix)}";
+
+    public async Task<IReadOnlyList<StoreRecord?>> ReadAsync(
+        string cacheName, IReadOnlyList<string> keys, CancellationToken cancellationToken)
     {
-        var reply = await RunAsync(ReadScript, cacheName, [.. keys.Select(key => (RedisValue)key)], cancellationToken).ConfigureAwait(false);
+        var names = Declare(cacheName, keys.Select(key => $"e:{key}"));
+        var reply = await connection.RunAsync(ReadScript, names, [], cancellationToken).ConfigureAwait(false);
         var now = time.GetUtcNow();
         var records = new StoreRecord?[keys.Count];
         for (var i = 0; i < records.Length; i++)
@@ -49,22 +43,25 @@ internal sealed class RedisStore(RedisStoreOptions options, TimeProvider time) :
     public async Task<StoreFence?> WriteAsync(
         string cacheName, IReadOnlyList<StoreFence> fences, IReadOnlyList<StoreChange> changes, CancellationToken cancellationToken)
     {
-        List<RedisValue> arguments = [time.GetUtcNow().ToUnixTimeMilliseconds(), (long)StoreFence.Retention.TotalMilliseconds, fences.Count];
+        List<RedisValue> arguments =
+            [time.GetUtcNow().ToUnixTimeMilliseconds(), (long)StoreFence.Retention.TotalMilliseconds, fences.Count];
         foreach (var fence in fences)
         {
-            arguments.AddRange(fence.Name, fence.Token.ToString("D19", CultureInfo.InvariantCulture));
+            arguments.Add(fence.Token.ToString("D19", CultureInfo.InvariantCulture));
         }
 
-        foreach (var change in changes.OrderBy(change => change.Kind != StoreChangeKind.Set))
+        StoreChange[] setsFirst = [.. changes.OrderBy(change => change.Kind != StoreChangeKind.Set)];
+        foreach (var change in setsFirst)
         {
             var kind = change.Kind switch { StoreChangeKind.Set => "set", StoreChangeKind.Remove => "remove", _ => "renew" };
-            arguments.AddRange(kind, change.Key, change.ExpiresAt?.ToUnixTimeMilliseconds() ?? RedisValue.EmptyString, change.Data, change.Tags.Count);
+            arguments.AddRange(kind, change.ExpiresAt?.ToUnixTimeMilliseconds() ?? RedisValue.EmptyString, change.Data, change.Tags.Count);
             arguments.AddRange(change.Tags.Select(tag => (RedisValue)tag));
         }
 
+        var names = Declare(cacheName, [.. fences.Select(fence => $"f:{fence.Name}"), .. setsFirst.Select(change => $"e:{change.Key}")]);
         try
         {
-            var reply = await RunAsync(WriteScript, cacheName, [.. arguments], cancellationToken).ConfigureAwait(false);
+            var reply = await connection.RunAsync(WriteScript, names, [.. arguments], cancellationToken).ConfigureAwait(false);
             return reply.IsNull ? null : new StoreFence((string)reply[0]!, long.Parse((string)reply[1]!, CultureInfo.InvariantCulture));
         }
         catch (RedisServerException exception) when (exception.Message.Contains("OOM ", StringComparison.Ordinal))
@@ -75,20 +72,32 @@ internal sealed class RedisStore(RedisStoreOptions options, TimeProvider time) :
 
     public async Task<StoreKeyPage> ListKeysAsync(string cacheName, string? tag, string? cursor, CancellationToken cancellationToken)
     {
-        cursor ??= FirstCursor;
-        var reply = await RunAsync(ListScript, cacheName, tag is null ? [cursor] : [cursor, tag], cancellationToken).ConfigureAwait(false);
+        // Redis's cursors mean something only to the process that gave them out, so ours start with a name for that process.
+        var parts = cursor?.Split('|', 2) ?? [];
+        var position = parts is [_, var given] ? given : FirstCursor;
+        var names = Declare(cacheName, [tag is null ? "e:" : $"t:{tag}"]);
+        var reply = await connection.RunAsync(ListScript, names, [position], cancellationToken).ConfigureAwait(false);
         var next = (string?)reply[0];
-        return new StoreKeyPage((string[])reply[1]!, next == FirstCursor ? null : next);
+        var keys = (string[])reply[1]!;
+        if (position == FirstCursor && next == FirstCursor)
+        {
+            return new StoreKeyPage(keys, null);
+        }
+
+        var server = await connection.IdentifyServerAsync(names[0], cancellationToken).ConfigureAwait(false);
+        if (position != FirstCursor && parts[0] != server)
+        {
+            // The slot has moved, or the server has changed. Going on could skip keys.
+            return new StoreKeyPage(keys, $"{server}|{FirstCursor}");
+        }
+
+        return new StoreKeyPage(keys, next == FirstCursor ? null : $"{server}|{next}");
     }
 
     // Entries, indexes and fences all carry Redis's own expiry.
     public Task RemoveExpiredAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 
-    public void Dispose() => _connection.ContinueWith(
-        static connection => connection.Result.Dispose(),
-        CancellationToken.None,
-        TaskContinuationOptions.OnlyOnRanToCompletion | TaskContinuationOptions.ExecuteSynchronously,
-        TaskScheduler.Default);
+    public void Dispose() => connection.Dispose();
 
     private static string LoadScript(string name)
     {
@@ -96,11 +105,15 @@ internal sealed class RedisStore(RedisStoreOptions options, TimeProvider time) :
         return reader.ReadToEnd();
     }
 
-    private async Task<RedisResult> RunAsync(string script, string cacheName, RedisValue[] arguments, CancellationToken cancellationToken)
+    /// <summary>Returns a script's keys: first the cache's root, and then the given names under it.</summary>
+    /// <remarks>
+    /// While a slot moves, Redis Cluster runs a script with several keys only on a node that has them all. The root is never a
+    /// key, so no script runs on half a cache, not even one that reaches the index of a tag that only the entry knows.
+    /// </remarks>
+    private RedisKey[] Declare(string cacheName, IEnumerable<string> names)
     {
         // Escaping leaves no brace, and nothing that SCAN would take for a pattern.
-        var root = $"{options.KeyPrefix}{{{Uri.EscapeDataString(cacheName)}}}:";
-        var connection = await _connection.WaitAsync(cancellationToken).ConfigureAwait(false);
-        return await connection.GetDatabase().ScriptEvaluateAsync(script, [root], arguments).WaitAsync(cancellationToken).ConfigureAwait(false);
+        var root = $"{keyPrefix}{{{Uri.EscapeDataString(cacheName)}}}:";
+        return [root, .. names.Select(name => (RedisKey)(root + name))];
     }
 }

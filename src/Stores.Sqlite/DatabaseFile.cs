@@ -1,105 +1,144 @@
-using System.Reflection;
+using System.Diagnostics.Metrics;
 using Microsoft.Data.Sqlite;
 using Microsoft.Extensions.Logging;
 
 namespace Orleans.AdaptiveCache.Stores;
 
-/// <summary>Owns the file and its two connections, so that reads never wait for a commit. Replaces a damaged file.</summary>
-internal sealed partial class DatabaseFile(DiskStoreOptions options, ILogger logger, StoreInstruments? instruments) : IDisposable
+/// <summary>Owns the file's two connections, so that reads never wait for a commit, and recovers from what can befall a file.</summary>
+/// <remarks>
+/// After each of these, the work runs again:
+/// <list type="number">
+/// <item>The file was deleted, as when people empty their cache folders. A new one is made.</item>
+/// <item>It is damaged. It is set aside, and a new one is made.</item>
+/// <item>
+/// The disk is full. Even a removal needs room in the log, and emptying the log needs room in the database. So every set first
+/// holds that room in a reserve file, which is now given up. Sets work again once it can be held again.
+/// </item>
+/// </list>
+/// </remarks>
+internal sealed partial class DatabaseFile(DiskStoreOptions options, ILogger logger, Counter<long>? faults) : IDisposable
 {
     private const int Corrupt = 11;
     private const int Full = 13;
     private const int NotADatabase = 26;
+    private const int CannotGrowLogIndex = 4874;
 
-    private readonly string _path = Path.GetFullPath(Path.Combine(string.IsNullOrWhiteSpace(options.Path) ? DefaultFolder() : options.Path, "cache.db"));
-    private readonly Lane _reader = new();
-    private readonly Lane _writer = new();
+    // Enough for the file to be deleted while one of the other two is being mended.
+    private const int MaxAttempts = 3;
+
+    private readonly DatabaseFolder _folder = new(options.Path);
+    private readonly SessionSlot _reader = new();
+    private readonly SessionSlot _writer = new();
     private readonly Lock _opening = new();
-    private int _generation;
 
     public T Read<T>(Func<SqliteSession, T> work) => Run(_reader, work);
 
     public T Write<T>(Func<SqliteSession, T> work) => Run(_writer, work);
 
+    /// <summary>To be called before a transaction that has added rows is committed.</summary>
+    public void ReserveRoom(long databaseBytes)
+    {
+        if (!_folder.TryReserve(databaseBytes))
+        {
+            throw new SqliteException("There is no room for the reserve file.", Full);
+        }
+    }
+
     public void Dispose() => CloseBoth(then: static () => { });
 
-    private static string DefaultFolder()
-    {
-        var home = Environment.GetFolderPath(Environment.SpecialFolder.UserProfile);
-        var caches = OperatingSystem.IsWindows() ? Environment.GetFolderPath(Environment.SpecialFolder.LocalApplicationData)
-            : OperatingSystem.IsMacOS() ? Path.Combine(home, "Library", "Caches")
-            : Environment.GetEnvironmentVariable("XDG_CACHE_HOME") is { Length: > 0 } configured ? configured
-            : Path.Combine(home, ".cache");
-        return Path.Combine(caches, "adaptive-cache", Assembly.GetEntryAssembly()?.GetName().Name ?? "default");
-    }
+    private static bool IsFull(SqliteException exception) =>
+        exception.SqliteErrorCode == Full || exception.SqliteExtendedErrorCode == CannotGrowLogIndex;
 
-    [LoggerMessage(10, LogLevel.Error, "The cache database {Path} is damaged. It has been renamed to end in .corrupt, and the store starts empty.")]
+    [LoggerMessage(10, LogLevel.Error,
+        "The cache database {Path} is damaged. It has been renamed to end in .corrupt, and the store starts empty.")]
     private static partial void LogDamaged(ILogger logger, string path, Exception exception);
 
-    private T Run<T>(Lane lane, Func<SqliteSession, T> work, bool isRetry = false)
+    private T Run<T>(SessionSlot slot, Func<SqliteSession, T> work)
     {
-        // People empty their cache folders, and an open connection would go on writing to the deleted file.
-        if (lane.Session is not null && !File.Exists(_path))
-        {
-            Dispose();
-        }
-
-        var generation = Volatile.Read(ref _generation);
-        try
-        {
-            return RunOnce(lane, work);
-        }
-        catch (SqliteException exception) when (exception.SqliteErrorCode is Corrupt or NotADatabase && !isRetry)
-        {
-            CloseBoth(then: () => SetAside(generation, exception));
-            return Run(lane, work, isRetry: true);
-        }
-        catch (SqliteException exception) when (exception.SqliteErrorCode == Full)
-        {
-            throw new CacheStoreException(CacheStoreFailure.Full, $"The disk that holds {_path} is full.", exception);
-        }
-    }
-
-    private T RunOnce<T>(Lane lane, Func<SqliteSession, T> work)
-    {
-        lock (lane.Gate)
+        var hasMadeRoom = false;
+        for (var attempt = 1; attempt <= MaxAttempts; attempt++)
         {
             try
             {
-                return work(lane.Session ??= Open());
+                if (TryRun(slot, work, out var result))
+                {
+                    return result;
+                }
+
+                CloseBoth(then: static () => { });
+            }
+            catch (SqliteException exception) when (exception.SqliteErrorCode is Corrupt or NotADatabase && attempt < MaxAttempts)
+            {
+                CloseBoth(then: () => SetAside(slot.Identity, exception));
+            }
+            catch (SqliteException exception) when (IsFull(exception) && !hasMadeRoom && attempt < MaxAttempts)
+            {
+                CloseBoth(then: MakeRoom);
+                hasMadeRoom = true;
+            }
+            catch (SqliteException exception) when (IsFull(exception))
+            {
+                // Before something else on the disk takes the room that removals need.
+                CloseBoth(then: () => _folder.TryReserve(databaseBytes: 0));
+                throw new CacheStoreException(CacheStoreFailure.Full, $"The disk that holds {_folder.Database} is full.", exception);
+            }
+        }
+
+        throw new IOException($"{_folder.Database} keeps being deleted.");
+    }
+
+    /// <returns>False if the work was done on a file that is no longer there.</returns>
+    private bool TryRun<T>(SessionSlot slot, Func<SqliteSession, T> work, out T result)
+    {
+        lock (slot.Gate)
+        {
+            try
+            {
+                result = work(slot.Session ?? Open(slot));
+                return slot.Identity == _folder.Identity && slot.HasLog == _folder.HasLog;
             }
             catch
             {
                 // Closing rolls back, and a new connection notices when the file is writable again.
-                lane.Close();
+                slot.Close();
                 throw;
             }
         }
     }
 
-    private SqliteSession Open()
+    private SqliteSession Open(SessionSlot slot)
     {
         lock (_opening)
         {
-            var folder = Path.GetDirectoryName(_path)!;
-            _ = OperatingSystem.IsWindows()
-                ? Directory.CreateDirectory(folder)
-                : Directory.CreateDirectory(folder, UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.UserExecute);
-            return SqliteSession.Open(_path, options);
+            slot.Identity = _folder.Prepare();
+            slot.Session = SqliteSession.Open(_folder.Database, options);
+            slot.HasLog = _folder.HasLog;
+            return slot.Session;
         }
     }
 
-    private void SetAside(int generation, SqliteException cause)
+    private void SetAside(DateTime? damaged, SqliteException cause)
     {
         // Both connections may have found the same damage.
-        if (generation == _generation)
+        if (damaged == _folder.Identity)
         {
-            File.Move(_path, _path + ".corrupt", overwrite: true);
-            File.Delete(_path + "-wal");
-            File.Delete(_path + "-shm");
-            _generation++;
-            instruments?.Faults.Add(1, new KeyValuePair<string, object?>("error.type", "corrupt"));
-            LogDamaged(logger, _path, cause);
+            _folder.SetAside();
+            faults?.Add(1, new KeyValuePair<string, object?>("error.type", "corrupt"));
+            LogDamaged(logger, _folder.Database, cause);
+        }
+    }
+
+    private void MakeRoom()
+    {
+        _folder.ReleaseReserve();
+        try
+        {
+            Open(_writer).GiveBackSpace();
+        }
+        catch (SqliteException exception) when (IsFull(exception))
+        {
+            // What it did free may be enough.
+            _writer.Close();
         }
     }
 
@@ -116,11 +155,16 @@ internal sealed partial class DatabaseFile(DiskStoreOptions options, ILogger log
         }
     }
 
-    private sealed class Lane
+    /// <summary>The place of one connection, and what it found when it was opened.</summary>
+    private sealed class SessionSlot
     {
         public Lock Gate { get; } = new();
 
         public SqliteSession? Session { get; set; }
+
+        public DateTime? Identity { get; set; }
+
+        public bool HasLog { get; set; }
 
         public void Close()
         {

@@ -11,11 +11,11 @@ public static class DiskStoreServiceCollectionExtensions
     /// <param name="configure">Changes the settings after they are bound from <c>AdaptiveCache:Store</c>.</param>
     public static IServiceCollection AddAdaptiveCacheDiskStore(this IServiceCollection services, Action<DiskStoreOptions>? configure = null)
     {
-        StoreSettings.AddDriverOptions(services, configure)
-            .Validate(options => options.MaxBytes >= 1 << 20, $"{StoreSettings.Section}:MaxBytes must be at least 1048576.");
+        DriverSettings.AddOptions(services, configure)
+            .Validate(options => options.MaxBytes >= 1 << 20, $"{DriverSettings.Section}:MaxBytes must be at least 1048576.");
         return services.AddAdaptiveCacheStore(CreateStore);
     }
 
-    internal static ICacheStore CreateStore(IServiceProvider provider) =>
+    private static SqliteStore CreateStore(IServiceProvider provider) =>
         ActivatorUtilities.CreateInstance<SqliteStore>(provider, provider.GetRequiredService<IOptions<DiskStoreOptions>>().Value);
 }

@@ -11,11 +11,13 @@ internal static class RecordTable
     public static StoreRecord? Find(this SqliteSession session, string cacheName, string key, long now)
     {
         using var row = session.Query(
-            "SELECT data, expires FROM entries WHERE cache = ?1 AND key = ?2 AND (expires IS NULL OR expires > ?3)", cacheName, Utf8(key), now);
+            "SELECT data, expires FROM entries WHERE cache = ?1 AND key = ?2 AND (expires IS NULL OR expires > ?3)", cacheName, Utf8(key),
+            now);
 
         // SQLite lets any type into any column. Whatever is not a blob is passed on as a record that fails its checksum.
         return row.Read()
-            ? new StoreRecord(row.GetValue(0) as byte[], row.GetValue(1) is long expires ? DateTimeOffset.FromUnixTimeMilliseconds(expires) : null)
+            ? new StoreRecord(
+                row.GetValue(0) as byte[], row.GetValue(1) is long expires ? DateTimeOffset.FromUnixTimeMilliseconds(expires) : null)
             : null;
     }
 
@@ -24,7 +26,8 @@ internal static class RecordTable
     {
         foreach (var fence in fences)
         {
-            if (session.Number("SELECT token FROM fences WHERE cache = ?1 AND name = ?2", cacheName, fence.Name) is { } token && token > fence.Token)
+            if (session.Number("SELECT token FROM fences WHERE cache = ?1 AND name = ?2", cacheName, fence.Name) is { } token
+                && token > fence.Token)
             {
                 return fence with { Token = token };
             }
@@ -47,11 +50,18 @@ internal static class RecordTable
 
     public static void Apply(this SqliteSession session, string cacheName, StoreChange change, long now)
     {
-        var (key, expires) = (Utf8(change.Key), change.ExpiresAt?.ToUnixTimeMilliseconds());
+        var key = Utf8(change.Key);
+        var expires = change.ExpiresAt?.ToUnixTimeMilliseconds();
         switch (change.Kind)
         {
             case StoreChangeKind.Set:
-                session.Execute("REPLACE INTO entries (cache, key, expires, data) VALUES (?1, ?2, ?3, ?4)", cacheName, key, expires, ArrayOf(change.Data));
+                session.HasAddedRows = true;
+                session.Execute(
+                    "REPLACE INTO entries (cache, key, expires, data) VALUES (?1, ?2, ?3, ?4)",
+                    cacheName,
+                    key,
+                    expires,
+                    ArrayOf(change.Data));
                 foreach (var tag in change.Tags)
                 {
                     // A table without row ids leaves last_insert_rowid() as it is.
@@ -63,7 +73,12 @@ internal static class RecordTable
                 session.Execute("DELETE FROM entries WHERE cache = ?1 AND key = ?2", cacheName, key);
                 break;
             case StoreChangeKind.Renew:
-                session.Execute("UPDATE entries SET expires = ?3 WHERE cache = ?1 AND key = ?2 AND expires > ?4 AND expires < ?3", cacheName, key, expires, now);
+                session.Execute(
+                    "UPDATE entries SET expires = ?3 WHERE cache = ?1 AND key = ?2 AND expires > ?4 AND expires < ?3",
+                    cacheName,
+                    key,
+                    expires,
+                    now);
                 break;
         }
     }
@@ -74,7 +89,8 @@ internal static class RecordTable
         using var rows = tag is null
             ? session.Query("SELECT key, id FROM entries WHERE cache = ?1 AND key >= ?2 ORDER BY key", cacheName, Utf8(cursor ?? ""))
             : session.Query(
-                "SELECT key, id FROM tags CROSS JOIN entries ON id = entry WHERE tag = ?2 AND entry >= CAST(?3 AS INTEGER) AND cache = ?1 ORDER BY entry",
+                "SELECT key, id FROM tags CROSS JOIN entries ON id = entry WHERE tag = ?2 AND entry >= CAST(?3 AS INTEGER) AND cache = "
+                + "?1 ORDER BY entry",
                 cacheName, Utf8(tag), cursor ?? "0");
         var keys = new List<string>();
         while (rows.Read())
@@ -98,32 +114,8 @@ internal static class RecordTable
         return session.Execute("DELETE FROM entries WHERE id IN (SELECT id FROM entries WHERE expires <= ?1 LIMIT ?2)", now, PageSize) > 0;
     }
 
-    /// <summary>Drops expired rows and then the oldest until the data fits, and gives back the pages beyond the limit.</summary>
-    public static void Trim(this SqliteSession session, long maxBytes, long now)
-    {
-        var pageBytes = session.Number("PRAGMA page_size").GetValueOrDefault();
-        var maxPages = maxBytes / pageBytes;
-        while (Pages() - session.Number("PRAGMA freelist_count") - maxPages is > 0 and var excess)
-        {
-            if (!session.RemoveSomeExpired(now) && !session.RemoveOldest(excess * pageBytes))
-            {
-                break;
-            }
-        }
-
-        if (Pages() > maxPages)
-        {
-            using var steps = session.Query("PRAGMA incremental_vacuum");
-            while (steps.Read())
-            {
-                // Each step frees one page.
-            }
-        }
-
-        long Pages() => session.Number("PRAGMA page_count").GetValueOrDefault();
-    }
-
-    private static bool RemoveOldest(this SqliteSession session, long bytes)
+    /// <summary>Removes the rows that were written longest ago, about this many bytes of them, and tells whether there were any.</summary>
+    public static bool RemoveOldest(this SqliteSession session, long bytes)
     {
         // What a row takes besides its key and data, erring high so that no more rows go than must.
         const int RowOverhead = 128;
@@ -133,7 +125,8 @@ internal static class RecordTable
         {
             while (bytes > 0 && rows.Read())
             {
-                (lastId, bytes) = (rows.GetInt64(0), bytes - rows.GetInt64(1) - RowOverhead);
+                lastId = rows.GetInt64(0);
+                bytes -= rows.GetInt64(1) + RowOverhead;
             }
         }
 

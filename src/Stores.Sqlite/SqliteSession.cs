@@ -16,11 +16,15 @@ internal sealed class SqliteSession : IDisposable
         PRAGMA auto_vacuum = INCREMENTAL;
         PRAGMA journal_mode = WAL;
         BEGIN IMMEDIATE;
-        CREATE TABLE IF NOT EXISTS entries (id INTEGER PRIMARY KEY, cache TEXT NOT NULL, key BLOB NOT NULL, expires INTEGER, data BLOB NOT NULL, UNIQUE (cache, key));
+        CREATE TABLE IF NOT EXISTS entries (
+            id INTEGER PRIMARY KEY, cache TEXT NOT NULL, key BLOB NOT NULL, expires INTEGER, data BLOB NOT NULL, UNIQUE (cache, key));
         CREATE INDEX IF NOT EXISTS entries_by_expiry ON entries (expires) WHERE expires IS NOT NULL;
-        CREATE TABLE IF NOT EXISTS tags (entry INTEGER NOT NULL REFERENCES entries ON DELETE CASCADE, tag BLOB NOT NULL, PRIMARY KEY (entry, tag)) WITHOUT ROWID;
+        CREATE TABLE IF NOT EXISTS tags (
+            entry INTEGER NOT NULL REFERENCES entries ON DELETE CASCADE, tag BLOB NOT NULL, PRIMARY KEY (entry, tag)) WITHOUT ROWID;
         CREATE INDEX IF NOT EXISTS tags_by_tag ON tags (tag);
-        CREATE TABLE IF NOT EXISTS fences (cache TEXT NOT NULL, name TEXT NOT NULL, token INTEGER NOT NULL, expires INTEGER NOT NULL, PRIMARY KEY (cache, name)) WITHOUT ROWID;
+        CREATE TABLE IF NOT EXISTS fences (
+            cache TEXT NOT NULL, name TEXT NOT NULL, token INTEGER NOT NULL, expires INTEGER NOT NULL,
+            PRIMARY KEY (cache, name)) WITHOUT ROWID;
         PRAGMA user_version = 1;
         COMMIT;
         """;
@@ -34,6 +38,9 @@ internal sealed class SqliteSession : IDisposable
     private SqliteSession(string path) => _connection = new SqliteConnection(
         new SqliteConnectionStringBuilder { DataSource = path, Pooling = false, DefaultTimeout = LockTimeoutSeconds }.ConnectionString);
 
+    /// <summary>Gets or sets whether the open transaction has added entries.</summary>
+    public bool HasAddedRows { get; set; }
+
     public static SqliteSession Open(string path, DiskStoreOptions options)
     {
         var session = new SqliteSession(path);
@@ -43,12 +50,15 @@ internal sealed class SqliteSession : IDisposable
             var version = session.Number("PRAGMA user_version");
             if (version > SchemaVersion)
             {
-                throw new NotSupportedException($"{path} was written by a later release (schema {version}). Upgrade, or choose another {StoreSettings.Section}:Path.");
+                throw new NotSupportedException(
+                    $"{path} was written by a later release (schema {version}). Upgrade, or choose another {DriverSettings.Section}:Path.");
             }
 
             // A longer log means fewer checkpoints, but counts against the user's disk too.
             var logBytes = Math.Min(options.MaxBytes / 16, MaxLogBytes);
-            var log = string.Create(CultureInfo.InvariantCulture, $"PRAGMA journal_size_limit = {logBytes}; PRAGMA wal_autocheckpoint = {logBytes / PageBytes};");
+            var log = string.Create(
+                CultureInfo.InvariantCulture,
+                $"PRAGMA journal_size_limit = {logBytes}; PRAGMA wal_autocheckpoint = {logBytes / PageBytes};");
             session.Execute(Settings + log + (version == 0 ? Schema : "") + options.ConnectionSetup);
             return session;
         }
@@ -79,7 +89,8 @@ internal sealed class SqliteSession : IDisposable
     {
         if (!_commands.TryGetValue(sql, out var command))
         {
-            _commands[sql] = command = new SqliteCommand(sql, _connection);
+            command = new SqliteCommand(sql, _connection);
+            _commands[sql] = command;
             for (var i = 1; i <= arguments.Length; i++)
             {
                 command.Parameters.Add(new SqliteParameter { ParameterName = string.Create(CultureInfo.InvariantCulture, $"?{i}") });

@@ -10,10 +10,13 @@ internal sealed class TransactionQueue : IDisposable
 {
     private const int MaxJobsPerTransaction = 64;
 
-    private readonly BlockingCollection<Job> _jobs = [];
+    private readonly BlockingCollection<SqliteJob> _jobs = [];
     private readonly Func<Func<SqliteSession, object?[]>, object?[]> _transact;
     private readonly Thread _thread;
     private int _isDisposed;
+
+    // A job that was taken from the queue but may not join the open transaction.
+    private SqliteJob? _next;
 
     public TransactionQueue(string threadName, Func<Func<SqliteSession, object?[]>, object?[]> transact)
     {
@@ -22,13 +25,12 @@ internal sealed class TransactionQueue : IDisposable
         _thread.UnsafeStart();
     }
 
-    public async Task<T> RunAsync<T>(Func<SqliteSession, T> work, CancellationToken cancellationToken)
-    {
-        ObjectDisposedException.ThrowIf(_isDisposed != 0, this);
-        var job = new Job(session => work(session), cancellationToken);
-        _jobs.Add(job, cancellationToken);
-        return (T)(await job.Task.ConfigureAwait(false))!;
-    }
+    public Task<T> RunAsync<T>(Func<SqliteSession, T> work, CancellationToken cancellationToken) =>
+        RunAsync<T>(new SqliteJob(session => work(session), isAlone: false, cancellationToken));
+
+    /// <summary>Runs a job in a transaction of its own, which no other job can fail.</summary>
+    public Task<T> RunAloneAsync<T>(Func<SqliteSession, T> work, CancellationToken cancellationToken) =>
+        RunAsync<T>(new SqliteJob(session => work(session), isAlone: true, cancellationToken));
 
     public void Dispose()
     {
@@ -40,16 +42,25 @@ internal sealed class TransactionQueue : IDisposable
         }
     }
 
+    private async Task<T> RunAsync<T>(SqliteJob job)
+    {
+        ObjectDisposedException.ThrowIf(_isDisposed != 0, this);
+        _jobs.Add(job);
+        return (T)(await job.Task.ConfigureAwait(false))!;
+    }
+
     private void Work()
     {
-        foreach (var first in _jobs.GetConsumingEnumerable())
+        while (_next is not null || _jobs.TryTake(out _next, Timeout.Infinite))
         {
+            var first = _next;
+            _next = null;
             if (first.TryCancel())
             {
                 continue;
             }
 
-            List<Job> group = [first];
+            List<SqliteJob> group = [first];
             try
             {
                 var results = _transact(session => RunGroup(session, group));
@@ -66,28 +77,45 @@ internal sealed class TransactionQueue : IDisposable
     }
 
     // The group grows while it runs, up to the moment of the commit.
-    private object?[] RunGroup(SqliteSession session, List<Job> group)
+    private object?[] RunGroup(SqliteSession session, List<SqliteJob> group)
     {
         var results = new List<object?>();
         while (results.Count < group.Count)
         {
             results.Add(group[results.Count].Work(session));
-            while (results.Count == group.Count && group.Count < MaxJobsPerTransaction && _jobs.TryTake(out var next))
+            if (results.Count == group.Count && group.Count < MaxJobsPerTransaction && !group[0].IsAlone
+                && TakeCompanion() is { } companion)
             {
-                if (!next.TryCancel())
-                {
-                    group.Add(next);
-                }
+                group.Add(companion);
             }
         }
 
         return [.. results];
     }
 
-    private sealed class Job(Func<SqliteSession, object?> work, CancellationToken cancellationToken)
+    private SqliteJob? TakeCompanion()
+    {
+        while (_next is null && _jobs.TryTake(out var job))
+        {
+            if (job.IsAlone)
+            {
+                _next = job;
+            }
+            else if (!job.TryCancel())
+            {
+                return job;
+            }
+        }
+
+        return null;
+    }
+
+    private sealed class SqliteJob(Func<SqliteSession, object?> work, bool isAlone, CancellationToken cancellationToken)
         : TaskCompletionSource<object?>(TaskCreationOptions.RunContinuationsAsynchronously)
     {
         public Func<SqliteSession, object?> Work => work;
+
+        public bool IsAlone => isAlone;
 
         public bool TryCancel() => cancellationToken.IsCancellationRequested && TrySetCanceled(cancellationToken);
     }

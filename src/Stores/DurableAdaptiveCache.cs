@@ -20,7 +20,8 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     private readonly ExpiryRules _expiry;
     private readonly bool _cachesNulls;
 
-    internal DurableAdaptiveCache(DurableAdaptiveCacheOptions<TValue> options, AdaptiveCacheOptions<string, TValue> memory, StorePipeline pipeline)
+    internal DurableAdaptiveCache(
+        DurableAdaptiveCacheOptions<TValue> options, AdaptiveCacheOptions<string, TValue> memory, StorePipeline pipeline)
     {
         _serializer = new ValueSerializer<TValue>(options.Serializer);
         _tiers = new TierCoordinator<TValue>(memory, pipeline);
@@ -40,7 +41,8 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     /// <summary>Reads a value or, if neither tier has one, loads and stores it. Concurrent callers share one load.</summary>
     /// <remarks>If the store fails, the loaded value is still returned. With write-through it is then not cached.</remarks>
     public ValueTask<TValue> GetOrCreateAsync(
-        string key, Func<string, CancellationToken, ValueTask<TValue>> loader, CacheEntryOptions options = default, CancellationToken cancellationToken = default)
+        string key, Func<string, CancellationToken, ValueTask<TValue>> loader, CacheEntryOptions options = default,
+        CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(loader);
         return TryHit(key, out var value) ? new(value) : ReadOrLoadAsync(key, loader, options, cancellationToken);
@@ -55,7 +57,11 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     {
         ArgumentNullException.ThrowIfNull(key);
         cancellationToken.ThrowIfCancellationRequested();
-        return _tiers.SetAsync(key, value, Describe(value, options.Expiration, Copy(options.Tags)), _tiers.Pipeline.ModeOf(options.WriteBehind)).WaitAsync(cancellationToken);
+        return _tiers.SetAsync(
+            key,
+            value,
+            Describe(value, options.Expiration, Copy(options.Tags)),
+            _tiers.Pipeline.ModeOf(options.WriteBehind)).WaitAsync(cancellationToken);
     }
 
     /// <summary>Removes a key from both tiers. A load of it that is under way will not be stored.</summary>
@@ -143,7 +149,8 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     }
 
     private async ValueTask<TValue> ReadOrLoadAsync(
-        string key, Func<string, CancellationToken, ValueTask<TValue>> loader, CacheEntryOptions options, CancellationToken cancellationToken)
+        string key, Func<string, CancellationToken, ValueTask<TValue>> loader, CacheEntryOptions options,
+        CancellationToken cancellationToken)
     {
         var read = await ReadAsync(key).WaitAsync(cancellationToken).ConfigureAwait(false);
         if (read.Found)
@@ -153,8 +160,10 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
 
         // A store that has just failed the read would only keep the caller waiting for a write-through too.
         var mode = _tiers.Pipeline.ModeOf(options.WriteBehind);
-        var request = new LoadRequest(loader, options.Expiration, Copy(options.Tags), mode, IsCached: !read.Failed || mode == StoreWriteMode.WriteBehind);
-        return await _tiers.Loads.GetOrCreateAsync(key, request, LoadAsync, Expiration.After(TimeSpan.Zero), cancellationToken).ConfigureAwait(false);
+        var request = new LoadRequest(
+            loader, options.Expiration, Copy(options.Tags), mode, IsCached: !read.Failed || mode == StoreWriteMode.WriteBehind);
+        return await _tiers.Loads.GetOrCreateAsync(key, request, LoadAsync, Expiration.After(TimeSpan.Zero), cancellationToken)
+            .ConfigureAwait(false);
     }
 
     private async ValueTask<TValue> LoadAsync(string key, LoadRequest request, CancellationToken cancellationToken)
@@ -194,5 +203,10 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
         }
     }
 
-    private sealed record LoadRequest(Func<string, CancellationToken, ValueTask<TValue>> Loader, Expiration Expiration, string[] Tags, StoreWriteMode Mode, bool IsCached);
+    private sealed record LoadRequest(
+        Func<string, CancellationToken, ValueTask<TValue>> Loader,
+        Expiration Expiration,
+        string[] Tags,
+        StoreWriteMode Mode,
+        bool IsCached);
 }

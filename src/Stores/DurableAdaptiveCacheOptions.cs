@@ -4,7 +4,10 @@ namespace Orleans.AdaptiveCache;
 /// <typeparam name="TValue">The type of the values.</typeparam>
 public sealed class DurableAdaptiveCacheOptions<TValue>
 {
-    /// <summary>Gets or sets the most entries to hold in memory or, with a <see cref="Weigher"/>, the most that they may weigh. The default is 10,000.</summary>
+    /// <summary>
+    /// Gets or sets the most entries to hold in memory or, with a <see cref="Weigher"/>, the most that they may weigh. The default is
+    /// 10,000.
+    /// </summary>
     public long Capacity { get; set; } = 10_000;
 
     /// <summary>Gets or sets what weighs an entry when it enters memory. It must not call the cache.</summary>

@@ -21,40 +21,54 @@ internal sealed class StoreTier : IDisposable
     private long _lastToken;
 
     public StoreTier(
-        ICacheStore store, IOptionsMonitor<CacheStoreOptions> options, StoreInstruments instruments, TimeProvider? time = null, ILoggerFactory? loggers = null)
+        ICacheStore store, IOptionsMonitor<CacheStoreOptions> options, StoreInstruments instruments, TimeProvider? time = null,
+        ILoggerFactory? loggers = null)
     {
         _store = store;
         _options = options;
         _time = time ?? TimeProvider.System;
-        _logger = (loggers ?? NullLoggerFactory.Instance).CreateLogger(StoreInstruments.MeterName);
+        _logger = (loggers ?? NullLoggerFactory.Instance).CreateLogger(DriverSettings.TelemetryName);
         _instruments = instruments;
         _cleanUpTimer = new PeriodicTimer(CleanUpInterval, _time);
         Background.Run(CleanUpAsync);
     }
 
+    /// <summary>Gets the source of pauses and time limits, which must run even where the host's clock is made to stand still.</summary>
+    public TimeProvider Timers { get; init; } = TimeProvider.System;
+
     public bool IsShared => _store.IsShared;
 
     /// <summary>Opens a partition's pipeline, which fences every earlier one of that partition.</summary>
     public StorePipeline Open(string cacheName, StorePartition partition) =>
-        new(_caches.GetOrAdd(cacheName, name => CreateContext(name, name)), Ownership.OfPartition(partition, NextToken(), _time), partition.Owns);
+        new(
+            _caches.GetOrAdd(cacheName, name => CreateContext(name, name)),
+            FenceTokens.OfPartition(partition, NextToken(), _time),
+            partition.Owns);
 
     /// <summary>Opens an in-process cache's pipeline. Other processes may write the same records, but no cluster does.</summary>
     public StorePipeline Open(string cacheName) =>
-        new(CreateContext(cacheName, $"in-process/{cacheName}"), Ownership.Shared(_time), static _ => true);
+        new(CreateContext(cacheName, $"in-process/{cacheName}"), FenceTokens.Shared(_time), static _ => true);
+
+    /// <summary>Creates what keeps other clusters off a cache's records, unless the store has no setting to tell them apart.</summary>
+    public StoreTenancy? CreateTenancy(string cacheName, Applicant silo) =>
+        _store.IsolationSetting is null ? null : new(cacheName, _store, _options.Get(cacheName), silo, Timers, _logger);
 
     public void Dispose() => _cleanUpTimer.Dispose();
 
     private StoreContext CreateContext(string name, string nameInStore)
     {
         var options = _options.Get(name);
-        return new StoreContext(nameInStore, _store, options, _time, new StoreMonitor(name, options.Timeout, _instruments, _logger));
+        var monitor = new StoreMonitor(name, options.Timeout, Timers, _instruments, _logger);
+        monitor.StartCounters();
+        return new StoreContext(nameInStore, _store, options, _time, monitor);
     }
 
     private long NextToken()
     {
         lock (_gate)
         {
-            return _lastToken = Math.Max(_lastToken + 1, _time.GetUtcNow().UtcTicks);
+            _lastToken = Math.Max(_lastToken + 1, _time.GetUtcNow().UtcTicks);
+            return _lastToken;
         }
     }
 
@@ -64,7 +78,7 @@ internal sealed class StoreTier : IDisposable
         {
             try
             {
-                using var limit = new CancellationTokenSource(CleanUpInterval);
+                using var limit = new CancellationTokenSource(CleanUpInterval, Timers);
                 await _store.RemoveExpiredAsync(limit.Token).WaitAsync(limit.Token).ConfigureAwait(false);
             }
             catch (Exception exception)

@@ -32,7 +32,8 @@ internal sealed class TagIndex<T>
     {
         foreach (var tag in tags)
         {
-            if (_items.TryGetValue(tag, out var holder) && (holder is HashSet<T> several ? several.Remove(item) && several.Count == 0 : item.Equals(holder)))
+            if (_items.TryGetValue(tag, out var holder)
+                && (holder is HashSet<T> several ? several.Remove(item) && several.Count == 0 : item.Equals(holder)))
             {
                 _items.Remove(tag);
             }

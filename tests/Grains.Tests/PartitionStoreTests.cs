@@ -17,9 +17,13 @@ public sealed class PartitionStoreTests : IAsyncLifetime
 
     public async Task InitializeAsync()
     {
-        _disk = new ServiceCollection().AddLogging().AddAdaptiveCacheDiskStore(options => options.Path = _folder.FullName).BuildServiceProvider();
+        _disk = new ServiceCollection().AddLogging().AddAdaptiveCacheDiskStore(options => options.Path = _folder.FullName)
+            .BuildServiceProvider();
         _store = new FaultyStore(_disk.GetRequiredService<ICacheStore>());
-        _bench = new PartitionBench(addStore: services => services.AddAdaptiveCacheStore(_ => _store).ConfigureAll<CacheStoreOptions>(options => options.Timeout = CacheCluster.Timeout));
+        _bench = new PartitionBench(
+            addStore: services =>
+                services.AddAdaptiveCacheStore(_ => _store)
+                    .ConfigureAll<CacheStoreOptions>(options => options.Timeout = CacheCluster.Timeout));
         await _bench.SetAsync("key", "stored", new() { Tags = ["tag"] });
     }
 
@@ -38,7 +42,8 @@ public sealed class PartitionStoreTests : IAsyncLifetime
         _bench.Time.Advance(TimeSpan.FromMinutes(10));
 
         var peeked = await _bench.RunAsync(CacheOperation.Peek("timed"));
-        Assert.Equal((written.Version, 50, 0), (peeked.Version, Math.Round(peeked.TimeToLive.TotalMinutes), _bench.Partition.GetStatistics().Count));
+        Assert.Equal(
+            (written.Version, 50, 0), (peeked.Version, Math.Round(peeked.TimeToLive.TotalMinutes), _bench.Partition.GetStatistics().Count));
         Assert.Equal(TimeSpan.FromHours(1), (await _bench.RunAsync(CacheOperation.Get("timed"))).TimeToLive);
         Assert.Equal(ResultStatus.Found, _bench.Start(CacheOperation.Get("timed")).Status);
     }
@@ -110,14 +115,16 @@ public sealed class PartitionStoreTests : IAsyncLifetime
     [Fact]
     public async Task With_the_store_down_writes_fail_and_leave_nothing_in_memory_and_reads_miss()
     {
-        (_store.Writes.IsDown, _store.Reads.IsDown) = (true, true);
+        _store.Writes.IsDown = true;
+        _store.Reads.IsDown = true;
 
         Assert.Equal(ResultStatus.Unknown, (await _bench.RunAsync(CacheOperation.Set("key", "refused".Bytes()))).Status);
         Assert.Null(await _bench.GetAsync("key"));
         Assert.Equal(ResultStatus.Unavailable, (await _bench.RunAsync(CacheOperation.TryAdd("key", []))).Status);
         Assert.Equal(ResultStatus.Leased, (await _bench.RunAsync(CacheOperation.GetOrLease("key", TimeSpan.FromSeconds(1)))).Status);
 
-        (_store.Writes.IsDown, _store.Reads.IsDown) = (false, false);
+        _store.Writes.IsDown = false;
+        _store.Reads.IsDown = false;
         await Eventually.HoldsAsync(async () => await _bench.GetAsync("key") == "stored");
     }
 

@@ -49,6 +49,21 @@ internal sealed class PartitionStore : IBackedMemory<byte[]>
 
     public void Renew(string key, in Resident resident) => _backing.Renew(key, resident.TimeToLive);
 
+    /// <summary>Completes when every operation that now waits for a read has run.</summary>
+    public Task WhenReadsServed() => _backing.WhenServedAsync();
+
+    /// <inheritdoc cref="StorePipeline.FlushAsync"/>
+    public Task FlushAsync() => _pipeline.FlushAsync();
+
+    /// <inheritdoc cref="StorePipeline.ListQueued"/>
+    public IReadOnlyList<QueuedChange> ListQueued() => _pipeline.ListQueued();
+
+    /// <inheritdoc cref="StorePipeline.Adopt"/>
+    public void Adopt(IEnumerable<QueuedChange> changes) => _pipeline.Adopt(changes);
+
+    /// <inheritdoc cref="StorePipeline.Abandon"/>
+    public void Abandon() => _pipeline.Abandon();
+
     /// <summary>Finishes all that was accepted, as far as the store allows.</summary>
     public async Task CloseAsync()
     {

@@ -1,12 +1,13 @@
--- Returns the next cursor and a page of keys. ARGV: cursor and, unless all keys are wanted, a tag.
+-- Returns the next cursor and a page of keys. KEYS: the cache's root, then a tag's index or, for all keys, the entries' prefix.
+-- ARGV: the cursor.
 local root, keys = KEYS[1], {}
-if not ARGV[2] then
+if KEYS[2] == root .. 'e:' then
   local page = redis.call('SCAN', ARGV[1], 'MATCH', root .. 'e:*', 'COUNT', 1000)
   for i, entry in ipairs(page[2]) do keys[i] = entry:sub(#root + 3) end
   return { page[1], keys }
 end
 
-local tag = 't:' .. ARGV[2]
+local tag = KEYS[2]:sub(#root + 1)
 if redis.call('TYPE', root .. tag).ok ~= 'zset' then return { '0', keys } end
 local page = redis.call('ZSCAN', root .. tag, ARGV[1], 'COUNT', 1000)
 for i = 1, #page[2], 2 do

@@ -1,7 +1,8 @@
--- Returns a record, or nil, and an expiry for each key in ARGV.
+-- Returns a record, or nil, and an expiry for each entry. KEYS: the cache's root, then the entries.
 local root, results = KEYS[1], {}
-for i, key in ipairs(ARGV) do
-  local fields = redis.pcall('HGETALL', root .. 'e:' .. key)
+for i = 1, #KEYS - 1 do
+  local key = KEYS[i + 1]:sub(#root + 3)
+  local fields = redis.pcall('HGETALL', KEYS[i + 1])
   -- A key of another type is passed on as a record that fails its checksum.
   local record, expiry, indexed = fields.err and '' or false, '', true
   for f = 1, #fields, 2 do

@@ -1,14 +1,14 @@
 -- Applies a batch of changes unless a fence refuses it. Returns nil, or the refusing fence's name and token.
--- ARGV: now, fence retention, fence count, {name, token}..., then {kind, key, expiry or '', record, tag count, tag...}...
+-- KEYS: the cache's root, the fences, then an entry for each change.
+-- ARGV: now, fence retention, fence count, each fence's token, then {kind, expiry or '', record, tag count, tag...}...
 local root, now = KEYS[1], tonumber(ARGV[1])
-local first_change = 4 + 2 * ARGV[3]
+local fence_count = tonumber(ARGV[3])
 
 -- A fence holds its token and the time at which to extend it, so that most writes only read it.
 -- Tokens are padded and compared as text, because Lua's numbers hold only 53 bits.
-local fences, raised = {}, {}
-for i = 4, first_change - 1, 2 do fences[#fences + 1] = root .. 'f:' .. ARGV[i] end
+local fences, raised = { unpack(KEYS, 2, 1 + fence_count) }, {}
 for f, value in ipairs(redis.call('MGET', unpack(fences))) do
-  local name, token = ARGV[2 + 2 * f], ARGV[3 + 2 * f]
+  local name, token = fences[f]:sub(#root + 3), ARGV[3 + f]
   local standing, extend_at = (value or ''):match('^(%d+) (%d+)$')
   if standing ~= token or tonumber(extend_at) < now then
     if standing and #standing == #token and standing > token then return { name, standing } end
@@ -55,18 +55,19 @@ local function expire(key, expiry)
 end
 
 -- Redis checks its memory limit only at a script's first write, so sets come first and each starts with HSET.
-local i = first_change
-while i <= #ARGV do
-  local kind, key, expiry, tag_count = ARGV[i], ARGV[i + 1], ARGV[i + 2], tonumber(ARGV[i + 4])
-  local entry = root .. 'e:' .. key
+local i = 4 + fence_count
+for k = 2 + fence_count, #KEYS do
+  local kind, expiry, tag_count = ARGV[i], ARGV[i + 1], tonumber(ARGV[i + 3])
+  local entry = KEYS[k]
+  local key = entry:sub(#root + 3)
   local tags = tags_of(entry)
   if kind == 'set' then
-    redis.call('HSET', entry, 'r', ARGV[i + 3], 'x', expiry)
+    redis.call('HSET', entry, 'r', ARGV[i + 2], 'x', expiry)
     for _, tag in ipairs(tags) do
       redis.call('HDEL', entry, tag)
       unindex(tag, key)
     end
-    for t = i + 5, i + 4 + tag_count do
+    for t = i + 4, i + 3 + tag_count do
       redis.call('HSET', entry, 't:' .. ARGV[t], '')
       index('t:' .. ARGV[t], key, expiry)
     end
@@ -86,7 +87,7 @@ while i <= #ARGV do
       end
     end
   end
-  i = i + 5 + tag_count
+  i = i + 4 + tag_count
 end
 
 -- An index is scored by expiry, and lives as long as its last entry.

@@ -38,7 +38,9 @@ internal sealed class StoreBacking<TValue>(Lock gate, StorePipeline pipeline, IB
     }
 
     /// <summary>Sends on a set that memory has taken or, with no entry, a removal.</summary>
-    /// <returns>Null once the write is acknowledged, or why it was not. Throwing would cost a failed batch one throw for each write.</returns>
+    /// <returns>
+    /// Null once the write is acknowledged, or why it was not. Throwing would cost a failed batch one throw for each write.
+    /// </returns>
     public async ValueTask<Exception?> WriteAsync(string key, StoredEntry? entry, bool? writeBehind)
     {
         var mode = pipeline.ModeOf(writeBehind);
@@ -136,7 +138,7 @@ internal sealed class StoreBacking<TValue>(Lock gate, StorePipeline pipeline, IB
 
         if (!memory.TryDecode(entry.Value, out var value))
         {
-            pipeline.Monitor.Unreadable("not_deserializable");
+            pipeline.Monitor.Unreadable(StoreMonitor.NotDeserializable);
             return new(ReadOutcome.Missing);
         }
 

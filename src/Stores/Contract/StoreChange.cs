@@ -3,7 +3,11 @@ namespace Orleans.AdaptiveCache.Stores;
 /// <summary>A change to one key of a store.</summary>
 public sealed class StoreChange
 {
-    private StoreChange(StoreChangeKind kind, string key) => (Kind, Key) = (kind, key);
+    private StoreChange(StoreChangeKind kind, string key)
+    {
+        Kind = kind;
+        Key = key;
+    }
 
     /// <summary>Gets what the change does.</summary>
     public StoreChangeKind Kind { get; }
@@ -21,7 +25,8 @@ public sealed class StoreChange
     public IReadOnlyList<string> Tags { get; private init; } = [];
 
     /// <summary>Creates a <see cref="StoreChangeKind.Set"/>.</summary>
-    public static StoreChange Set(string key, ReadOnlyMemory<byte> data, DateTimeOffset? expiresAt = null, IReadOnlyList<string>? tags = null) =>
+    public static StoreChange Set(
+        string key, ReadOnlyMemory<byte> data, DateTimeOffset? expiresAt = null, IReadOnlyList<string>? tags = null) =>
         new(StoreChangeKind.Set, key) { Data = data, ExpiresAt = expiresAt, Tags = tags ?? [] };
 
     /// <summary>Creates a <see cref="StoreChangeKind.Remove"/>.</summary>

@@ -4,7 +4,7 @@ namespace Orleans.AdaptiveCache.Stores;
 
 internal sealed class StoreInstruments
 {
-    public const string MeterName = "Orleans.AdaptiveCache.Stores";
+    public const string MeterName = DriverSettings.TelemetryName;
 
     private static readonly Meter ProcessMeter = new(MeterName);
 
@@ -16,8 +16,9 @@ internal sealed class StoreInstruments
             new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.0005, 0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10] });
         Hits = meter.CreateCounter<long>("adaptive_cache.store.hits", "{key}", "Keys that memory missed and the store had.");
         Misses = meter.CreateCounter<long>("adaptive_cache.store.misses", "{key}", "Keys that the store was asked for and did not have.");
-        Faults = meter.CreateCounter<long>("adaptive_cache.store.faults", "{fault}", "Failed calls, refused writes and unreadable records.");
-        DroppedWrites = meter.CreateCounter<long>("adaptive_cache.store.dropped_writes", "{write}", "Queued writes that never reached the store.");
+        Faults = meter.CreateCounter<long>(DriverSettings.FaultCounter, DriverSettings.FaultUnit, DriverSettings.FaultDescription);
+        DroppedWrites =
+            meter.CreateCounter<long>("adaptive_cache.store.dropped_writes", "{write}", "Queued writes that never reached the store.");
     }
 
     public Histogram<double> Duration { get; }

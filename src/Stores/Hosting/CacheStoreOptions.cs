@@ -24,4 +24,10 @@ public sealed class CacheStoreOptions
 
     /// <summary>Gets or sets how long one call to the store may take. The default is 5 seconds.</summary>
     public TimeSpan Timeout { get; set; } = TimeSpan.FromSeconds(5);
+
+    /// <summary>
+    /// Gets or sets whose the stored entries are. A silo refuses to start on entries that have another owner, even when that
+    /// owner is not running. By default there is none, and only a running cluster keeps others out.
+    /// </summary>
+    public string? Owner { get; set; }
 }

@@ -25,7 +25,8 @@ public static class DurableAdaptiveCacheServiceCollectionExtensions
 
         services.TryAddKeyedSingleton(name, (provider, _) => Create<TValue>(provider, name));
         services.TryAddSingleton(provider => provider.GetRequiredKeyedService<DurableAdaptiveCache<TValue>>(name));
-        services.TryAddEnumerable(ServiceDescriptor.Singleton<IValidateOptions<DurableAdaptiveCacheOptions<TValue>>, Validator<TValue>>());
+        services.TryAddEnumerable(
+            ServiceDescriptor.Singleton<IValidateOptions<DurableAdaptiveCacheOptions<TValue>>, DurableCacheValidator<TValue>>());
         services.AddOptions<CacheStoreOptions>(name).ValidateOnStart();
         var builder = services.AddOptions<DurableAdaptiveCacheOptions<TValue>>(name).ValidateOnStart();
         return configure is null ? builder : builder.Configure(configure);
@@ -41,7 +42,8 @@ public static class DurableAdaptiveCacheServiceCollectionExtensions
         return new DurableAdaptiveCache<TValue>(options, memory, provider.GetRequiredService<StoreTier>().Open(name));
     }
 
-    private sealed class Validator<TValue>(IServiceProviderIsService services) : IValidateOptions<DurableAdaptiveCacheOptions<TValue>>
+    private sealed class DurableCacheValidator<TValue>(IServiceProviderIsService services)
+        : IValidateOptions<DurableAdaptiveCacheOptions<TValue>>
     {
         public ValidateOptionsResult Validate(string? name, DurableAdaptiveCacheOptions<TValue> options) =>
             FindProblem(options) is { } problem ? ValidateOptionsResult.Fail($"Cache '{name}': {problem}") : ValidateOptionsResult.Success;
@@ -50,7 +52,7 @@ public static class DurableAdaptiveCacheServiceCollectionExtensions
         {
             if (!services.IsService(typeof(StoreTier)))
             {
-                return $"No store is registered. Call AddAdaptiveCacheDiskStore or its like, or set {StoreSettings.Section}:Kind.";
+                return $"No store is registered. Call AddAdaptiveCacheDiskStore or its like, or set {DriverSettings.Section}:Kind.";
             }
 
             try

@@ -93,7 +93,8 @@ internal sealed class TierCoordinator<TValue> : IAsyncDisposable
         {
             // The pipeline first: a reader who then misses memory must not find the entry in the store.
             var removal = Pipeline.RemoveByTagAsync(tag);
-            Array.ForEach([.. _tags.KeysWith(tag), .. _claims.Where(claim => claim.Value.Tags.Contains(tag)).Select(claim => claim.Key)], Forget);
+            Array.ForEach(
+                [.. _tags.KeysWith(tag), .. _claims.Where(claim => claim.Value.Tags.Contains(tag)).Select(claim => claim.Key)], Forget);
             return removal;
         }
     }

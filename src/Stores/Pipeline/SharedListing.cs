@@ -7,20 +7,27 @@ internal sealed class SharedListing(string cacheName, ICacheStore store, StoreMo
     private static readonly TimeSpan GatheringForClear = TimeSpan.FromMilliseconds(50);
 
     private readonly Lock _gate = new();
-    private readonly Dictionary<ValueTuple<string?>, Task<Page>> _gathering = [];
+    private readonly Dictionary<ValueTuple<string?>, Task<ListedPage>> _gathering = [];
 
     /// <summary>Joins a listing that has not begun, and so will see every write that has landed.</summary>
-    public Task<Page> JoinAsync(string? tag)
+    public Task<ListedPage> JoinAsync(string? tag)
     {
         lock (_gate)
         {
-            return _gathering.TryGetValue(new(tag), out var first) ? first : _gathering[new(tag)] = BeginAsync(tag);
+            if (!_gathering.TryGetValue(new(tag), out var first))
+            {
+                first = BeginAsync(tag);
+                _gathering[new(tag)] = first;
+            }
+
+            return first;
         }
     }
 
-    private async Task<Page> BeginAsync(string? tag)
+    private async Task<ListedPage> BeginAsync(string? tag)
     {
-        await Task.Delay(tag is null ? GatheringForClear : TimeSpan.Zero).ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+        await Task.Delay(tag is null ? GatheringForClear : TimeSpan.Zero, monitor.Timers)
+            .ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
         lock (_gate)
         {
             _gathering.Remove(new(tag));
@@ -29,12 +36,12 @@ internal sealed class SharedListing(string cacheName, ICacheStore store, StoreMo
         return await FetchAsync(tag, cursor: null).ConfigureAwait(false);
     }
 
-    private async Task<Page> FetchAsync(string? tag, string? cursor)
+    private async Task<ListedPage> FetchAsync(string? tag, string? cursor)
     {
         var page = await monitor.CallAsync("listing", token => store.ListKeysAsync(cacheName, tag, cursor, token)).ConfigureAwait(false);
-        return new Page([.. page.Keys.Distinct()], page.Cursor is null ? null : new(() => FetchAsync(tag, page.Cursor)));
+        return new ListedPage([.. page.Keys.Distinct()], page.Cursor is null ? null : new(() => FetchAsync(tag, page.Cursor)));
     }
 
     /// <summary>A link in a chain that the fastest partition extends, and that is collected behind the slowest.</summary>
-    internal sealed record Page(string[] Keys, Lazy<Task<Page>>? Next);
+    internal sealed record ListedPage(string[] Keys, Lazy<Task<ListedPage>>? Next);
 }

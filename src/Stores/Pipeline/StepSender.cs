@@ -1,9 +1,9 @@
 namespace Orleans.AdaptiveCache.Stores;
 
 /// <summary>Turns steps into fenced calls to the store, one at a time.</summary>
-internal sealed class StepSender(StoreContext context, Lock gate, Ownership ownership, Func<string, bool> owns)
+internal sealed class StepSender(StoreContext context, Lock gate, FenceTokens tokens, Func<string, bool> owns)
 {
-    public bool NeedsClaim => ownership.NeedsClaim;
+    public bool NeedsClaim => tokens.NeedsClaim;
 
     public Task SendAsync(WriteStep step) =>
         step is WriteBatch batch ? WriteAsync(() => Encode(batch)) : InvalidateAsync(((Invalidation)step).Tag);
@@ -28,7 +28,8 @@ internal sealed class StepSender(StoreContext context, Lock gate, Ownership owne
 
         var now = context.Time.GetUtcNow();
         return [.. batch.Writes.Values.Select(write => write.Entry is { } entry && !entry.IsExpiredAt(now)
-            ? StoreChange.Set(write.Key, RecordFormat.Encode(write.Key, entry, context.Options), RecordFormat.KeepUntil(entry), Distinct(entry.Tags))
+            ? StoreChange.Set(
+                write.Key, RecordFormat.Encode(write.Key, entry, context.Options), RecordFormat.KeepUntil(entry), Distinct(entry.Tags))
             : StoreChange.Remove(write.Key))];
 
         static string[] Distinct(string[] tags) => tags.Length < 2 ? tags : [.. tags.Distinct()];
@@ -52,26 +53,27 @@ internal sealed class StepSender(StoreContext context, Lock gate, Ownership owne
     {
         while (await TryWriteAsync(changes).ConfigureAwait(false) is { } standing)
         {
-            if (!ownership.TryOutbid(standing))
+            if (!tokens.TryOutbid(standing))
             {
                 context.Monitor.Fault(CacheStoreFailure.Fenced);
                 throw new CacheStoreException(
-                    CacheStoreFailure.Fenced, $"A later owner has taken over this partition of cache '{context.CacheName}', so the store refused the write.");
+                    CacheStoreFailure.Fenced,
+                    $"A later owner has taken over this partition of cache '{context.CacheName}', so the store refused the write.");
             }
         }
 
-        ownership.Accepted();
+        tokens.Accepted();
     }
 
     private async Task<StoreFence?> TryWriteAsync(Func<StoreChange[]> changes)
     {
         try
         {
-            return await context.Combiner.WriteAsync(ownership.Fences, changes).ConfigureAwait(false);
+            return await context.Combiner.WriteAsync(tokens.Fences, changes).ConfigureAwait(false);
         }
         catch (CacheStoreException failure) when (failure.Failure == CacheStoreFailure.Unavailable)
         {
-            ownership.Abandoned();
+            tokens.Abandoned();
             throw;
         }
     }

@@ -16,13 +16,13 @@ internal sealed class StorePipeline : IAsyncDisposable
     private readonly StoreWriter _writer;
     private readonly StoreReader _reader;
 
-    public StorePipeline(StoreContext context, Ownership ownership, Func<string, bool> owns)
+    public StorePipeline(StoreContext context, FenceTokens tokens, Func<string, bool> owns)
     {
         _context = context;
-        _writer = new StoreWriter(context, _gate, _queue, new StepSender(context, _gate, ownership, owns));
+        _writer = new StoreWriter(context, _gate, _queue, new StepSender(context, _gate, tokens, owns));
         lock (_gate)
         {
-            _reader = new StoreReader(context, _gate, _queue, ownership.NeedsClaim ? _queue.AddClaim().Outcome : Task.CompletedTask);
+            _reader = new StoreReader(context, _gate, _queue, tokens.NeedsClaim ? _queue.AddClaim().Outcome : Task.CompletedTask);
             _writer.Wake();
         }
     }
@@ -74,6 +74,45 @@ internal sealed class StorePipeline : IAsyncDisposable
         }
     }
 
+    /// <summary>Lists all that has not landed, oldest first, the call that is under way included.</summary>
+    public QueuedChange[] ListQueued()
+    {
+        lock (_gate)
+        {
+            return [.. _queue.List()];
+        }
+    }
+
+    /// <summary>Takes on what an earlier owner had queued. It may have been acknowledged, so no limit refuses it.</summary>
+    public void Adopt(IEnumerable<QueuedChange> changes)
+    {
+        lock (_gate)
+        {
+            foreach (var change in changes)
+            {
+                if (change.Key is null)
+                {
+                    _queue.AddInvalidation(change.Tag);
+                }
+                else
+                {
+                    _queue.Add(change.Key, change.Entry, acknowledged: true);
+                }
+            }
+
+            _writer.Wake();
+        }
+    }
+
+    /// <summary>Stops at once and fails whoever waits. Nothing counts as dropped, because the next owner has adopted it.</summary>
+    public void Abandon()
+    {
+        lock (_gate)
+        {
+            _writer.Close(new(CacheStoreFailure.Unavailable, $"This partition of cache '{_context.CacheName}' has moved to another silo."));
+        }
+    }
+
     public ValueTask DisposeAsync() => _writer.DisposeAsync();
 
     private Task WriteAsync(string key, StoredEntry? entry, StoreWriteMode? mode)
@@ -85,12 +124,18 @@ internal sealed class StorePipeline : IAsyncDisposable
                 return Task.FromException(refusal);
             }
 
-            var acknowledged = (mode ?? ModeOf(writeBehind: null)) == StoreWriteMode.WriteBehind && _queue.Bytes < _context.Options.MaxPendingBytes;
+            var acknowledged = (mode ?? ModeOf(writeBehind: null)) == StoreWriteMode.WriteBehind
+                && _queue.Bytes < _context.Options.MaxPendingBytes;
             var batch = _queue.Add(key, entry, acknowledged);
             _reader.Overtake(key);
             _writer.ForgetRenewal(key);
             _writer.Wake();
-            return acknowledged ? Task.CompletedTask : batch.Outcome;
+            if (acknowledged)
+            {
+                return Task.CompletedTask;
+            }
+
+            return entry is null ? batch.Removed : batch.Outcome;
         }
     }
 
@@ -105,21 +150,31 @@ internal sealed class StorePipeline : IAsyncDisposable
 
             _reader.OvertakeAll();
             _writer.Wake();
-            return _queue.AddInvalidation(tag).Outcome;
+            return _queue.AddInvalidation(tag).Removed;
         }
     }
 
-    private CacheStoreException? FindRefusal() =>
-        _writer.Closed ?? (_queue.Bytes < RefusalFactor * _context.Options.MaxPendingBytes ? null : Refuse(
+    private CacheStoreException? FindRefusal()
+    {
+        if (_writer.Closed is not null || _queue.Bytes < RefusalFactor * _context.Options.MaxPendingBytes)
+        {
+            return _writer.Closed;
+        }
+
+        return Refuse(
             CacheStoreFailure.Overloaded,
-            $"{_queue.Bytes} bytes of cache '{_context.CacheName}' are waiting for the store, and the limit is {RefusalFactor} times {StoreSettings.Section}:MaxPendingBytes."));
+            $"{_queue.Bytes} bytes of cache '{_context.CacheName}' are waiting for the store, "
+            + $"and the limit is {RefusalFactor} times {DriverSettings.Section}:MaxPendingBytes.");
+    }
 
     private Exception? FindFault(string key, StoredEntry entry)
     {
-        if (!StoreLimits.IsStorable(key) || !Array.TrueForAll(entry.Tags, StoreLimits.IsStorable) || entry.Tags.Length > StoreLimits.MaxTags)
+        if (!StoreLimits.IsStorable(key) || !Array.TrueForAll(entry.Tags, StoreLimits.IsStorable)
+            || entry.Tags.Length > StoreLimits.MaxTags)
         {
             return new ArgumentException(
-                $"A stored key or tag must be valid Unicode of at most {StoreLimits.MaxTextBytes} UTF-8 bytes, and an entry can have {StoreLimits.MaxTags} tags.");
+                $"A stored key or tag must be valid Unicode of at most {StoreLimits.MaxTextBytes} UTF-8 bytes, "
+                + $"and an entry can have {StoreLimits.MaxTags} tags.");
         }
 
         // Checked here, so that one oversized value fails alone and not with its batch.
@@ -128,7 +183,8 @@ internal sealed class StorePipeline : IAsyncDisposable
             && (RecordFormat.UncompressedLength(entry) <= limit || RecordFormat.Encode(key, entry, _context.Options).Length <= limit);
         return fits ? null : Refuse(
             CacheStoreFailure.TooLarge,
-            $"A value of {entry.Value.Length} bytes is too large for the store of cache '{_context.CacheName}', whose records hold at most {limit} bytes.");
+            $"A value of {entry.Value.Length} bytes is too large for the store of cache '{_context.CacheName}', "
+            + $"whose records hold at most {limit} bytes.");
     }
 
     private CacheStoreException Refuse(CacheStoreFailure failure, string message)

@@ -30,7 +30,8 @@ internal sealed class StoreRead(StoreReader reader, string key, ImmutableList<In
     internal void Complete(StoredEntry? entry, DateTimeOffset now, long sequence = 0)
     {
         // An invalidation that is still queued hides whatever was written before it.
-        var isGone = entry is null || entry.IsExpiredAt(now) || invalidations.Exists(later => later.Sequence > sequence && later.Covers(entry));
+        var isGone = entry is null || entry.IsExpiredAt(now)
+            || invalidations.Exists(later => later.Sequence > sequence && later.Covers(entry));
         Entry = isGone ? null : entry;
         _completion.SetResult(this);
     }

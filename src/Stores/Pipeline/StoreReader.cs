@@ -161,7 +161,7 @@ internal sealed class StoreReader(StoreContext context, Lock gate, WriteQueue wr
         var status = RecordFormat.Decode(key, record, out var entry);
         if (status != RecordStatus.Valid)
         {
-            context.Monitor.Unreadable(status == RecordStatus.Newer ? "newer_format" : "corrupt");
+            context.Monitor.Unreadable(status == RecordStatus.Newer ? StoreMonitor.NewerFormat : StoreMonitor.Corrupt);
         }
 
         return entry;

@@ -1,5 +1,3 @@
-using System.Diagnostics;
-
 namespace Orleans.AdaptiveCache.Stores;
 
 /// <summary>Feeds a pipeline's queue to the store. Whatever arrives during one call goes into the next: a group commit.</summary>
@@ -75,17 +73,28 @@ internal sealed class StoreWriter(StoreContext context, Lock gate, WriteQueue qu
             lock (gate)
             {
                 flush = FlushAsync();
-                if (flush.IsCompleted || (failingSince is { } since && Stopwatch.GetElapsedTime(since) >= context.Options.Timeout))
+                if (flush.IsCompleted || (failingSince is { } since && context.Timers.GetElapsedTime(since) >= context.Options.Timeout))
                 {
-                    Close(new CacheStoreException(CacheStoreFailure.Unavailable, $"Cache '{context.CacheName}' is shutting down."), "shutdown");
+                    GiveUp(
+                        new CacheStoreException(CacheStoreFailure.Unavailable, $"Cache '{context.CacheName}' is shutting down."),
+                        "shutdown");
                     return;
                 }
             }
 
-            var start = Stopwatch.GetTimestamp();
+            var start = context.Timers.GetTimestamp();
             await flush.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             failingSince = flush.IsFaulted ? failingSince ?? start : null;
         }
+    }
+
+    /// <summary>Takes no more writes, empties the queue, and fails whoever waits for it.</summary>
+    public void Close(CacheStoreException reason)
+    {
+        Closed ??= reason;
+        queue.Reset(reason);
+        _renewalTimer?.Dispose();
+        EndRenewals();
     }
 
     private void OnRenewalsDue()
@@ -110,7 +119,7 @@ internal sealed class StoreWriter(StoreContext context, Lock gate, WriteQueue qu
             catch (Exception exception)
             {
                 Fail(exception as CacheStoreException ?? new(CacheStoreFailure.Unavailable, exception.Message, exception));
-                await Task.Delay(pause).ConfigureAwait(false);
+                await Task.Delay(pause, context.Timers).ConfigureAwait(false);
                 pause = pause * 2 < LongestPause ? pause * 2 : LongestPause;
             }
         }
@@ -161,7 +170,9 @@ internal sealed class StoreWriter(StoreContext context, Lock gate, WriteQueue qu
         lock (gate)
         {
             // A key whose set is still queued has no record to renew yet, so it waits for the next round.
-            (due, _renewals, _renewalsAreDue) = (_renewals, [], false);
+            due = _renewals;
+            _renewals = [];
+            _renewalsAreDue = false;
             foreach (var (key, expiresAt) in due)
             {
                 if (queue.Find(key) is not null && due.Remove(key))
@@ -193,7 +204,7 @@ internal sealed class StoreWriter(StoreContext context, Lock gate, WriteQueue qu
         {
             if (failure.IsFenced)
             {
-                Close(failure, "fenced");
+                GiveUp(failure, "fenced");
             }
             else
             {
@@ -204,12 +215,9 @@ internal sealed class StoreWriter(StoreContext context, Lock gate, WriteQueue qu
         }
     }
 
-    private void Close(CacheStoreException reason, string cause)
+    private void GiveUp(CacheStoreException reason, string cause)
     {
-        Closed ??= reason;
         context.Monitor.Dropped(queue.Count, cause);
-        queue.Reset(reason);
-        _renewalTimer?.Dispose();
-        EndRenewals();
+        Close(reason);
     }
 }

@@ -10,13 +10,13 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMo
     // makes larger commits when it is handed each batch at once.
     private readonly int _maxInFlight = store.IsShared ? 2 : MaxRequestsPerCall;
     private readonly Lock _gate = new();
-    private readonly Queue<Request> _waiting = new();
+    private readonly Queue<WriteRequest> _waiting = new();
     private int _inFlight;
 
     /// <summary>Writes as <see cref="ICacheStore.WriteAsync"/> does. The changes are asked for once, at the last moment.</summary>
     public Task<StoreFence?> WriteAsync(StoreFence[] fences, Func<StoreChange[]> changes)
     {
-        var request = new Request(fences, changes);
+        var request = new WriteRequest(fences, changes);
         lock (_gate)
         {
             _waiting.Enqueue(request);
@@ -32,7 +32,7 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMo
 
     private async Task RunAsync()
     {
-        for (var call = new Call(); TryTake(call); call = new Call())
+        for (var call = new CombinedCall(); TryTake(call); call = new CombinedCall())
         {
             try
             {
@@ -41,7 +41,7 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMo
                     // Measuring the room encodes each request, which must not happen under the lock.
                 }
 
-                await SendAsync(call.Requests).ConfigureAwait(false);
+                await SendSparingRemovalsAsync(call.Requests).ConfigureAwait(false);
             }
             catch (Exception exception)
             {
@@ -54,7 +54,7 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMo
     }
 
     /// <summary>Adds the next request to a call. Finding none for an empty call ends the loop that asked.</summary>
-    private bool TryTake(Call call)
+    private bool TryTake(CombinedCall call)
     {
         lock (_gate)
         {
@@ -69,17 +69,33 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMo
         }
     }
 
-    private async Task SendAsync(List<Request> requests)
+    // A full store still takes removals, so those that only travelled with another partition's sets go again by themselves.
+    private async Task SendSparingRemovalsAsync(List<WriteRequest> requests)
+    {
+        try
+        {
+            await SendAsync(requests).ConfigureAwait(false);
+        }
+        catch (CacheStoreException failure) when (failure.Failure == CacheStoreFailure.Full && requests.Exists(request => request.HasSets))
+        {
+            requests.RemoveAll(request => request.HasSets && request.TrySetException(failure));
+            await SendAsync(requests).ConfigureAwait(false);
+        }
+    }
+
+    private async Task SendAsync(List<WriteRequest> requests)
     {
         while (requests.Count > 0)
         {
             StoreFence[] fences = [.. requests.SelectMany(request => request.Fences).Distinct()];
             StoreChange[] changes = [.. requests.SelectMany(request => request.Changes)];
-            var standing = await monitor.CallAsync("write", token => store.WriteAsync(cacheName, fences, changes, token)).ConfigureAwait(false);
+            var standing = await monitor.CallAsync("write", token => store.WriteAsync(cacheName, fences, changes, token))
+                .ConfigureAwait(false);
 
             // A refusal is the answer to those who hold that fence. The others go again without them.
             var answered = requests.RemoveAll(request =>
-                (standing is null || Array.Exists(request.Fences, fence => fence.Name == standing.Value.Name)) && request.TrySetResult(standing));
+                (standing is null || Array.Exists(request.Fences, fence => fence.Name == standing.Value.Name))
+                    && request.TrySetResult(standing));
             if (answered == 0)
             {
                 throw new InvalidOperationException("The store refused a write with a fence that it was not given.");
@@ -87,7 +103,7 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMo
         }
     }
 
-    private void Fail(Call call, Exception exception)
+    private void Fail(CombinedCall call, Exception exception)
     {
         if (exception is CacheStoreException { Failure: CacheStoreFailure.Unavailable })
         {
@@ -103,20 +119,22 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMo
     }
 
     // Continuations run inline: each is a pipeline's own loop, which only releases its callers and queues its next batch.
-    private sealed class Request(StoreFence[] fences, Func<StoreChange[]> changes) : TaskCompletionSource<StoreFence?>
+    private sealed class WriteRequest(StoreFence[] fences, Func<StoreChange[]> changes) : TaskCompletionSource<StoreFence?>
     {
         public StoreFence[] Fences => fences;
 
         public StoreChange[] Changes => field ??= changes();
+
+        public bool HasSets => Array.Exists(Changes, change => change.Kind == StoreChangeKind.Set);
     }
 
-    private sealed class Call
+    private sealed class CombinedCall
     {
         private readonly Dictionary<string, long> _tokens = [];
         private int _changes;
         private long _bytes;
 
-        public List<Request> Requests { get; } = [];
+        public List<WriteRequest> Requests { get; } = [];
 
         /// <summary>Counts in the request that was added last, and tells whether another may follow.</summary>
         public bool HasRoom()
@@ -127,7 +145,7 @@ internal sealed class WriteCombiner(string cacheName, ICacheStore store, StoreMo
         }
 
         /// <summary>Refuses a rival for a fence, which must be judged apart and is the only writer that can repeat a key.</summary>
-        public bool TryAdd(Request request)
+        public bool TryAdd(WriteRequest request)
         {
             if (Array.Exists(request.Fences, fence => _tokens.GetValueOrDefault(fence.Name, fence.Token) != fence.Token))
             {

@@ -25,10 +25,14 @@ internal sealed class WriteQueue
 
     public PendingWrite? Find(string key) => _newest.GetValueOrDefault(key);
 
+    public IEnumerable<QueuedChange> List() => _steps.SelectMany(step => step is WriteBatch batch
+        ? batch.Writes.Values.Select(write => new QueuedChange(write.Key, write.Entry, Tag: null))
+        : [new QueuedChange(Key: null, Entry: null, ((Invalidation)step).Tag)]);
+
     public WriteBatch Add(string key, StoredEntry? entry, bool acknowledged)
     {
         // A write may take an earlier one's place only if that does not carry it across an invalidation.
-        var earlier = Find(key) is { Batch.IsInFlight: false } found && found.Batch.Sequence > _lastInvalidation ? found : null;
+        var earlier = Find(key) is { Batch.IsSealed: false } found && found.Batch.Sequence > _lastInvalidation ? found : null;
         var batch = earlier?.Batch ?? (_last is WriteBatch { HasRoom: true } last ? last : Append(new WriteBatch(++_sequence)));
         var replaced = acknowledged || entry is null ? null : CommittedPartOf(earlier);
         Put(new PendingWrite(key, entry, acknowledged, batch) { Replaced = replaced }, earlier);
@@ -40,7 +44,8 @@ internal sealed class WriteQueue
 
     public Invalidation AddInvalidation(string? tag)
     {
-        var invalidation = Append(new Invalidation(_lastInvalidation = ++_sequence, tag));
+        _lastInvalidation = ++_sequence;
+        var invalidation = Append(new Invalidation(_lastInvalidation, tag));
         Invalidations = Invalidations.Add(invalidation);
         Bytes += invalidation.Bytes;
         return invalidation;
@@ -71,28 +76,27 @@ internal sealed class WriteQueue
         step.Complete();
     }
 
-    /// <summary>Fails every caller who is waiting, and keeps only the committed writes, in their order.</summary>
+    /// <summary>Fails the callers who are waiting, and keeps only the committed writes, in their order.</summary>
+    /// <remarks>If it was sets that found no room, callers who remove go on waiting: removing is how room is made.</remarks>
     /// <returns>How many acknowledged sets became removals, because the store has no room for them.</returns>
     public int Fail(CacheStoreException failure)
     {
-        var dropped = 0;
-        foreach (var step in Reset(failure))
+        var isFull = failure.Failure == CacheStoreFailure.Full;
+        var wereSetsRefused = isFull && Oldest is WriteBatch { IsInFlight: true, HasSets: true };
+        TaskCompletionSource[] removers = wereSetsRefused
+            ? [.. _steps.Select(step => step.TakeRemovers()).OfType<TaskCompletionSource>()]
+            : [];
+        var dropped = Reset(failure).Sum(step => Requeue(step, isFull));
+        if (wereSetsRefused)
         {
-            if (step is Invalidation invalidation)
+            // New sets must not join the removals and fail them again.
+            foreach (var batch in _steps.OfType<WriteBatch>())
             {
-                AddInvalidation(invalidation.Tag);
-                continue;
-            }
-
-            var batch = (WriteBatch)step;
-            var hasNoRoom = batch.IsInFlight && failure.Failure == CacheStoreFailure.Full;
-            foreach (var write in batch.Writes.Values.Select(CommittedPartOf).OfType<PendingWrite>())
-            {
-                dropped += hasNoRoom && write.Entry is not null ? 1 : 0;
-                Add(write.Key, hasNoRoom ? null : write.Entry, acknowledged: true);
+                batch.IsSealed = true;
             }
         }
 
+        Array.ForEach(removers, remover => _ = ForwardAsync(_last?.Removed ?? Task.CompletedTask, remover));
         return dropped;
     }
 
@@ -103,24 +107,53 @@ internal sealed class WriteQueue
         Array.ForEach(steps, step => step.Complete(failure));
         _steps.Clear();
         _newest.Clear();
-        (_last, Invalidations, Bytes) = (null, [], 0);
+        _last = null;
+        Invalidations = [];
+        Bytes = 0;
         return steps;
     }
 
     private static PendingWrite? CommittedPartOf(PendingWrite? write) => write is { IsCommitted: false } ? write.Replaced : write;
+
+    private static async Task ForwardAsync(Task outcome, TaskCompletionSource callers)
+    {
+        await outcome.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        callers.SetFromTask(outcome);
+    }
+
+    private int Requeue(WriteStep step, bool isFull)
+    {
+        if (step is not WriteBatch batch)
+        {
+            AddInvalidation(((Invalidation)step).Tag);
+            return 0;
+        }
+
+        var dropped = 0;
+        var hasNoRoom = isFull && batch.IsInFlight;
+        foreach (var write in batch.Writes.Values.Select(CommittedPartOf).OfType<PendingWrite>())
+        {
+            dropped += hasNoRoom && write.Entry is not null ? 1 : 0;
+            Add(write.Key, hasNoRoom ? null : write.Entry, acknowledged: true);
+        }
+
+        return dropped;
+    }
 
     private void Put(PendingWrite write, PendingWrite? earlier)
     {
         var growth = write.Bytes - (earlier?.Bytes ?? 0);
         write.Batch.Bytes += growth;
         Bytes += growth;
-        write.Batch.Writes[write.Key] = _newest[write.Key] = write;
+        write.Batch.Writes[write.Key] = write;
+        _newest[write.Key] = write;
     }
 
     private T Append<T>(T step)
         where T : WriteStep
     {
-        _steps.Enqueue(_last = step);
+        _steps.Enqueue(step);
+        _last = step;
         return step;
     }
 }

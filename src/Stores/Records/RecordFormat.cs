@@ -26,13 +26,15 @@ internal static class RecordFormat
     public static DateTimeOffset? KeepUntil(StoredEntry entry) =>
         entry is { Sliding: not null, ExpiresAt: { } expiresAt } ? KeepUntil(expiresAt) : StoredEntry.Earlier(entry.ExpiresAt, entry.Limit);
 
-    public static DateTimeOffset KeepUntil(DateTimeOffset slidingExpiry) => StoredEntry.After(slidingExpiry, RenewalGrace) ?? DateTimeOffset.MaxValue;
+    public static DateTimeOffset KeepUntil(DateTimeOffset slidingExpiry) =>
+        StoredEntry.After(slidingExpiry, RenewalGrace) ?? DateTimeOffset.MaxValue;
 
     public static int UncompressedLength(StoredEntry entry) => PayloadAt(entry.Tags) + entry.Value.Length + ChecksumLength;
 
     public static byte[] Encode(string key, StoredEntry entry, CacheStoreOptions options)
     {
-        var (codec, value) = (options.Compression, entry.Value);
+        var codec = options.Compression;
+        var value = entry.Value;
         if (codec == StoreCompression.None || value.Length < options.CompressionThreshold)
         {
             return Encode(key, entry, StoreCompression.None, value);
@@ -40,7 +42,9 @@ internal static class RecordFormat
 
         var buffer = ArrayPool<byte>.Shared.Rent(ValueCompressor.MaxLength(codec, value.Length));
         var length = ValueCompressor.Compress(codec, value, buffer);
-        var record = length < value.Length ? Encode(key, entry, codec, buffer.AsSpan(0, length)) : Encode(key, entry, StoreCompression.None, value);
+        var record = length < value.Length
+            ? Encode(key, entry, codec, buffer.AsSpan(0, length))
+            : Encode(key, entry, StoreCompression.None, value);
         ArrayPool<byte>.Shared.Return(buffer);
         return record;
     }
@@ -70,7 +74,8 @@ internal static class RecordFormat
         var slidingTicks = ReadInt64LittleEndian(data[SlidingAt..]);
         var valueLength = ReadInt32LittleEndian(data[ValueLengthAt..]);
         var rest = data[TagsAt..^ChecksumLength];
-        if (limitTicks < 0 || limitTicks > DateTimeOffset.MaxValue.UtcTicks || slidingTicks < 0 || valueLength is < 0 or > StoreLimits.MaxValueBytes
+        if (limitTicks < 0 || limitTicks > DateTimeOffset.MaxValue.UtcTicks || slidingTicks < 0
+            || valueLength is < 0 or > StoreLimits.MaxValueBytes
             || ReadTags(ref rest, ReadUInt16LittleEndian(data[TagCountAt..])) is not { } tags
             || ValueCompressor.Decompress(codec, rest, valueLength) is not { } value)
         {

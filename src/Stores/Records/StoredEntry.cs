@@ -30,7 +30,9 @@ internal sealed record StoredEntry(
     public Lifetime LifetimeAt(DateTimeOffset now) => new(ExpiresAt - now, Sliding, Limit - now);
 
     /// <summary>Returns the entry as a read at this time leaves it.</summary>
-    public StoredEntry RenewedAt(DateTimeOffset now) => Sliding is null ? this : this with { ExpiresAt = Earlier(After(now, Sliding), Limit) };
+    public StoredEntry RenewedAt(DateTimeOffset now) =>
+        Sliding is null ? this : this with { ExpiresAt = Earlier(After(now, Sliding), Limit) };
 
-    internal static DateTimeOffset? Earlier(DateTimeOffset? first, DateTimeOffset? second) => first is null || second < first ? second : first;
+    internal static DateTimeOffset? Earlier(DateTimeOffset? first, DateTimeOffset? second) =>
+        first is null || second < first ? second : first;
 }

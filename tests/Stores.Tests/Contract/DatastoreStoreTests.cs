@@ -17,7 +17,9 @@ public sealed class DatastoreStoreTests(DatastoreStoreTests.Emulator emulator) :
     {
         var key = new string('k', StoreLimits.MaxTextBytes);
 
-        await WriteAsync(StoreChange.Set(key, new byte[Store.MaxRecordBytes], Now.AddHours(1), [.. Enumerable.Range(0, StoreLimits.MaxTags).Select(i => $"{i}")]));
+        await WriteAsync(
+            StoreChange.Set(
+                key, new byte[Store.MaxRecordBytes], Now.AddHours(1), [.. Enumerable.Range(0, StoreLimits.MaxTags).Select(i => $"{i}")]));
 
         Assert.Equal([key], await Store.AllKeysAsync(Cache, "1000"));
     }
@@ -39,8 +41,11 @@ public sealed class DatastoreStoreTests(DatastoreStoreTests.Emulator emulator) :
         Assert.Empty(host.Logs);
     }
 
-    protected override void AddStore(IServiceCollection services) =>
-        services.AddAdaptiveCacheDatastore(options => (options.EmulatorHost, options.Namespace) = (emulator.Host, _namespace));
+    protected override void AddStore(IServiceCollection services) => services.AddAdaptiveCacheDatastore(options =>
+    {
+        options.EmulatorHost = emulator.Host;
+        options.Namespace = _namespace;
+    });
 
     public sealed class Emulator : IAsyncLifetime
     {

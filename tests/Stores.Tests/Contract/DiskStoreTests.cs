@@ -44,7 +44,11 @@ public sealed class DiskStoreTests : StoreContract, IDisposable
 
     public void Dispose() => _folder.Dispose();
 
-    protected override void AddStore(IServiceCollection services) => services.AddAdaptiveCacheDiskStore(options => (options.Path, options.MaxBytes) = (_folder.Path, MaxBytes));
+    protected override void AddStore(IServiceCollection services) => services.AddAdaptiveCacheDiskStore(options =>
+    {
+        options.Path = _folder.Path;
+        options.MaxBytes = MaxBytes;
+    });
 
     private long CountTagRows()
     {

@@ -12,7 +12,10 @@ public sealed class RedisStoreTests(RedisStoreTests.Server server) : StoreContra
     [StoreFact]
     public async Task Entries_and_tag_indexes_carry_native_expiry()
     {
-        await WriteAsync(Set("a", Bytes("1"), Now.AddHours(1), ["tag"]), Set("b", Bytes("2"), Now.AddHours(3), ["tag"]), Set("c", Bytes("3"), tags: ["tag"]));
+        await WriteAsync(
+            Set("a", Bytes("1"), Now.AddHours(1), ["tag"]),
+            Set("b", Bytes("2"), Now.AddHours(3), ["tag"]),
+            Set("c", Bytes("3"), tags: ["tag"]));
         Assert.Null(await Redis.KeyTimeToLiveAsync(Key("t:tag")));
 
         await WriteAsync(Remove("c"), Renew("a", Now.AddHours(2)));
@@ -71,7 +74,8 @@ public sealed class RedisStoreTests(RedisStoreTests.Server server) : StoreContra
         Assert.Equal(["corrupt"], Host.Faults);
     }
 
-    protected override void AddStore(IServiceCollection services) => services.AddAdaptiveCacheRedisStore(options => options.ConnectionString = server.ConnectionString);
+    protected override void AddStore(IServiceCollection services) =>
+        services.AddAdaptiveCacheRedisStore(options => options.ConnectionString = server.ConnectionString);
 
     private RedisKey Key(string name) => $"adaptive-cache:{{{Cache}}}:{name}";
 

@@ -21,8 +21,10 @@ public abstract partial class StoreContract
     [StoreFact]
     public async Task Each_partition_invalidates_and_clears_its_own_keys_over_many_pages()
     {
-        var (even, odd) = (await Host.OpenAsync(0, 2), await Host.OpenAsync(1, 2));
-        await Task.WhenAll(Enumerable.Range(0, 1300).Select(i => (i % 2 == 0 ? even : odd).SetAsync($"{i}", Entry("x", i < 1100 ? ["tag"] : []))));
+        var even = await Host.OpenAsync(0, 2);
+        var odd = await Host.OpenAsync(1, 2);
+        await Task.WhenAll(
+            Enumerable.Range(0, 1300).Select(i => (i % 2 == 0 ? even : odd).SetAsync($"{i}", Entry("x", i < 1100 ? ["tag"] : []))));
 
         await even.RemoveByTagAsync("tag");
         Assert.Equal(550, (await Store.AllKeysAsync(Cache, "tag")).Length);

@@ -35,7 +35,26 @@ public abstract partial class StoreContract : IAsyncLifetime
     [StoreFact]
     public async Task Any_key_or_tag_is_kept_exactly()
     {
-        string[] keys = ["", "a", "A", "a ", "a\0b", "a\0c", "*", "[a]?\\", "{a}", "'; DROP TABLE entries; --", "__key__", "01", "1", "ключ/鍵/\U00010348", "\u001e\u001f", new('k', 5000), new string('k', 5000) + "!"];
+        string[] keys =
+        [
+            "",
+            "a",
+            "A",
+            "a ",
+            "a\0b",
+            "a\0c",
+            "*",
+            "[a]?\\",
+            "{a}",
+            "'; DROP TABLE entries; --",
+            "__key__",
+            "01",
+            "1",
+            "ключ/鍵/\U00010348",
+            "\u001e\u001f",
+            new('k', 5000),
+            new string('k', 5000) + "!",
+        ];
         await WriteAsync([.. keys.Select((key, i) => Set(key, Bytes($"{i}"), tags: [key]))]);
 
         Assert.Equal(keys.Select((_, i) => $"{i}"), await ReadAsync(keys));
@@ -80,7 +99,8 @@ public abstract partial class StoreContract : IAsyncLifetime
     public async Task A_record_is_gone_at_its_expiry_and_not_before()
     {
         var expiry = Now + Hour;
-        await WriteAsync(Set("a", Bytes("1"), expiry), Set("b", Bytes("2"), expiry), Set("c", Bytes("3"), DateTimeOffset.MaxValue, ["tag"]));
+        await WriteAsync(
+            Set("a", Bytes("1"), expiry), Set("b", Bytes("2"), expiry), Set("c", Bytes("3"), DateTimeOffset.MaxValue, ["tag"]));
         await WriteAsync(Set("b", Bytes("for good")));
 
         Host.Time.SetUtcNow(expiry.AddMilliseconds(-1));
@@ -93,7 +113,11 @@ public abstract partial class StoreContract : IAsyncLifetime
     [StoreFact]
     public async Task A_renewal_only_lengthens_the_life_of_a_live_record()
     {
-        await WriteAsync(Set("live", Bytes("1"), Now + (2 * Hour), ["tag"]), Set("later", Bytes("2"), Now + (9 * Hour)), Set("never", Bytes("3")), Set("dead", Bytes("4"), Now + Hour));
+        await WriteAsync(
+            Set("live", Bytes("1"), Now + (2 * Hour), ["tag"]),
+            Set("later", Bytes("2"), Now + (9 * Hour)),
+            Set("never", Bytes("3")),
+            Set("dead", Bytes("4"), Now + Hour));
         Host.Time.Advance(Hour);
 
         string[] keys = ["live", "later", "never", "dead", "absent"];
@@ -110,7 +134,8 @@ public abstract partial class StoreContract : IAsyncLifetime
     [StoreFact]
     public async Task The_tag_index_follows_replacements_and_removals()
     {
-        await WriteAsync(Set("a", Bytes("1"), tags: ["red", "round"]), Set("b", Bytes("1"), tags: ["red"]), Set("c", Bytes("1"), tags: ["red"]));
+        await WriteAsync(
+            Set("a", Bytes("1"), tags: ["red", "round"]), Set("b", Bytes("1"), tags: ["red"]), Set("c", Bytes("1"), tags: ["red"]));
         await WriteAsync(Set("a", Bytes("2"), tags: ["round"]), Remove("b"), Set("c", Bytes("2"), tags: ["red"]), Remove("absent"));
         await WriteAsync(Set("b", Bytes("3")));
 
@@ -125,7 +150,8 @@ public abstract partial class StoreContract : IAsyncLifetime
         const long Token = (1L << 62) + 1;
         Assert.Null(await Store.WriteAsync(Cache, [new("owner", Token)], [Set("a", Bytes("new"))], default));
 
-        var standing = await Store.WriteAsync(Cache, [new("other", 7), new("owner", Token - 1)], [Remove("a"), Set("b", Bytes("stale"))], default);
+        var standing =
+            await Store.WriteAsync(Cache, [new("other", 7), new("owner", Token - 1)], [Remove("a"), Set("b", Bytes("stale"))], default);
 
         Assert.Equal(new StoreFence("owner", Token), standing);
         Assert.Equal(["new", null], await ReadAsync("a", "b"));
@@ -147,15 +173,19 @@ public abstract partial class StoreContract : IAsyncLifetime
 
     private protected static byte[] Bytes(string text) => Encoding.UTF8.GetBytes(text);
 
-    private protected async Task WriteAsync(params StoreChange[] changes) => Assert.Null(await Store.WriteAsync(Cache, [new("test", 1)], changes, default));
+    private protected async Task WriteAsync(params StoreChange[] changes) =>
+        Assert.Null(await Store.WriteAsync(Cache, [new("test", 1)], changes, default));
 
     private protected async Task<string[]> ReadAsync(params string[] keys) =>
-        [.. (await Store.ReadAsync(Cache, keys, default)).Select(record => record is null ? null : Encoding.UTF8.GetString(record.Data.Span))];
+        [.. (await Store.ReadAsync(Cache, keys, default))
+            .Select(record => record is null ? null : Encoding.UTF8.GetString(record.Data.Span))];
 
     private protected async Task AssertTheTimerFreesExpiredRecordsAsync()
     {
         await Host.OpenAsync();
-        await WriteAsync([.. Enumerable.Range(0, 1100).Select(i => Set($"{i}", Bytes("x"), Now.AddSeconds(30), ["tag"])), Set("kept", Bytes("x"), Now + Hour)]);
+        await WriteAsync(
+            [.. Enumerable.Range(0, 1100).Select(i => Set($"{i}", Bytes("x"), Now.AddSeconds(30), ["tag"])),
+                Set("kept", Bytes("x"), Now + Hour)]);
 
         Host.Time.Advance(TimeSpan.FromMinutes(1));
 

@@ -63,6 +63,54 @@ public sealed class DiskFaultTests : IDisposable
         Assert.Equal(["full"], host.Faults);
     }
 
+    [SmallVolumeFact]
+    public async Task On_a_volume_that_is_really_full_removals_work_also_after_a_restart_and_then_sets_do()
+    {
+        var value = new string('x', 200_000);
+        var count = 0;
+        using var folder = new TempFolder(SmallVolumeFactAttribute.Path);
+        await using (var host = StartIn(folder))
+        {
+            var pipeline = await host.OpenAsync();
+            while (await pipeline.SetAsync($"{count}", value).SucceedsAsync())
+            {
+                count++;
+            }
+
+            Assert.Equal(["full"], host.Faults);
+            FillVolume(folder);
+            await pipeline.RemoveAsync("0");
+        }
+
+        await using var restarted = StartIn(folder);
+        var successor = await restarted.OpenAsync();
+        Assert.Equal<string[]>([null, value], [await successor.GetAsync("0"), await successor.GetAsync($"{count - 1}")]);
+        await successor.ClearAsync();
+        await successor.SetAsync("after", value);
+    }
+
+    [Theory]
+    [InlineData("*", true)]
+    [InlineData("*", false)]
+    [InlineData("cache.db", true)]
+    [InlineData("cache.db-wal", false)]
+    public async Task Writes_after_files_were_deleted_are_kept(string pattern, bool isReadFirst)
+    {
+        await using var host = Start();
+        var pipeline = await host.OpenAsync();
+        await pipeline.SetAsync("before", "old");
+
+        Array.ForEach(Directory.GetFiles(_folder.Path, pattern), File.Delete);
+        await (isReadFirst ? pipeline.GetAsync("absent") : Task.CompletedTask);
+        await pipeline.SetAsync("after", "new");
+
+        // What a crash would leave: the files as they are now.
+        using var copy = new TempFolder();
+        Array.ForEach(Directory.GetFiles(_folder.Path), file => File.Copy(file, Path.Combine(copy.Path, Path.GetFileName(file))));
+        await using var restarted = StartIn(copy);
+        Assert.Equal("new", await restarted.StoredAsync("after"));
+    }
+
     [Fact]
     public async Task A_folder_that_cannot_be_created_is_an_outage_that_ends_when_it_can()
     {
@@ -72,7 +120,8 @@ public sealed class DiskFaultTests : IDisposable
         var pipeline = host.Open();
 
         Assert.Null(await pipeline.GetAsync("key"));
-        Assert.Contains(path, (await pipeline.SetAsync("key", "x").FailsAsync(CacheStoreFailure.Unavailable)).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            path, (await pipeline.SetAsync("key", "x").FailsAsync(CacheStoreFailure.Unavailable)).Message, StringComparison.Ordinal);
 
         File.Delete(path);
         await Eventually.HoldsAsync(() => pipeline.SetAsync("key", "x").SucceedsAsync());
@@ -101,8 +150,21 @@ public sealed class DiskFaultTests : IDisposable
 
     public void Dispose() => _folder.Dispose();
 
-    private TestHost Start(string setup = null) =>
-        new(services => services.AddAdaptiveCacheDiskStore(options => (options.Path, options.ConnectionSetup) = (_folder.Path, setup)));
+    private static TestHost StartIn(TempFolder folder, string setup = null) => new(services => services.AddAdaptiveCacheDiskStore(options =>
+    {
+        options.Path = folder.Path;
+        options.ConnectionSetup = setup;
+    }));
+
+    private static void FillVolume(TempFolder folder) => Assert.Throws<IOException>(() =>
+    {
+        for (var pages = 0; pages < 1 << 16; pages++)
+        {
+            File.AppendAllBytes(Path.Combine(folder.Path, "filling"), new byte[4096]);
+        }
+    });
+
+    private TestHost Start(string setup = null) => StartIn(_folder, setup);
 
     private async Task WriteOldValueAsync()
     {

@@ -60,10 +60,17 @@ public sealed class PipelineFaultTests : PipelineTest
     [Fact]
     public async Task Acknowledged_writes_and_all_removals_outlast_an_outage_and_refused_sets_do_not()
     {
-        await Task.WhenAll(Pipeline.SetAsync("removed", "old"), Pipeline.SetAsync("tagged", Entry("old", "tag")), Pipeline.SetAsync("refused", "old"));
+        await Task.WhenAll(
+            Pipeline.SetAsync("removed", "old"), Pipeline.SetAsync("tagged", Entry("old", "tag")), Pipeline.SetAsync("refused", "old"));
         var hold = await StallWritesAsync();
         await Pipeline.SetAsync("behind", "acknowledged", Behind);
-        Task[] failing = [Pipeline.SetAsync("behind", "refused"), Pipeline.RemoveAsync("removed"), Pipeline.RemoveByTagAsync("tag"), Pipeline.SetAsync("refused", "new")];
+        Task[] failing =
+        [
+            Pipeline.SetAsync("behind", "refused"),
+            Pipeline.RemoveAsync("removed"),
+            Pipeline.RemoveByTagAsync("tag"),
+            Pipeline.SetAsync("refused", "new"),
+        ];
 
         Store.Writes.IsDown = true;
         hold.Release();
@@ -88,6 +95,68 @@ public sealed class PipelineFaultTests : PipelineTest
 
         Assert.Null(await Host.StoredAsync("key"));
         Assert.Equal(1, Host.DroppedWrites);
+    }
+
+    [Theory]
+    [InlineData(0)]
+    [InlineData(1)]
+    public async Task A_removal_does_not_fail_with_sets_that_find_the_store_full(int settingPartition)
+    {
+        using var folder = new TempFolder();
+        await using var host = OnFaultyDisk(folder);
+        var store = host.Faulty;
+
+        // A shared store takes two calls at a time. While two are held, the other partitions' batches gather into one.
+        store.IsShared = true;
+        StorePipeline[] partitions =
+            [await host.OpenAsync(0, 4), await host.OpenAsync(1, 4), await host.OpenAsync(2, 4), await host.OpenAsync(3, 4)];
+        await partitions[0].SetAsync("removed0", "old");
+        var holds = new List<FaultyStore.Hold>();
+        foreach (var busy in partitions[2..])
+        {
+            holds.Add(store.Writes.HoldNext());
+            await busy.RemoveAsync("stall", Behind);
+            await holds[^1].Reached;
+        }
+
+        store.IsFull = true;
+        var set = partitions[settingPartition].SetAsync($"set{settingPartition}", "new");
+        var removal = partitions[0].RemoveAsync("removed0");
+        var invalidation = partitions[0].RemoveByTagAsync("tag");
+        holds.ForEach(hold => hold.Release());
+
+        await set.FailsAsync(CacheStoreFailure.Full);
+        await Task.WhenAll(removal, invalidation);
+        Assert.Null(await host.StoredAsync("removed0"));
+    }
+
+    [Fact]
+    public void Every_kind_of_fault_has_a_series_before_the_first_one()
+    {
+        Assert.Equal(
+            ["corrupt", "fenced", "full", "newer_format", "not_deserializable", "overloaded", "too_large", "unavailable"],
+            Host.FaultMeasurements.Select(fault => (string)fault.Tags["error.type"]).Order(StringComparer.Ordinal));
+        Assert.Empty(Host.Faults);
+    }
+
+    [Fact]
+    public async Task What_one_owner_has_queued_lands_in_order_through_the_next()
+    {
+        await Task.WhenAll(Pipeline.SetAsync("removed", "old"), Pipeline.SetAsync("tagged", Entry("old", "tag")));
+        Store.Writes.IsDown = true;
+        await Pipeline.RemoveAsync("removed", Behind);
+        await Pipeline.RemoveByTagAsync("tag").FailsAsync(CacheStoreFailure.Unavailable);
+        await Pipeline.SetAsync("later", Entry("new", "tag"), Behind);
+
+        var successor = Host.Open();
+        successor.Adopt(Pipeline.ListQueued());
+        Pipeline.Abandon();
+        Store.Writes.IsDown = false;
+        await Eventually.HoldsAsync(() => successor.FlushAsync().SucceedsAsync());
+
+        string[] keys = ["removed", "tagged", "later"];
+        Assert.Equal<string[]>([null, null, "new"], await Task.WhenAll(keys.Select(Host.StoredAsync)));
+        Assert.Equal(0, Host.DroppedWrites);
     }
 
     [Fact]

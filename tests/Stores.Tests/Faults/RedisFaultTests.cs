@@ -31,7 +31,8 @@ public sealed class RedisFaultTests
     public async Task A_full_Redis_refuses_sets_but_takes_removals_and_a_read_only_one_refuses_both()
     {
         await using var redis = await RedisServer.StartAsync();
-        await using var admin = await ConnectionMultiplexer.ConnectAsync($"{redis.ConnectionString},allowAdmin=true,connectTimeout=60000,asyncTimeout=60000");
+        await using var admin =
+            await ConnectionMultiplexer.ConnectAsync($"{redis.ConnectionString},allowAdmin=true,connectTimeout=60000,asyncTimeout=60000");
         var server = admin.GetServers()[0];
         await using var host = Connect(redis, "connectTimeout=60000");
         var pipeline = host.Open();
@@ -53,6 +54,24 @@ public sealed class RedisFaultTests
         Assert.Equal("new", await host.StoredAsync("kept"));
     }
 
+    [RedisFact]
+    public async Task The_clients_own_time_limit_does_not_come_before_a_caches()
+    {
+        await using var redis = await RedisServer.StartAsync();
+        await using var admin = await ConnectionMultiplexer.ConnectAsync($"{redis.ConnectionString},allowAdmin=true,connectTimeout=60000");
+        await using var host = Connect(redis, "connectTimeout=60000,asyncTimeout=100");
+        var pipeline = await host.OpenAsync();
+
+        // The client looks for overdue calls once a second.
+        await admin.GetServers()[0].ExecuteAsync("CLIENT", "PAUSE", 2200, "WRITE");
+        await pipeline.SetAsync("key", "slow");
+
+        Assert.Empty(host.Faults);
+    }
+
     private static TestHost Connect(RedisServer redis, string settings) =>
-        new(services => services.AddAdaptiveCacheRedisStore(options => options.ConnectionString = $"{redis.ConnectionString},asyncTimeout=60000,{settings}"));
+        new(
+            services =>
+                services.AddAdaptiveCacheRedisStore(
+                    options => options.ConnectionString = $"{redis.ConnectionString},asyncTimeout=60000,{settings}"));
 }

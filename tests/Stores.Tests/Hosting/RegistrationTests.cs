@@ -24,7 +24,10 @@ public sealed class RegistrationTests : IDisposable
 
     [Fact]
     public void An_unknown_kind_is_refused_with_the_choices() =>
-        Assert.Contains("none, disk, redis, datastore or auto", Assert.Throws<InvalidOperationException>(() => Builder("Kind=dsik")).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            "none, disk, redis, datastore or auto",
+            Assert.Throws<InvalidOperationException>(() => Builder("Kind=dsik")).Message,
+            StringComparison.Ordinal);
 
     [Fact]
     public async Task Auto_on_Cloud_Run_falls_back_to_the_disk_with_a_warning_when_Datastore_refuses()
@@ -46,19 +49,29 @@ public sealed class RegistrationTests : IDisposable
 
         await refusal;
         Assert.True(File.Exists(_folder.Database));
-        Assert.Contains("falls back to the disk", Assert.Single(host.Services.GetFakeLogCollector().GetSnapshot(), log => log.Level == LogLevel.Warning).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            "falls back to the disk",
+            Assert.Single(host.Services.GetFakeLogCollector().GetSnapshot(), log => log.Level == LogLevel.Warning).Message,
+            StringComparison.Ordinal);
     }
 
     [Fact]
     public void A_caches_own_section_overrides_the_common_one_and_code_overrides_both()
     {
-        var builder = Builder("Kind=disk", "Compression=snappy", "WriteMode=WriteBehind", "Caches:pages:Compression=Zstandard", "Caches:pages:CompressionThreshold=1");
+        var builder = Builder(
+            "Kind=disk",
+            "Compression=snappy",
+            "WriteMode=WriteBehind",
+            "Caches:pages:Compression=Zstandard",
+            "Caches:pages:CompressionThreshold=1");
         builder.Services.Configure<CacheStoreOptions>("pages", options => options.CompressionThreshold = 2);
         using var host = builder.Build();
         var options = host.Services.GetRequiredService<IOptionsMonitor<CacheStoreOptions>>();
 
         Assert.Equivalent(new { Compression = StoreCompression.Snappy, CompressionThreshold = 1024 }, options.Get("users"));
-        Assert.Equivalent(new { Compression = StoreCompression.Zstandard, CompressionThreshold = 2, WriteMode = StoreWriteMode.WriteBehind }, options.Get("pages"));
+        Assert.Equivalent(
+            new { Compression = StoreCompression.Zstandard, CompressionThreshold = 2, WriteMode = StoreWriteMode.WriteBehind },
+            options.Get("pages"));
     }
 
     [Theory]
@@ -68,6 +81,8 @@ public sealed class RegistrationTests : IDisposable
     [InlineData("disk", "Caches:other:MaxPendingBytes=0", "MaxPendingBytes")]
     [InlineData("redis", "KeyPrefix=a", "ConnectionString")]
     [InlineData("redis", "ConnectionString=password=secret,nonsense=1", "ConnectionString")]
+    [InlineData("redis", "ConnectionString=redis://:secret@localhost:6379", "not a URL")]
+    [InlineData("redis", "ConnectionString=rediss://localhost", "not a URL")]
     [InlineData("redis", "KeyPrefix=a*", "KeyPrefix")]
     [InlineData("datastore", "EmulatorHost=no such:thing", "EmulatorHost")]
     [InlineData("none", "MaxBytes=1", "No store is registered")]

@@ -15,7 +15,8 @@ public abstract class DurableCacheTest : IAsyncLifetime, IDisposable
 
     public async Task DisposeAsync()
     {
-        Store.Writes.IsDown = Store.Listings.IsDown = false;
+        Store.Writes.IsDown = false;
+        Store.Listings.IsDown = false;
         await Host.DisposeAsync();
     }
 

@@ -13,7 +13,8 @@ public sealed class DurableCacheTests : DurableCacheTest
     public async Task A_restart_starts_warm_and_reads_the_store_once(StoreWriteMode mode)
     {
         await RestartAsync(mode: mode);
-        await Task.WhenAll(Cache.SetAsync("kept", "value"), Cache.SetAsync("empty", ""), Cache.SetAsync("null", null), Cache.SetAsync("removed", "value"));
+        await Task.WhenAll(
+            Cache.SetAsync("kept", "value"), Cache.SetAsync("empty", ""), Cache.SetAsync("null", null), Cache.SetAsync("removed", "value"));
         await Cache.RemoveAsync("removed");
 
         await RestartAsync();
@@ -28,7 +29,10 @@ public sealed class DurableCacheTests : DurableCacheTest
     [Fact]
     public async Task A_tag_reaches_entries_in_memory_and_those_only_in_the_store()
     {
-        await Task.WhenAll(Cache.SetAsync("cold", "x", new CacheEntryOptions { Tags = ["tag"] }), Cache.SetAsync("restored", "x", new CacheEntryOptions { Tags = ["tag"] }), Cache.SetAsync("other", "x"));
+        await Task.WhenAll(
+            Cache.SetAsync("cold", "x", new CacheEntryOptions { Tags = ["tag"] }),
+            Cache.SetAsync("restored", "x", new CacheEntryOptions { Tags = ["tag"] }),
+            Cache.SetAsync("other", "x"));
         await RestartAsync();
         await GetAsync("restored");
         await Cache.SetAsync("twice", "1", new CacheEntryOptions { Tags = ["tag"] });
@@ -48,16 +52,19 @@ public sealed class DurableCacheTests : DurableCacheTest
     {
         await RestartAsync(options => options.Capacity = 4);
 
-        await Task.WhenAll(Enumerable.Range(0, 100).Select(i => Cache.SetAsync($"{i}", $"{i}", new CacheEntryOptions { Tags = [$"tag-{i}"] })));
+        await Task.WhenAll(
+            Enumerable.Range(0, 100).Select(i => Cache.SetAsync($"{i}", $"{i}", new CacheEntryOptions { Tags = [$"tag-{i}"] })));
 
         Assert.Equal(2 * 4, Cache.IndexedTags);
-        Assert.Equal(Enumerable.Range(0, 100).Select(i => $"{i}"), await Task.WhenAll(Enumerable.Range(0, 100).Select(i => GetAsync($"{i}"))));
+        Assert.Equal(
+            Enumerable.Range(0, 100).Select(i => $"{i}"), await Task.WhenAll(Enumerable.Range(0, 100).Select(i => GetAsync($"{i}"))));
     }
 
     [Fact]
     public async Task Clearing_one_cache_spares_another_and_a_cluster_cache_of_the_same_name()
     {
-        await RestartWithAsync(services => services.AddDurableAdaptiveCache<string>("cache").Services.AddDurableAdaptiveCache<string>("other"));
+        await RestartWithAsync(
+            services => services.AddDurableAdaptiveCache<string>("cache").Services.AddDurableAdaptiveCache<string>("other"));
         var other = Host.Services.GetRequiredKeyedService<DurableAdaptiveCache<string>>("other");
         await Task.WhenAll(Cache.SetAsync("key", "mine"), other.SetAsync("key", "theirs"), Host.Open().SetAsync("key", "the cluster's"));
 
@@ -73,7 +80,9 @@ public sealed class DurableCacheTests : DurableCacheTest
     public async Task A_restart_neither_lengthens_nor_shortens_a_lifetime()
     {
         await RestartAsync(options => options.Expiration = Expiration.After(10 * Second));
-        await Task.WhenAll(Cache.SetAsync("key", "x"), Cache.SetAsync("never", "x", new Expiration { ExpiresAt = DateTimeOffset.MaxValue, Sliding = TimeSpan.MaxValue }));
+        await Task.WhenAll(
+            Cache.SetAsync("key", "x"),
+            Cache.SetAsync("never", "x", new Expiration { ExpiresAt = DateTimeOffset.MaxValue, Sliding = TimeSpan.MaxValue }));
         await Cache.SetAsync("nearly never", "x", new Expiration { TimeToLive = TimeSpan.MaxValue / 2, Sliding = TimeSpan.MaxValue / 3 });
 
         Host.Time.Advance((10 * Second) - TimeSpan.FromMilliseconds(1));
@@ -81,7 +90,9 @@ public sealed class DurableCacheTests : DurableCacheTest
         Assert.Equal("x", await GetAsync("key"));
         Host.Time.Advance(TimeSpan.FromMilliseconds(1));
 
-        Assert.Equal<string[]>([null, "x", "x", "x"], [await GetAsync("key"), await GetAsync("never"), await GetAsync("nearly never"), await GetAsync("nearly never")]);
+        Assert.Equal<string[]>(
+            [null, "x", "x", "x"],
+            [await GetAsync("key"), await GetAsync("never"), await GetAsync("nearly never"), await GetAsync("nearly never")]);
     }
 
     [Fact]
@@ -164,7 +175,8 @@ public sealed class DurableCacheTests : DurableCacheTest
     public async Task A_serializer_of_the_users_own_replaces_JSON()
     {
         await Cache.SetAsync("key", "ff");
-        await RestartWithAsync(services => services.AddDurableAdaptiveCache<int>("cache", options => options.Serializer = new Hexadecimal()));
+        await RestartWithAsync(
+            services => services.AddDurableAdaptiveCache<int>("cache", options => options.Serializer = new Hexadecimal()));
         var numbers = Host.Services.GetRequiredService<DurableAdaptiveCache<int>>();
 
         await numbers.SetAsync("key", (await numbers.TryGetAsync("key")).Value + 1);
@@ -179,6 +191,7 @@ public sealed class DurableCacheTests : DurableCacheTest
     {
         public byte[] Serialize<T>(T value) => Encoding.UTF8.GetBytes($"{value:x}");
 
-        public T Deserialize<T>(ReadOnlyMemory<byte> bytes) => (T)(object)int.Parse(bytes.Span, NumberStyles.HexNumber, CultureInfo.InvariantCulture);
+        public T Deserialize<T>(ReadOnlyMemory<byte> bytes) =>
+            (T)(object)int.Parse(bytes.Span, NumberStyles.HexNumber, CultureInfo.InvariantCulture);
     }
 }

@@ -62,7 +62,9 @@ public sealed class LoadingTests : DurableCacheTest
     {
         await Assert.ThrowsAsync<FormatException>(() => Cache.GetOrCreateAsync("key", (_, _) => throw new FormatException()).AsTask());
         await Assert.ThrowsAsync<InvalidOperationException>(
-            () => Cache.GetOrCreateAsync("key", (key, token) => Cache.GetOrCreateAsync(key, (_, _) => new("inner"), cancellationToken: token)).AsTask());
+            () =>
+                Cache.GetOrCreateAsync("key", (key, token) => Cache.GetOrCreateAsync(key, (_, _) => new("inner"), cancellationToken: token))
+                    .AsTask());
 
         Assert.Equal("next", await Cache.GetOrCreateAsync("key", (_, _) => new("next")));
     }
@@ -86,7 +88,8 @@ public sealed class LoadingTests : DurableCacheTest
     public async Task A_failing_store_does_not_stop_loading(StoreWriteMode mode, bool readsFailToo, int keptInMemory)
     {
         await RestartAsync(mode: mode);
-        (Store.Writes.IsDown, Store.Reads.IsDown) = (true, readsFailToo);
+        Store.Writes.IsDown = true;
+        Store.Reads.IsDown = readsFailToo;
 
         Assert.Equal("loaded", await Cache.GetOrCreateAsync("key", (_, _) => new("loaded")));
 

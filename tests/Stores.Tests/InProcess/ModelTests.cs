@@ -31,16 +31,20 @@ public sealed class ModelTests : DurableCacheTest
 
         await Task.WhenAll(Enumerable.Range(0, Keys).Select(key => Task.Run(async () =>
         {
-            var (random, oldestAllowed) = (new Random(key), 0);
+            var random = new Random(key);
+            var oldestAllowed = 0;
             for (var step = 1; step <= 150; step++)
             {
                 if (key == 0)
                 {
-                    (Store.Writes.IsDown, Store.Reads.IsDown) = (step % 25 == 10, step % 7 == 1);
+                    Store.Writes.IsDown = step % 25 == 10;
+                    Store.Reads.IsDown = step % 7 == 1;
                 }
 
                 var writeBehind = random.Next(2) == 1;
-                var write = random.Next(4) == 0 ? Cache.RemoveAsync($"{key}", writeBehind) : Cache.SetAsync($"{key}", $"{step:D3}", new CacheEntryOptions { WriteBehind = writeBehind });
+                var write = random.Next(4) == 0
+                    ? Cache.RemoveAsync($"{key}", writeBehind)
+                    : Cache.SetAsync($"{key}", $"{step:D3}", new CacheEntryOptions { WriteBehind = writeBehind });
                 oldestAllowed = await write.SucceedsAsync() ? step : oldestAllowed;
                 if (await GetAsync($"{key}") is { } value)
                 {
@@ -52,7 +56,9 @@ public sealed class ModelTests : DurableCacheTest
 
     private Task Apply(Random random, Dictionary<string, (string Value, string Tag)> model, string value)
     {
-        var (key, tag, writeBehind) = ($"{random.Next(Keys)}", $"tag-{random.Next(3)}", random.Next(2) == 1);
+        var key = $"{random.Next(Keys)}";
+        var tag = $"tag-{random.Next(3)}";
+        var writeBehind = random.Next(2) == 1;
         switch (random.Next(100))
         {
             case < 50:

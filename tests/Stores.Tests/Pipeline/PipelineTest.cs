@@ -19,7 +19,8 @@ public abstract class PipelineTest : IAsyncLifetime, IDisposable
 
     public async Task DisposeAsync()
     {
-        Store.Writes.IsDown = Store.Listings.IsDown = false;
+        Store.Writes.IsDown = false;
+        Store.Listings.IsDown = false;
         await Pipeline.DisposeAsync();
         await Host.DisposeAsync();
     }

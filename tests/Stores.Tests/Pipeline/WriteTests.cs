@@ -22,7 +22,8 @@ public sealed class WriteTests : PipelineTest
     {
         Store.IsShared = true;
         var combiner = new WriteCombiner(Host.Cache, Store, Pipeline.Monitor);
-        Task<StoreFence?> WriteAsync(string owner, long token, string key) => combiner.WriteAsync([new(owner, token)], () => [StoreChange.Set(key, default)]);
+        Task<StoreFence?> WriteAsync(string owner, long token, string key) =>
+            combiner.WriteAsync([new(owner, token)], () => [StoreChange.Set(key, default)]);
         await WriteAsync("replaced", 2, "a");
         var holds = new List<FaultyStore.Hold>();
         foreach (var owner in new[] { "first", "second" })
@@ -32,7 +33,8 @@ public sealed class WriteTests : PipelineTest
             await holds[^1].Reached;
         }
 
-        var answers = Task.WhenAll(WriteAsync("b", 1, "b"), WriteAsync("replaced", 1, "stale"), WriteAsync("c", 1, "c"), WriteAsync("replaced", 2, "d"));
+        var answers = Task.WhenAll(
+            WriteAsync("b", 1, "b"), WriteAsync("replaced", 1, "stale"), WriteAsync("c", 1, "c"), WriteAsync("replaced", 2, "d"));
         Store.Written.Clear();
         holds[0].Release();
 
@@ -86,7 +88,11 @@ public sealed class WriteTests : PipelineTest
     [Fact]
     public async Task A_full_queue_first_makes_callers_wait_and_then_refuses_them()
     {
-        await RestartAsync(options => (options.WriteMode, options.MaxPendingBytes) = (Behind, 10_000));
+        await RestartAsync(options =>
+        {
+            options.WriteMode = Behind;
+            options.MaxPendingBytes = 10_000;
+        });
         var hold = await StallWritesAsync();
 
         var writes = Enumerable.Range(0, 6).Select(i => Pipeline.SetAsync($"{i}", new string('x', 9_800))).ToArray();
@@ -137,7 +143,8 @@ public sealed class WriteTests : PipelineTest
     [Fact]
     public async Task A_partition_does_not_join_a_listing_that_began_before_its_own_writes_landed()
     {
-        var (even, odd) = (await Host.OpenAsync(0, 2), await Host.OpenAsync(1, 2));
+        var even = await Host.OpenAsync(0, 2);
+        var odd = await Host.OpenAsync(1, 2);
         var hold = Store.Listings.HoldNext();
         var early = even.ClearAsync();
         await hold.Reached;
@@ -152,7 +159,8 @@ public sealed class WriteTests : PipelineTest
     [Fact]
     public async Task Renewals_are_coalesced_and_move_a_sliding_expiry_up_to_its_limit()
     {
-        var (start, minute) = (Now, TimeSpan.FromMinutes(1));
+        var start = Now;
+        var minute = TimeSpan.FromMinutes(1);
         await Pipeline.SetAsync("key", Entry("x") with { ExpiresAt = start + minute, Sliding = minute, Limit = start + (3 * minute) });
         Store.Written.Clear();
 
@@ -219,7 +227,8 @@ public sealed class WriteTests : PipelineTest
     [Fact]
     public async Task A_new_owner_takes_over_from_one_whose_clock_ran_ahead()
     {
-        await using var behind = new TestHost(services => services.AddAdaptiveCacheStore(_ => Store), time: new FakeTimeProvider(Now.AddHours(-1)));
+        await using var behind =
+            new TestHost(services => services.AddAdaptiveCacheStore(_ => Store), time: new FakeTimeProvider(Now.AddHours(-1)));
 
         await behind.Open().SetAsync("key", "new");
 

@@ -98,7 +98,8 @@ public sealed class RecordFormatTests
         using var folder = new TempFolder();
         File.Copy(Path.Combine(Machine.RepositoryRoot, "tests", "Stores.Tests", "Records", "version-1.db"), folder.Database);
         await using var host = TestHost.OnFaultyDisk(folder, options => options.Compression = setting);
-        var (pipeline, now) = (host.Open(), host.Time.GetUtcNow());
+        var pipeline = host.Open();
+        var now = host.Time.GetUtcNow();
 
         foreach (var codec in Enum.GetValues<StoreCompression>())
         {
@@ -106,19 +107,24 @@ public sealed class RecordFormatTests
             Assert.Equal((byte)codec, (await host.Store.ReadAsync("cache", [$"{codec}"], default))[0].Data.Span[CodecAt]);
             Assert.Equal(Compressible, read.Entry.Value);
             Assert.Equal(["red", "grün"], read.Entry.Tags);
-            Assert.Equal(read.Entry with { Version = 42, ExpiresAt = now.AddHours(1), Sliding = TimeSpan.FromHours(1), Limit = now.AddDays(1) }, read.Entry);
+            Assert.Equal(
+                read.Entry with { Version = 42, ExpiresAt = now.AddHours(1), Sliding = TimeSpan.FromHours(1), Limit = now.AddDays(1) },
+                read.Entry);
         }
 
         Assert.Equal(3, (await host.Store.AllKeysAsync("cache", "grün")).Length);
     }
 
-    private static byte[] Encode(StoredEntry entry, StoreCompression codec) => RecordFormat.Encode("key", entry, new CacheStoreOptions { Compression = codec });
+    private static byte[] Encode(StoredEntry entry, StoreCompression codec) =>
+        RecordFormat.Encode("key", entry, new CacheStoreOptions { Compression = codec });
 
-    private static RecordStatus Decode(byte[] record, out StoredEntry entry) => RecordFormat.Decode("key", new StoreRecord(record, null), out entry);
+    private static RecordStatus Decode(byte[] record, out StoredEntry entry) =>
+        RecordFormat.Decode("key", new StoreRecord(record, null), out entry);
 
     private static byte[] Reseal(byte[] record)
     {
-        BinaryPrimitives.WriteUInt64LittleEndian(record.AsSpan(^8), XxHash3.HashToUInt64(record.AsSpan(..^8), (long)XxHash3.HashToUInt64("key"u8)));
+        BinaryPrimitives.WriteUInt64LittleEndian(
+            record.AsSpan(^8), XxHash3.HashToUInt64(record.AsSpan(..^8), (long)XxHash3.HashToUInt64("key"u8)));
         return record;
     }
 }

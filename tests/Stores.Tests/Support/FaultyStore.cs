@@ -22,7 +22,8 @@ internal sealed class FaultyStore(ICacheStore inner) : ICacheStore, IDisposable
 
     public int MaxRecordBytes => inner.MaxRecordBytes;
 
-    public async Task<IReadOnlyList<StoreRecord>> ReadAsync(string cacheName, IReadOnlyList<string> keys, CancellationToken cancellationToken)
+    public async Task<IReadOnlyList<StoreRecord>> ReadAsync(
+        string cacheName, IReadOnlyList<string> keys, CancellationToken cancellationToken)
     {
         var records = await inner.ReadAsync(cacheName, keys, cancellationToken);
         Read.Enqueue(keys);
@@ -30,7 +31,8 @@ internal sealed class FaultyStore(ICacheStore inner) : ICacheStore, IDisposable
         return records;
     }
 
-    public async Task<StoreFence?> WriteAsync(string cacheName, IReadOnlyList<StoreFence> fences, IReadOnlyList<StoreChange> changes, CancellationToken cancellationToken)
+    public async Task<StoreFence?> WriteAsync(
+        string cacheName, IReadOnlyList<StoreFence> fences, IReadOnlyList<StoreChange> changes, CancellationToken cancellationToken)
     {
         await Writes.PassAsync();
         if (IsFull && changes.Any(change => change.Kind == StoreChangeKind.Set))

@@ -10,9 +10,12 @@ public sealed class StoreFactAttribute : FactAttribute;
 
 public sealed class StoreFactDiscoverer(IMessageSink diagnostics) : FactDiscoverer(diagnostics)
 {
-    protected override IXunitTestCase CreateTestCase(ITestFrameworkDiscoveryOptions discoveryOptions, ITestMethod testMethod, IAttributeInfo factAttribute) =>
-        testMethod.TestClass.Class.ToRuntimeType().GetProperty("Missing", BindingFlags.Public | BindingFlags.Static)?.GetValue(null) is string reason
+    protected override IXunitTestCase CreateTestCase(
+        ITestFrameworkDiscoveryOptions discoveryOptions, ITestMethod testMethod, IAttributeInfo factAttribute) =>
+        testMethod.TestClass.Class.ToRuntimeType().GetProperty(
+            "Missing", BindingFlags.Public | BindingFlags.Static)?.GetValue(null) is string reason
             ? new XunitSkippedDataRowTestCase(
-                DiagnosticMessageSink, discoveryOptions.MethodDisplayOrDefault(), discoveryOptions.MethodDisplayOptionsOrDefault(), testMethod, reason)
+                DiagnosticMessageSink, discoveryOptions.MethodDisplayOrDefault(), discoveryOptions.MethodDisplayOptionsOrDefault(),
+                testMethod, reason)
             : base.CreateTestCase(discoveryOptions, testMethod, factAttribute);
 }

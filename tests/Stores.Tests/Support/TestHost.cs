@@ -15,7 +15,8 @@ internal sealed class TestHost : IAsyncDisposable
     public TestHost(Action<IServiceCollection> addStore, Action<CacheStoreOptions> configure = null, FakeTimeProvider time = null)
     {
         Time = time ?? new FakeTimeProvider(new DateTimeOffset(2030, 1, 1, 0, 0, 0, TimeSpan.Zero));
-        var services = new ServiceCollection().AddSingleton<TimeProvider>(Time).AddMetrics().AddLogging(logging => logging.AddFakeLogging());
+        var services = new ServiceCollection().AddSingleton<TimeProvider>(Time).AddMetrics()
+            .AddLogging(logging => logging.AddFakeLogging());
         services.ConfigureAll<CacheStoreOptions>(options =>
         {
             // Only the tests of slow stores should ever meet the time limit.
@@ -41,11 +42,15 @@ internal sealed class TestHost : IAsyncDisposable
 
     public IReadOnlyList<FakeLogRecord> Logs => Services.GetFakeLogCollector().GetSnapshot();
 
-    public IEnumerable<string> Faults => _faults.GetMeasurementSnapshot().Select(fault => (string)fault.Tags["error.type"]);
+    public IReadOnlyList<CollectedMeasurement<long>> FaultMeasurements => _faults.GetMeasurementSnapshot();
+
+    public IEnumerable<string> Faults =>
+        FaultMeasurements.Where(fault => fault.Value > 0).Select(fault => (string)fault.Tags["error.type"]);
 
     public long DroppedWrites => _dropped.GetMeasurementSnapshot().EvaluateAsCounter();
 
-    public static TestHost OnFaultyDisk(TempFolder folder, Action<CacheStoreOptions> configure = null) => new(services => services.AddFaultyDisk(folder), configure);
+    public static TestHost OnFaultyDisk(TempFolder folder, Action<CacheStoreOptions> configure = null) =>
+        new(services => services.AddFaultyDisk(folder), configure);
 
     public static StoredEntry Entry(string value, params string[] tags) => new(Encoding.UTF8.GetBytes(value), Version: 1, tags);
 
@@ -64,7 +69,9 @@ internal sealed class TestHost : IAsyncDisposable
     public async Task<string> StoredAsync(string key)
     {
         var records = await Store.ReadAsync(Cache, [key], default);
-        return records[0] is { } record && RecordFormat.Decode(key, record, out var entry) == RecordStatus.Valid ? Encoding.UTF8.GetString(entry.Value) : null;
+        return records[0] is { } record && RecordFormat.Decode(key, record, out var entry) == RecordStatus.Valid
+            ? Encoding.UTF8.GetString(entry.Value)
+            : null;
     }
 
     public async ValueTask DisposeAsync()

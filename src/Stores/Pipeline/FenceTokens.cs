@@ -8,7 +8,7 @@ namespace Orleans.AdaptiveCache.Stores;
 /// long that one was frozen. After a change of partition count the old and new owners of a key have different
 /// names, so all partitions also share a layout token, which a different count outbids.
 /// </remarks>
-internal sealed class Ownership
+internal sealed class FenceTokens
 {
     private const string LayoutName = "layout";
 
@@ -25,9 +25,11 @@ internal sealed class Ownership
     private StoreFence? _layout;
     private bool _wasAccepted;
 
-    private Ownership(StoreFence owner, StoreFence? layout, TimeProvider time)
+    private FenceTokens(StoreFence owner, StoreFence? layout, TimeProvider time)
     {
-        (_owner, _layout, _time) = (owner, layout, time);
+        _owner = owner;
+        _layout = layout;
+        _time = time;
         _openedAtMilliseconds = time.GetUtcNow().ToUnixTimeMilliseconds();
         NeedsClaim = layout is not null;
     }
@@ -37,18 +39,26 @@ internal sealed class Ownership
 
     public StoreFence[] Fences => _layout is { } layout ? [layout, _owner] : [_owner];
 
-    public static Ownership OfPartition(StorePartition partition, long token, TimeProvider time) => new(
+    public static FenceTokens OfPartition(StorePartition partition, long token, TimeProvider time) => new(
         new StoreFence(string.Create(CultureInfo.InvariantCulture, $"partition-{partition.Index}-of-{partition.Count}"), token),
         new StoreFence(LayoutName, partition.Count & CountMask),
         time);
 
     /// <summary>Excludes nobody: the fence only stops this writer's own abandoned writes from landing late.</summary>
-    public static Ownership Shared(TimeProvider time) => new(new StoreFence($"process-{Guid.NewGuid():N}", 0), layout: null, time);
+    public static FenceTokens Shared(TimeProvider time) => new(new StoreFence($"process-{Guid.NewGuid():N}", 0), layout: null, time);
 
-    public void Accepted() => (_wasAccepted, NeedsClaim) = (true, false);
+    public void Accepted()
+    {
+        _wasAccepted = true;
+        NeedsClaim = false;
+    }
 
     /// <summary>Outbids a write of unknown outcome, which could otherwise arrive after its successors.</summary>
-    public void Abandoned() => (_owner, NeedsClaim) = (_owner with { Token = _owner.Token + 1 }, true);
+    public void Abandoned()
+    {
+        _owner = _owner with { Token = _owner.Token + 1 };
+        NeedsClaim = true;
+    }
 
     /// <summary>Answers a refusal with a higher token, unless it came from a later owner.</summary>
     public bool TryOutbid(StoreFence standing)
