@@ -27,7 +27,9 @@ public sealed class DatastoreEmulator : IAsyncDisposable
         _process.BeginErrorReadLine();
     }
 
-    public static string? Executable { get; } = Machine.FindOnPath("java") is null ? null : Machine.FindOnPath(Program) ?? FindBesideGcloud();
+    public static string? Executable { get; } = Machine.FindOnPath("java") is null
+        ? null
+        : Machine.FindOnPath(Program) ?? FindBesideGcloud();
 
     public static string Absent => "Java and Google's Datastore emulator (google-cloud-cli-datastore-emulator) are not installed.";
 

@@ -12,11 +12,20 @@ public sealed class ServerProcess(params string[] arguments) : IAsyncDisposable
 
     /// <summary>The server's build that has the same configuration as the running program.</summary>
     public static string Assembly { get; } = Path.Combine(
-        Machine.RepositoryRoot, "src", "Silo", "bin", new DirectoryInfo(AppContext.BaseDirectory).Parent!.Name, "net10.0", "Orleans.AdaptiveCache.Silo.dll");
+        Machine.RepositoryRoot,
+        "src/Silo/bin",
+        new DirectoryInfo(AppContext.BaseDirectory).Parent!.Name,
+        "net10.0/Orleans.AdaptiveCache.Silo.dll");
+
+    /// <summary>The build that the next start runs, which may be that of another release.</summary>
+    public string Build { get; set; } = Assembly;
 
     public Dictionary<string, string> Environment { get; init; } = [];
 
-    public HttpClient Http { get; } = new(new SocketsHttpHandler { UseProxy = false }) { BaseAddress = new Uri($"http://127.0.0.1:{Machine.FreePort()}") };
+    public HttpClient Http { get; } = new(new SocketsHttpHandler { UseProxy = false })
+    {
+        BaseAddress = new Uri($"http://127.0.0.1:{Machine.FreePort()}"),
+    };
 
     public Uri Url => Http.BaseAddress!;
 
@@ -88,12 +97,18 @@ public sealed class ServerProcess(params string[] arguments) : IAsyncDisposable
 
     private void Launch()
     {
-        string[] ports = [$"--urls={Url}", $"--AdaptiveCache:Cluster:SiloPort={SiloPort}", $"--AdaptiveCache:Cluster:GatewayPort={GatewayPort}"];
-        var start = new ProcessStartInfo("dotnet", [Assembly, .. ports, .. arguments]) { RedirectStandardOutput = true, RedirectStandardError = true };
+        string[] ports =
+            [$"--urls={Url}", $"--AdaptiveCache:Cluster:SiloPort={SiloPort}", $"--AdaptiveCache:Cluster:GatewayPort={GatewayPort}"];
+        var start = new ProcessStartInfo("dotnet", [Build, .. ports, .. arguments])
+        {
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+        };
 
         // A developer's own settings must not point a test at a real store or collector.
         string[] foreign = ["AdaptiveCache", "OTEL_", "ASPNETCORE_"];
-        foreach (var name in start.Environment.Keys.Where(name => foreign.Any(prefix => name.StartsWith(prefix, StringComparison.OrdinalIgnoreCase))).ToList())
+        bool IsForeign(string name) => foreign.Any(prefix => name.StartsWith(prefix, StringComparison.OrdinalIgnoreCase));
+        foreach (var name in start.Environment.Keys.Where(IsForeign).ToList())
         {
             start.Environment.Remove(name);
         }

@@ -1,0 +1,3 @@
+namespace UserProgram;
+
+public sealed record Product(string Name, decimal Price);
