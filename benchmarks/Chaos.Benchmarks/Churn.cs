@@ -18,10 +18,14 @@ internal static class Churn
         var client = await cluster.ConnectAsync();
         var limit = (await cluster.SettleAsync()).Silos.Sum(silo => silo.MemoryLimit);
 
-        var (started, random, samples, failures) = (Stopwatch.GetTimestamp(), new Random(1), new List<long>(), 0);
+        var started = Stopwatch.GetTimestamp();
+        var random = new Random(1);
+        var samples = new List<long>();
+        var failures = 0;
         using var pace = new PeriodicTimer(TimeSpan.FromMilliseconds(50));
-        for (var tick = 0; Stopwatch.GetElapsedTime(started) < duration && cluster.Silos.TrueForAll(silo => !silo.HasExited) && await pace.WaitForNextTickAsync(); tick++)
+        for (var tick = 0; Stopwatch.GetElapsedTime(started) < duration && cluster.Silos.TrueForAll(silo => !silo.HasExited); tick++)
         {
+            await pace.WaitForNextTickAsync();
             failures += await TryChurnAsync(client, random, keyCount: 10 * limit / MeanValueBytes) ? 0 : 1;
             if (tick % 100 == 0)
             {
@@ -29,15 +33,20 @@ internal static class Churn
             }
         }
 
-        Console.WriteLine($"Churn for {duration.TotalMinutes} minutes on silos with heaps capped at {string.Join(", ", HeapCapMebibytes)} MiB");
-        var (crashed, starved) = (cluster.Silos.Count(silo => silo.HasExited), cluster.Silos.Count(silo => silo.Output.Contains(nameof(OutOfMemoryException))));
+        Console.WriteLine(
+            $"Churn for {duration.TotalMinutes} minutes on silos with heaps capped at {string.Join(", ", HeapCapMebibytes)} MiB");
+        var crashed = cluster.Silos.Count(silo => silo.HasExited);
+        var starved = cluster.Silos.Count(silo => silo.Output.Contains(nameof(OutOfMemoryException)));
         report.Check(crashed + starved == 0, $"{crashed} silos crashed and {starved} ran out of memory; {failures} batches failed");
         var statistics = await cluster.SettleAsync();
         var fifths = samples.Chunk((samples.Count + 4) / 5).Select(fifth => fifth.Average() / Mebibyte).ToList();
         report.Check(
             statistics.MemoryBytes <= limit && statistics.Evictions > 2 * statistics.Count,
-            $"{statistics.Hits + statistics.Misses} reads and {statistics.Evictions} evictions; {statistics.Count} entries take {statistics.MemoryBytes / Mebibyte:F0} of {limit / Mebibyte:F0} MiB");
-        report.Check(fifths[^1] <= 1.1 * fifths[2], $"their working sets together, in each fifth of the run: {string.Join(", ", fifths.Select(fifth => $"{fifth:F0}"))} MiB");
+            $"{statistics.Hits + statistics.Misses} reads and {statistics.Evictions} evictions; " +
+            $"{statistics.Count} entries take {statistics.MemoryBytes / Mebibyte:F0} of {limit / Mebibyte:F0} MiB");
+        report.Check(
+            fifths[^1] <= 1.1 * fifths[2],
+            $"their working sets together, in each fifth of the run: {string.Join(", ", fifths.Select(fifth => $"{fifth:F0}"))} MiB");
         report.Record("churnMemoryGrowth", fifths[^1] / fifths[2], Math.Max);
     }
 
@@ -59,7 +68,8 @@ internal static class Churn
         try
         {
             var missed = keys.Zip(await client.GetManyAsync<byte[]>(keys)).Where(read => !read.Second.Found);
-            await client.SetManyAsync(missed.Select(read => KeyValuePair.Create(read.First, new byte[random.Next(2 * MeanValueBytes)])), options);
+            await client.SetManyAsync(
+                missed.Select(read => KeyValuePair.Create(read.First, new byte[random.Next(2 * MeanValueBytes)])), options);
             return true;
         }
         catch (CacheUnavailableException)

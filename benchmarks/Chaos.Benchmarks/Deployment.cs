@@ -38,7 +38,11 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
         var builder = Host.CreateEmptyApplicationBuilder(null);
         builder.Services.AddAdaptiveCacheClient();
         builder.UseOrleansClient(client => client
-            .Configure<ClusterOptions>(options => options.ClusterId = options.ServiceId = "adaptive-cache")
+            .Configure<ClusterOptions>(options =>
+            {
+                options.ClusterId = "adaptive-cache";
+                options.ServiceId = "adaptive-cache";
+            })
             .Configure<GatewayOptions>(options => options.GatewayListRefreshPeriod = TimeSpan.FromSeconds(5))
             .UseRedisClustering(options => options.ConfigurationOptions = ConfigurationOptions.Parse(redis.ConnectionString)));
 
@@ -65,7 +69,7 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
                     return ready.All(isReady => isReady) && statistics.Silos.Count == running.Count
                         && statistics.Partitions.Count == (await Grains.GetCachesAsync()).Single().PartitionCount;
                 }
-                catch (Exception exception) when (exception is OrleansException or TimeoutException or CacheUnavailableException or HttpRequestException)
+                catch (Exception exception) when (Traffic.IsFailedCall(exception))
                 {
                     return false;
                 }
@@ -81,7 +85,9 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
             Silos.ForEach(silo => File.WriteAllText(Path.Combine(folder, $"silo-{silo.SiloPort}.log"), silo.Output));
         }
 
-        await Task.WhenAll(_clients.Select(client => client.StopAsync())).WaitAsync(TimeSpan.FromSeconds(2)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await Task.WhenAll(_clients.Select(client => client.StopAsync()))
+            .WaitAsync(TimeSpan.FromSeconds(2))
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await Task.WhenAll(Silos.Select(silo => silo.DisposeAsync().AsTask()));
         await redis.DisposeAsync();
     }

@@ -3,7 +3,8 @@ using System.Diagnostics;
 namespace Orleans.AdaptiveCache.Chaos.Benchmarks;
 
 /// <summary>What can happen to three silos under load, one event after another on the same cluster.</summary>
-internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheClient[] clients, CachePartitionMap partitions, bool withStore, bool isShort)
+internal sealed class Events(
+    Report report, Deployment cluster, AdaptiveCacheClient[] clients, CachePartitionMap partitions, bool withStore, bool isShort)
 {
     private readonly History _history = new();
     private readonly string[] _residents = [.. Enumerable.Range(0, isShort ? 20_000 : 100_000).Select(number => $"resident:{number}")];
@@ -48,7 +49,8 @@ internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheCli
     }
 
     // The short form leaves more of the processor to silos that are starting.
-    private Traffic StartTraffic(History history) => new(history, clients, partitions, _residents, TimeSpan.FromMilliseconds(isShort ? 16 : 4));
+    private Traffic StartTraffic(History history) =>
+        new(history, clients, partitions, _residents, TimeSpan.FromMilliseconds(isShort ? 16 : 4));
 
     private async Task UnderLoadAsync(string name, Func<Traffic, Task> happen, bool mayFail)
     {
@@ -58,13 +60,17 @@ internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheCli
         await happen(traffic);
         await traffic.StopAsync();
 
-        var failures = traffic.Failures.IsEmpty ? "none" : string.Join(", ", traffic.Failures.Select(failure => $"{failure.Value} {failure.Key}"));
+        var failures = traffic.Failures.IsEmpty
+            ? "none"
+            : string.Join(", ", traffic.Failures.Select(failure => $"{failure.Value} {failure.Key}"));
         var isAllowed = traffic.Failures.Keys.All(kind => mayFail && !kind.StartsWith("load", StringComparison.Ordinal));
-        report.Check(isAllowed, $"{traffic.Calls} calls in {Stopwatch.GetElapsedTime(traffic.Started).TotalSeconds:F0} s; failed: {failures}");
+        report.Check(
+            isAllowed, $"{traffic.Calls} calls in {Stopwatch.GetElapsedTime(traffic.Started).TotalSeconds:F0} s; failed: {failures}");
 
         // None even from a frozen silo: it takes longer to be declared dead than its serving lease lasts.
         var stale = _history.FindStaleReads(traffic.Started);
-        report.Check(stale.Count == 0, $"{stale.Count} stale reads{(stale.Count > 0 ? $", the worst by {stale.Max().TotalSeconds:F3} s" : "")}");
+        report.Check(
+            stale.Count == 0, $"{stale.Count} stale reads{(stale.Count > 0 ? $", the worst by {stale.Max().TotalSeconds:F3} s" : "")}");
         report.Record("staleReads", stale.Count, (a, b) => a + b);
         if (withStore)
         {
@@ -108,18 +114,23 @@ internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheCli
         var killed = Stopwatch.GetTimestamp();
         await victim.KillAsync();
         var seconds = await MeasureRecoveryAsync(killed);
-        report.Check(seconds <= 30, $"every partition served again after {seconds:F1} s; the slowest GetOrCreateAsync took {traffic.SlowestLoad.TotalSeconds:F1} s");
+        report.Check(
+            seconds <= 30,
+            $"every partition served again after {seconds:F1} s; " +
+            $"the slowest GetOrCreateAsync took {traffic.SlowestLoad.TotalSeconds:F1} s");
         report.Record("crashRecoverySeconds", seconds, Math.Max);
 
         await cluster.SettleAsync();
-        await CheckKeptAsync(Array.FindAll(_residents, key => !Deployment.IsAt(victim, HolderOf(key, before))), 1, "the other silos' entries");
+        await CheckKeptAsync(
+            Array.FindAll(_residents, key => !Deployment.IsAt(victim, HolderOf(key, before))), 1, "the other silos' entries");
         await victim.RestartAsync();
         await cluster.SettleAsync();
     }
 
     private async Task LoseRedisAsync(Traffic traffic)
     {
-        var (seconds, worstSecond) = (isShort ? 8 : 30, long.MaxValue);
+        var seconds = isShort ? 8 : 30;
+        var worstSecond = long.MaxValue;
         await cluster.Redis.KillAsync();
         for (var second = 0; second < seconds; second++)
         {
@@ -138,7 +149,8 @@ internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheCli
 
     private async Task FreezeAsync(Traffic traffic)
     {
-        var (before, victim) = (await cluster.SettleAsync(), cluster.Silos[0]);
+        var before = await cluster.SettleAsync();
+        var victim = cluster.Silos[0];
         victim.Signal("STOP");
         Report.Note($"every partition served again after {await MeasureRecoveryAsync(Stopwatch.GetTimestamp()):F1} s");
 
@@ -147,11 +159,14 @@ internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheCli
         await traffic.StopWritingAsync();
 
         // These wait in its socket, and are the first thing that it sees, before any news of its death.
-        var ambush = Traffic.HotKeys.Where(key => Deployment.IsAt(victim, HolderOf(key, before))).Select(key => traffic.ReadAsync("woken", key, key => GetOverHttpAsync(victim, key))).ToList();
+        var ambush = Traffic.HotKeys.Where(key => Deployment.IsAt(victim, HolderOf(key, before)))
+            .Select(key => traffic.ReadAsync("woken", key, key => GetOverHttpAsync(victim, key)))
+            .ToList();
         await Task.Delay(TimeSpan.FromMilliseconds(200));
         victim.Signal("CONT");
         await Eventually.HoldsAsync(() => victim.HasExited);
-        Report.Note($"it answered {(await Task.WhenAll(ambush)).Count(isAnswered => isAnswered)} of {ambush.Count} reads that were waiting for it, and exited");
+        var answered = (await Task.WhenAll(ambush)).Count(isAnswered => isAnswered);
+        Report.Note($"it answered {answered} of {ambush.Count} reads that were waiting for it, and exited");
     }
 
     // The checker must notice a stale value and a lost write that are planted behind the recording clients' backs.
@@ -164,17 +179,22 @@ internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheCli
         await traffic.StopAsync();
         var contents = await ReadAllAsync(history);
         var present = contents.Where(entry => entry.Value is not null).Select(entry => entry.Key).ToList();
-        var (lostBefore, since) = (history.CountLostWrites(contents), Stopwatch.GetTimestamp());
+        var lostBefore = history.CountLostWrites(contents);
+        var since = Stopwatch.GetTimestamp();
 
         await Client.SetAsync(present[0], "0");
         await Client.RemoveAsync(present[1]);
         await traffic.ReadAsync("get", present[0], key => Client.GetAsync<string>(key).AsTask());
 
-        var (stale, lost) = (history.FindStaleReads(since).Count, history.CountLostWrites(await ReadAllAsync(history)));
-        report.Check((lostBefore, stale, lost) == (0, 1, 2), $"after an old value and a removal were planted, it found {stale} stale read and {lost} lost writes");
+        var stale = history.FindStaleReads(since).Count;
+        var lost = history.CountLostWrites(await ReadAllAsync(history));
+        report.Check(
+            (lostBefore, stale, lost) == (0, 1, 2),
+            $"after an old value and a removal were planted, it found {stale} stale read and {lost} lost writes");
     }
 
-    private static string HolderOf(string key, ClusterCacheStatistics statistics) => statistics.Partitions[CachePartitionMap.IndexOf(key, statistics.Partitions.Count)].Silo;
+    private static string HolderOf(string key, ClusterCacheStatistics statistics) =>
+        statistics.Partitions[CachePartitionMap.IndexOf(key, statistics.Partitions.Count)].Silo;
 
     private static async Task<string?> GetOverHttpAsync(ServerProcess silo, string key)
     {
@@ -203,7 +223,10 @@ internal sealed class Events(Report report, Deployment cluster, AdaptiveCacheCli
 
     private async Task<double> MeasureRecoveryAsync(long since)
     {
-        var probes = Enumerable.Range(0, 10_000).Select(number => $"probe:{number}").DistinctBy(key => CachePartitionMap.IndexOf(key, partitions.Partitions.Count)).ToList();
+        var probes = Enumerable.Range(0, 10_000)
+            .Select(number => $"probe:{number}")
+            .DistinctBy(key => CachePartitionMap.IndexOf(key, partitions.Partitions.Count))
+            .ToList();
         await Task.WhenAll(clients.SelectMany(client => probes.Select(key => Eventually.HoldsAsync(async () =>
         {
             try

@@ -20,14 +20,19 @@ internal sealed class History
 
     public string[] ListKeys() => [.. _writes.Select(write => write.Key).Distinct()];
 
-    /// <summary>For each read since a moment that returned what an acknowledged write had already replaced or removed, how long before.</summary>
+    /// <summary>
+    /// For each read since a moment that returned what an acknowledged write had already replaced or removed, how long before.
+    /// </summary>
     public List<TimeSpan> FindStaleReads(long since)
     {
-        var acknowledged = _writes.Where(write => write.IsAcknowledged).GroupBy(write => write.Key).ToDictionary(key => key.Key, key => key.OrderBy(write => write.Number).ToArray());
+        var acknowledged = _writes.Where(write => write.IsAcknowledged)
+            .GroupBy(write => write.Key)
+            .ToDictionary(key => key.Key, key => key.OrderBy(write => write.Number).ToArray());
         var stale = new List<TimeSpan>();
         foreach (var read in _reads.Where(read => read.Started >= since && read.Number is not null))
         {
-            if (acknowledged.GetValueOrDefault(read.Key)?.FirstOrDefault(write => write.Number > read.Number) is { } next && next.Ended < read.Started)
+            if (acknowledged.GetValueOrDefault(read.Key)?.FirstOrDefault(write => write.Number > read.Number) is { } next
+                && next.Ended < read.Started)
             {
                 stale.Add(Stopwatch.GetElapsedTime(next.Ended, read.Started));
             }
@@ -36,7 +41,9 @@ internal sealed class History
         return stale;
     }
 
-    /// <summary>Counts the keys that, with no write running, hold neither their last acknowledged write nor a later one of unknown outcome.</summary>
+    /// <summary>
+    /// Counts the keys that, with no write running, hold neither their last acknowledged write nor a later one of unknown outcome.
+    /// </summary>
     public int CountLostWrites(IReadOnlyDictionary<string, long?> contents) => _writes.GroupBy(write => write.Key).Count(writes =>
         writes.Where(write => write.IsAcknowledged).MaxBy(write => write.Number) is { } last
         && !writes.Any(write => write.Number >= last.Number && contents[writes.Key] == (write.IsRemoval ? null : write.Number)));

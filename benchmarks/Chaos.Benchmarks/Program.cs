@@ -1,7 +1,7 @@
 using System.Globalization;
 using Orleans.AdaptiveCache.Chaos.Benchmarks;
 
-CultureInfo.DefaultThreadCurrentCulture = CultureInfo.CurrentCulture = CultureInfo.InvariantCulture;
+CultureInfo.DefaultThreadCurrentCulture = CultureInfo.InvariantCulture;
 var report = new Report();
 switch (args)
 {

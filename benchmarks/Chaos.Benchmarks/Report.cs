@@ -24,7 +24,8 @@ internal sealed class Report
     public int Finish()
     {
         _figures["failedChecks"] = _failures;
-        Console.WriteLine(JsonSerializer.Serialize(new SortedDictionary<string, double>(_figures.ToDictionary(figure => figure.Key, figure => Math.Round(figure.Value, 4)))));
+        var rounded = _figures.OrderBy(figure => figure.Key).ToDictionary(figure => figure.Key, figure => Math.Round(figure.Value, 4));
+        Console.WriteLine(JsonSerializer.Serialize(rounded));
         return _failures == 0 ? 0 : 1;
     }
 }

@@ -20,7 +20,12 @@ internal static class Scale
         var builder = Host.CreateEmptyApplicationBuilder(null);
         builder.UseOrleans(silo => silo
             .UseLocalhostClustering(Machine.FreePort(), Machine.FreePort())
-            .AddAdaptiveCache("wide", options => (options.PartitionCount, options.Capacity, options.EpochInterval) = (Partitions, 32L << 30, TimeSpan.FromMinutes(1)))
+            .AddAdaptiveCache("wide", options =>
+            {
+                options.PartitionCount = Partitions;
+                options.Capacity = 32L << 30;
+                options.EpochInterval = TimeSpan.FromMinutes(1);
+            })
             .AddAdaptiveCache("plain").AddAdaptiveCache("expiring").AddAdaptiveCache("tagged"));
         using var host = builder.Build();
         await host.StartAsync();
@@ -47,9 +52,12 @@ internal static class Scale
             cache.Execute(CacheOperation.Set(key, new byte[256], options(number)));
         }
 
-        var (heap, statistics) = (GC.GetTotalMemory(forceFullCollection: true) - before, cache.Partitions.Summarize(0));
+        var heap = GC.GetTotalMemory(forceFullCollection: true) - before;
+        var statistics = cache.Partitions.Summarize(0);
         var ratio = (double)heap / statistics.MemoryBytes;
-        report.Check(ratio is > 0.85 and < 1.15, $"{cache.Settings.Name}: {statistics.MemoryBytes / statistics.Count} bytes an entry accounted, {heap / statistics.Count} real");
+        report.Check(
+            ratio is > 0.85 and < 1.15,
+            $"{cache.Settings.Name}: {statistics.MemoryBytes / statistics.Count} bytes an entry accounted, {heap / statistics.Count} real");
     }
 
     private static void MeasureCoordinator(Report report, CacheHost cache, CacheInstruments instruments)
@@ -60,20 +68,30 @@ internal static class Scale
             cache.Execute(CacheOperation.TryAdd($"key:{number % 100_000}", []));
         }
 
-        SiloAddress[] silos = [.. Enumerable.Range(1, Partitions).Select(number => SiloAddress.New(IPAddress.Loopback, number, generation: 1))];
+        SiloAddress[] silos =
+            [.. Enumerable.Range(1, Partitions).Select(number => SiloAddress.New(IPAddress.Loopback, number, generation: 1))];
         var sample = cache.Partitions.Report(default, 0, withStatistics: false);
-        Report.Note($"{Time(_ => cache.Partitions.Report(default, 0, withStatistics: false)):F2} ms for one silo to sum the counts of all of them");
+        Report.Note(
+            $"{Time(_ => cache.Partitions.Report(default, 0, withStatistics: false)):F2} ms for one silo to sum the counts of all of them");
         Report.Note($"{Time(_ => Assignment.Compute("wide", Partitions, silos[..100])):F0} ms to assign them to 100 silos");
         foreach (var senders in (int[])[100, Partitions])
         {
-            var (pool, decider) = (new ReportPool(sample.Race.Candidates), new Decider(cache.Settings, instruments));
+            var pool = new ReportPool(sample.Race.Candidates);
+            var decider = new Decider(cache.Settings, instruments);
             var milliseconds = Time(round =>
             {
-                var next = sample with { Sequence = round, Race = sample.Race with { Requests = round * sample.Race.Requests, SampledRequests = round * sample.Race.SampledRequests } };
+                var race = sample.Race with
+                {
+                    Requests = round * sample.Race.Requests,
+                    SampledRequests = round * sample.Race.SampledRequests,
+                };
+                var next = sample with { Sequence = round, Race = race };
                 Array.ForEach(silos[..senders], sender => pool.Add(sender, next));
                 decider.Observe(pool);
             });
-            report.Check(milliseconds < new ClusterCacheOptions().EpochInterval.TotalMilliseconds, $"{milliseconds:F2} ms for the coordinator to pool {senders} reports and decide");
+            report.Check(
+                milliseconds < new ClusterCacheOptions().EpochInterval.TotalMilliseconds,
+                $"{milliseconds:F2} ms for the coordinator to pool {senders} reports and decide");
         }
     }
 

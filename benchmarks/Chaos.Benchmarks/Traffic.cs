@@ -24,15 +24,20 @@ internal sealed class Traffic
 
     public Traffic(History history, AdaptiveCacheClient[] clients, CachePartitionMap partitions, string[] residents, TimeSpan pause)
     {
-        (_history, _pause) = (history, pause);
+        _history = history;
+        _pause = pause;
         AdaptiveCacheClient Any() => clients[Random.Shared.Next(clients.Length)];
         static string AnyOf(string[] keys) => keys[Random.Shared.Next(keys.Length)];
 
-        _writing = Task.WhenAll(Enumerable.Range(0, Writers).Select(writer => RepeatAsync(() => _isWriting, () => WriteAsync(clients[writer % clients.Length], writer))));
+        Task ReadHotAsync() => ReadAsync("get", AnyOf(HotKeys), key => Any().GetAsync<string>(key).AsTask());
+        async Task CountHitAsync() => Interlocked.Add(ref _hits, await Any().GetAsync<byte[]>(AnyOf(residents)) is null ? 0 : 1);
+
+        _writing = Task.WhenAll(Enumerable.Range(0, Writers)
+            .Select(writer => RepeatAsync(() => _isWriting, () => WriteAsync(clients[writer % clients.Length], writer))));
         _reading = Task.WhenAll([
-            .. Enumerable.Range(0, Readers).Select(_ => RepeatAsync(() => _isReading, () => ReadAsync("get", AnyOf(HotKeys), key => Any().GetAsync<string>(key).AsTask()))),
+            .. Enumerable.Range(0, Readers).Select(_ => RepeatAsync(() => _isReading, ReadHotAsync)),
             RepeatAsync(() => _isReading, () => ReadAsync("grain", AnyOf(HotKeys), key => GetFromGrainAsync(partitions, key))),
-            RepeatAsync(() => _isReading, () => CallAsync("get", async () => Interlocked.Add(ref _hits, await Any().GetAsync<byte[]>(AnyOf(residents)) is null ? 0 : 1))),
+            RepeatAsync(() => _isReading, () => CallAsync("get", CountHitAsync)),
             RepeatAsync(() => _isReading, () => LoadAsync(Any())),
         ]);
     }
@@ -53,6 +58,9 @@ internal sealed class Traffic
 
     public static long? Parse(string? value) => value is null ? null : long.Parse(value, CultureInfo.InvariantCulture);
 
+    public static bool IsFailedCall(Exception exception) =>
+        exception is CacheUnavailableException or OrleansException or TimeoutException or HttpRequestException;
+
     public Task StopWritingAsync()
     {
         _isWriting = false;
@@ -72,7 +80,9 @@ internal sealed class Traffic
     }
 
     private static async Task<string?> GetFromGrainAsync(CachePartitionMap partitions, string key) =>
-        await partitions.GetPartition(key).GetAsync(key).WaitAsync(TimeSpan.FromSeconds(10)) is { } value ? Encoding.UTF8.GetString(value) : null;
+        await partitions.GetPartition(key).GetAsync(key).WaitAsync(TimeSpan.FromSeconds(10)) is { } value
+            ? Encoding.UTF8.GetString(value)
+            : null;
 
     private async Task RepeatAsync(Func<bool> isRunning, Func<Task> step)
     {
@@ -84,10 +94,12 @@ internal sealed class Traffic
 
     private async Task WriteAsync(AdaptiveCacheClient client, int writer)
     {
-        await WriteAsync(client, HotKeys[(Random.Shared.Next(HotKeys.Length / Writers) * Writers) + writer], isRemoval: Random.Shared.Next(10) == 0);
+        await WriteAsync(
+            client, HotKeys[(Random.Shared.Next(HotKeys.Length / Writers) * Writers) + writer], isRemoval: Random.Shared.Next(10) == 0);
 
         // A later write would hide the loss of an earlier one, so some keys are written once and then left alone, or removed.
-        if (Random.Shared.Next(4) == 0 && $"ledger:{Guid.NewGuid():N}" is var key && await WriteAsync(client, key, isRemoval: false) && Random.Shared.Next(4) == 0)
+        var key = $"ledger:{Guid.NewGuid():N}";
+        if (Random.Shared.Next(4) == 0 && await WriteAsync(client, key, isRemoval: false) && Random.Shared.Next(4) == 0)
         {
             await WriteAsync(client, key, isRemoval: true);
         }
@@ -96,7 +108,8 @@ internal sealed class Traffic
     private async Task<bool> WriteAsync(AdaptiveCacheClient client, string key, bool isRemoval)
     {
         var number = Interlocked.Increment(ref s_lastNumber);
-        var isAcknowledged = await CallAsync("write", () => isRemoval ? client.RemoveAsync(key).AsTask() : client.SetAsync(key, $"{number}").AsTask());
+        var isAcknowledged = await CallAsync(
+            "write", () => isRemoval ? client.RemoveAsync(key).AsTask() : client.SetAsync(key, $"{number}").AsTask());
         _history.Add(new History.Write(key, number, isRemoval, isAcknowledged, Stopwatch.GetTimestamp()));
         return isAcknowledged;
     }
@@ -104,7 +117,9 @@ internal sealed class Traffic
     private async Task LoadAsync(AdaptiveCacheClient client)
     {
         var started = Stopwatch.GetTimestamp();
-        await CallAsync("load", async () => await client.GetOrCreateAsync($"loaded:{Random.Shared.Next(1000)}", (key, _) => ValueTask.FromResult(key), Expiration.After(TimeSpan.FromSeconds(2))));
+        var key = $"loaded:{Random.Shared.Next(1000)}";
+        var expiration = Expiration.After(TimeSpan.FromSeconds(2));
+        await CallAsync("load", async () => await client.GetOrCreateAsync(key, (_, _) => ValueTask.FromResult(key), expiration));
         _slowestLoad = Math.Max(_slowestLoad, Stopwatch.GetElapsedTime(started).Ticks);
     }
 
@@ -116,7 +131,7 @@ internal sealed class Traffic
             await call();
             return true;
         }
-        catch (Exception exception) when (exception is CacheUnavailableException or OrleansException or TimeoutException or HttpRequestException)
+        catch (Exception exception) when (IsFailedCall(exception))
         {
             Failures.AddOrUpdate($"{kind} {exception.GetType().Name}", 1, (_, count) => count + 1);
             return false;

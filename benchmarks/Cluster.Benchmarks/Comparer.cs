@@ -21,7 +21,8 @@ internal sealed class Comparer(TimeSpan round, int rounds)
     }
 
     /// <returns>Each side's median round.</returns>
-    public async Task<(Measurement Ours, Measurement Redis)> CompareAsync(string title, Func<TimeSpan, Task<Measurement>> ours, Workload redis)
+    public async Task<(Measurement Ours, Measurement Redis)> CompareAsync(
+        string title, Func<TimeSpan, Task<Measurement>> ours, Workload redis)
     {
         await WarmUpAsync(ours);
         await WarmUpAsync(redis.MeasureAsync);
@@ -32,26 +33,33 @@ internal sealed class Comparer(TimeSpan round, int rounds)
         }
 
         var medians = (Ours: Median(pairs.Select(pair => pair.Ours)), Redis: Median(pairs.Select(pair => pair.Redis)));
-        Console.WriteLine($"| {title} | {Cells(medians.Ours)} | {Cells(medians.Redis)} | {Ratio(medians):F2} | {pairs.Min(Ratio):F2} to {pairs.Max(Ratio):F2} |");
+        var range = $"{pairs.Min(Ratio):F2} to {pairs.Max(Ratio):F2}";
+        Console.WriteLine($"| {title} | {Cells(medians.Ours)} | {Cells(medians.Redis)} | {Ratio(medians):F2} | {range} |");
         return medians;
     }
 
     public static double Ratio((Measurement Ours, Measurement Redis) pair) => pair.Ours.KeysPerSecond / pair.Redis.KeysPerSecond;
 
-    private static string Cells(Measurement measurement) => $"{measurement.KeysPerSecond:N0} | {measurement.P50Microseconds:N1} | {measurement.P99Microseconds:N1}";
+    private static string Cells(Measurement measurement) =>
+        $"{measurement.KeysPerSecond:N0} | {measurement.P50Microseconds:N1} | {measurement.P99Microseconds:N1}";
 
-    /// <summary>Runs in bursts and lets the JIT compilers catch up between them; under full load on few cores they take half a minute.</summary>
+    /// <summary>
+    /// Runs in bursts and lets the JIT compilers catch up between them; under full load on few cores they take half a minute.
+    /// </summary>
     private async Task WarmUpAsync(Func<TimeSpan, Task<Measurement>> run)
     {
-        var (compiled, isWarm) = (await ReadCompilationTimeAsync(), false);
+        var compiled = await ReadCompilationTimeAsync();
+        var isWarm = false;
         for (var step = 0; step < MostWarmUpSteps && !isWarm; step++)
         {
             var beforeStep = compiled;
             await run(WarmUpStep);
-            for (var beforePause = TimeSpan.Zero; compiled - beforePause >= NegligibleCompilation; compiled = await ReadCompilationTimeAsync())
+            var beforePause = TimeSpan.Zero;
+            while (compiled - beforePause >= NegligibleCompilation)
             {
                 beforePause = compiled;
                 await Task.Delay(Pause);
+                compiled = await ReadCompilationTimeAsync();
             }
 
             isWarm = step >= 2 && compiled - beforeStep < NegligibleCompilation;
@@ -59,7 +67,9 @@ internal sealed class Comparer(TimeSpan round, int rounds)
     }
 
     private async Task<TimeSpan> ReadCompilationTimeAsync() =>
-        (await Task.WhenAll(Silos.Select(silo => silo.ReadCompilationTimeAsync()))).Aggregate(JitInfo.GetCompilationTime(), (sum, time) => sum + time);
+        (await Task.WhenAll(Silos.Select(silo => silo.ReadCompilationTimeAsync()))).Aggregate(
+            JitInfo.GetCompilationTime(), (sum, time) => sum + time);
 
-    private Measurement Median(IEnumerable<Measurement> measurements) => measurements.OrderBy(measurement => measurement.KeysPerSecond).ElementAt(rounds / 2);
+    private Measurement Median(IEnumerable<Measurement> measurements) =>
+        measurements.OrderBy(measurement => measurement.KeysPerSecond).ElementAt(rounds / 2);
 }

@@ -17,15 +17,17 @@ internal static class SiloHost
     public static async Task RunAsync(int[] ports)
     {
         var builder = Host.CreateEmptyApplicationBuilder(new());
-        builder.UseOrleans(silo => silo.UseLocalhostClustering(ports[0], ports[1], new IPEndPoint(IPAddress.Loopback, ports[2])).AddAdaptiveCache());
+        builder.UseOrleans(silo =>
+            silo.UseLocalhostClustering(ports[0], ports[1], new IPEndPoint(IPAddress.Loopback, ports[2])).AddAdaptiveCache());
         builder.Services.AddAdaptiveCacheClient();
         var host = builder.Build();
         await host.StartAsync();
         Console.WriteLine("started");
 
         var cache = host.Services.GetRequiredService<AdaptiveCacheClient>();
-        var gets = new Lazy<Workload>(() => Workload.Gets(new AdaptiveTarget(cache, KeySet.Standard), KeySet.Standard.Uniform(), Suite.Callers));
-        while (await Task.Factory.StartNew(Console.ReadLine, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default) is { } line)
+        var gets = new Lazy<Workload>(() =>
+            Workload.Gets(new AdaptiveTarget(cache, KeySet.Standard), KeySet.Standard.Uniform(), Suite.Callers));
+        while (await ReadLineAsync() is { } line)
         {
             if (line == Collect)
             {
@@ -41,4 +43,8 @@ internal static class SiloHost
             });
         }
     }
+
+    // On a thread of its own, because the read blocks.
+    private static Task<string?> ReadLineAsync() =>
+        Task.Factory.StartNew(Console.ReadLine, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
 }

@@ -11,7 +11,8 @@ internal sealed class SiloProcess : IDisposable
     private readonly Process _process;
 
     private SiloProcess(SiloProcess? first) => _process = Process.Start(
-        new ProcessStartInfo("dotnet", [typeof(SiloHost).Assembly.Location, "silo", $"{_siloPort}", $"{GatewayPort}", $"{first?._siloPort ?? _siloPort}"])
+        new ProcessStartInfo(
+            "dotnet", [typeof(SiloHost).Assembly.Location, "silo", $"{_siloPort}", $"{GatewayPort}", $"{first?._siloPort ?? _siloPort}"])
         {
             RedirectStandardInput = true,
             RedirectStandardOutput = true,
@@ -30,9 +31,11 @@ internal sealed class SiloProcess : IDisposable
 
     public Task CollectGarbageAsync() => AskAsync(SiloHost.Collect);
 
-    public async Task<Measurement> MeasureGetsAsync(TimeSpan duration) => JsonSerializer.Deserialize<Measurement>(await AskAsync($"{duration:c}"))!;
+    public async Task<Measurement> MeasureGetsAsync(TimeSpan duration) =>
+        JsonSerializer.Deserialize<Measurement>(await AskAsync($"{duration:c}"))!;
 
-    public async Task<TimeSpan> ReadCompilationTimeAsync() => JsonSerializer.Deserialize<TimeSpan>(await AskAsync(SiloHost.CompilationTime));
+    public async Task<TimeSpan> ReadCompilationTimeAsync() =>
+        JsonSerializer.Deserialize<TimeSpan>(await AskAsync(SiloHost.CompilationTime));
 
     public void Dispose()
     {
@@ -46,5 +49,6 @@ internal sealed class SiloProcess : IDisposable
         return await ReadAsync();
     }
 
-    private async Task<string> ReadAsync() => await _process.StandardOutput.ReadLineAsync() ?? throw new InvalidOperationException("The silo process has ended.");
+    private async Task<string> ReadAsync() =>
+        await _process.StandardOutput.ReadLineAsync() ?? throw new InvalidOperationException("The silo process has ended.");
 }

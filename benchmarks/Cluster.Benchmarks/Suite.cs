@@ -8,7 +8,8 @@ using StackExchange.Redis;
 namespace Orleans.AdaptiveCache.Cluster.Benchmarks;
 
 /// <summary>The cases. This process is the client of both servers, and every setting on both sides is the default.</summary>
-internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory grains, AdaptiveCacheClient cache, int redisProcessId, IDatabase redis)
+internal sealed class Suite(
+    Comparer comparer, SiloProcess silo, IGrainFactory grains, AdaptiveCacheClient cache, int redisProcessId, IDatabase redis)
 {
     public const int Callers = 256;
 
@@ -43,7 +44,8 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
         comparer.Silos.Add(silo);
         using var client = await ConnectAsync(silo.GatewayPort);
         var cache = client.Services.GetRequiredService<AdaptiveCacheClient>();
-        await new Suite(comparer, silo, client.Services.GetRequiredService<IGrainFactory>(), cache, server.ProcessId, redis.GetDatabase()).RunAsync(names);
+        await new Suite(comparer, silo, client.Services.GetRequiredService<IGrainFactory>(), cache, server.ProcessId, redis.GetDatabase())
+            .RunAsync(names);
     }
 
     private static async Task<IHost> ConnectAsync(params int[] gatewayPorts)
@@ -83,7 +85,8 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
     {
         foreach (var target in new ITarget[] { new AdaptiveTarget(cache, data), new RedisTarget(redis, data) })
         {
-            await Parallel.ForAsync(0, data.Count, new ParallelOptions { MaxDegreeOfParallelism = Callers }, (key, _) => target.SetAsync(key));
+            await Parallel.ForAsync(
+                0, data.Count, new ParallelOptions { MaxDegreeOfParallelism = Callers }, (key, _) => target.SetAsync(key));
         }
     }
 
@@ -92,11 +95,13 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
     {
         var more = new KeySet("more:", 400_000, KeySet.Standard.Value.Length);
         await silo.CollectGarbageAsync();
-        var (siloBefore, redisBefore) = (ResidentBytes(silo.ProcessId), ResidentBytes(redisProcessId));
+        var siloBefore = ResidentBytes(silo.ProcessId);
+        var redisBefore = ResidentBytes(redisProcessId);
         await FillAsync(more);
         var uncollected = (ResidentBytes(silo.ProcessId) - siloBefore) / more.Count;
         await silo.CollectGarbageAsync();
-        var (ours, theirs) = ((ResidentBytes(silo.ProcessId) - siloBefore) / more.Count, (ResidentBytes(redisProcessId) - redisBefore) / more.Count);
+        var ours = (ResidentBytes(silo.ProcessId) - siloBefore) / more.Count;
+        var theirs = (ResidentBytes(redisProcessId) - redisBefore) / more.Count;
         if (await cache.CountAsync() != KeySet.Standard.Count + more.Count)
         {
             throw new InvalidOperationException("The cache evicted entries, so its memory per entry is unknown.");
@@ -104,14 +109,16 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
 
         Console.WriteLine($"Resident bytes per added entry: {ours} after a full collection and {uncollected} before it; Redis {theirs}.");
         Console.WriteLine($"Resident MiB with the standard keys alone: {siloBefore >> 20}; Redis {redisBefore >> 20}.");
-        (_summary["bytesPerEntry"], _summary["redisBytesPerEntry"]) = (ours, theirs);
+        _summary["bytesPerEntry"] = ours;
+        _summary["redisBytesPerEntry"] = theirs;
         foreach (var keys in Enumerable.Range(0, more.Count).Select(more.Key).Chunk(1000))
         {
             await Task.WhenAll(cache.RemoveManyAsync(keys).AsTask(), redis.KeyDeleteAsync(Array.ConvertAll(keys, key => (RedisKey)key)));
         }
     }
 
-    private Task GetsAsync() => CompareAsync("getVsRedis", "Gets, 256 callers", Workload.Gets(_ours, _uniform, Callers).MeasureAsync, RedisGets);
+    private Task GetsAsync() =>
+        CompareAsync("getVsRedis", "Gets, 256 callers", Workload.Gets(_ours, _uniform, Callers).MeasureAsync, RedisGets);
 
     private Task SetsAsync()
     {
@@ -121,34 +128,48 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
 
     private async Task OneCallerAsync()
     {
-        var (ours, theirs) = await comparer.CompareAsync("Gets, one caller", Workload.Gets(_ours, _uniform, 1).MeasureAsync, Workload.Gets(_redis, _uniform, 1));
+        var (ours, theirs) = await comparer.CompareAsync(
+            "Gets, one caller", Workload.Gets(_ours, _uniform, 1).MeasureAsync, Workload.Gets(_redis, _uniform, 1));
         _summary["latencyVsRedis"] = Math.Round(ours.P50Microseconds / theirs.P50Microseconds, 2);
     }
 
     private async Task EmptyGrainAsync()
     {
         var grain = grains.GetGrain<IEmptyGrain>(0);
-        await comparer.CompareAsync("Calls of an empty grain, one caller", new Workload(1, _uniform, _ => grain.CallAsync()).MeasureAsync, Workload.Gets(_redis, _uniform, 1));
+        await comparer.CompareAsync(
+            "Calls of an empty grain, one caller",
+            new Workload(1, _uniform, _ => grain.CallAsync()).MeasureAsync,
+            Workload.Gets(_redis, _uniform, 1));
     }
 
     private async Task NearAsync()
     {
-        using var near = new AdaptiveCacheClient(grains, new() { NearCache = { Capacity = KeySet.Standard.Count / 10, CapacityUnit = CapacityUnit.Entries } });
+        using var near = new AdaptiveCacheClient(
+            grains, new() { NearCache = { Capacity = KeySet.Standard.Count / 10, CapacityUnit = CapacityUnit.Entries } });
         var order = KeySet.Standard.Zipf(0.99);
-        Workload Mix(ITarget target) => new(Callers, order, position => position % 100 == 0 ? target.SetAsync(order[position]) : target.GetAsync(order[position]));
-        await CompareAsync("nearVsRedis", "Zipf 0.99, 99% reads, near cache of 10%", Mix(new AdaptiveTarget(near, KeySet.Standard)).MeasureAsync, Mix(_redis));
+        Workload Mix(ITarget target) =>
+            new(Callers, order, position => position % 100 == 0 ? target.SetAsync(order[position]) : target.GetAsync(order[position]));
+        await CompareAsync(
+            "nearVsRedis",
+            "Zipf 0.99, 99% reads, near cache of 10%",
+            Mix(new AdaptiveTarget(near, KeySet.Standard)).MeasureAsync,
+            Mix(_redis));
         _summary["nearHitRate"] = Math.Round(near.GetNearCacheStatistics()!.Value.HitRate, 3);
     }
 
     private Task CoHostedAsync() => CompareAsync("coHostedVsRedis", "Gets from inside the silo", silo.MeasureGetsAsync, RedisGets);
 
     private Task GetOrCreateAsync() => CompareAsync(
-        "getOrCreateVsRedis", "Get-or-create hits against GET", new Workload(Callers, _uniform, position => _ours.GetOrCreateAsync(_uniform[position])).MeasureAsync, RedisGets);
+        "getOrCreateVsRedis",
+        "Get-or-create hits against GET",
+        new Workload(Callers, _uniform, position => _ours.GetOrCreateAsync(_uniform[position])).MeasureAsync,
+        RedisGets);
 
     private Task BatchesAsync()
     {
         const int Size = 16;
-        Workload Batches(ITarget target) => new(Callers / Size, _uniform, position => target.GetManyAsync(_uniform.AsMemory(position, Size)), Size);
+        Workload Batches(ITarget target) =>
+            new(Callers / Size, _uniform, position => target.GetManyAsync(_uniform.AsMemory(position, Size)), Size);
         return CompareAsync("getManyVsMget", "16 callers of 16 keys against MGET", Batches(_ours).MeasureAsync, Batches(_redis));
     }
 
@@ -169,9 +190,11 @@ internal sealed class Suite(Comparer comparer, SiloProcess silo, IGrainFactory g
         using var second = await SiloProcess.StartAsync(silo);
         comparer.Silos.Add(second);
         using var client = await ConnectAsync(silo.GatewayPort, second.GatewayPort);
-        await Eventually.HoldsAsync(async () => (await cache.GetStatisticsAsync()).Silos is [var one, var other] && one.PartitionCount == other.PartitionCount);
+        await Eventually.HoldsAsync(async () =>
+            (await cache.GetStatisticsAsync()).Silos is [var one, var other] && one.PartitionCount == other.PartitionCount);
         var target = new AdaptiveTarget(client.Services.GetRequiredService<AdaptiveCacheClient>(), KeySet.Standard);
-        await CompareAsync("twoSilosVsRedis", "Gets from two silos against one Redis", Workload.Gets(target, _uniform, Callers).MeasureAsync, RedisGets);
+        await CompareAsync(
+            "twoSilosVsRedis", "Gets from two silos against one Redis", Workload.Gets(target, _uniform, Callers).MeasureAsync, RedisGets);
     }
 
     private async Task CompareAsync(string name, string title, Func<TimeSpan, Task<Measurement>> ours, Workload theirs) =>

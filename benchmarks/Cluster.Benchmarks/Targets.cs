@@ -19,7 +19,8 @@ internal sealed class AdaptiveTarget(AdaptiveCacheClient cache, KeySet data) : I
     public async ValueTask GetAsync(int key) => data.Check(await cache.GetAsync<byte[]>(data.Key(key)));
 
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]
-    public async ValueTask GetOrCreateAsync(int key) => data.Check(await cache.GetOrCreateAsync(data.Key(key), static (_, _) => new ValueTask<byte[]>([])));
+    public async ValueTask GetOrCreateAsync(int key) =>
+        data.Check(await cache.GetOrCreateAsync(data.Key(key), static (_, _) => new ValueTask<byte[]>([])));
 
     public async ValueTask GetManyAsync(ReadOnlyMemory<int> keys)
     {

@@ -18,7 +18,8 @@ internal sealed record Workload(int Callers, int[] Order, Func<int, ValueTask> C
     // Calls that complete at once would otherwise keep the other callers, and a silo's own work, off the thread pool.
     private const int CallsPerTurn = 512;
 
-    public static Workload Gets(ITarget target, int[] order, int callers) => new(callers, order, position => target.GetAsync(order[position]));
+    public static Workload Gets(ITarget target, int[] order, int callers) =>
+        new(callers, order, position => target.GetAsync(order[position]));
 
     public async Task<Measurement> MeasureAsync(TimeSpan duration)
     {
@@ -33,7 +34,10 @@ internal sealed record Workload(int Callers, int[] Order, Func<int, ValueTask> C
 
     private async Task<(long Calls, List<long> Latencies)> CallUntilAsync(long end)
     {
-        var (calls, latencies, position, immediate) = (0L, new List<long>(), Random.Shared.Next(Order.Length), 0);
+        var calls = 0L;
+        var latencies = new List<long>();
+        var position = Random.Shared.Next(Order.Length);
+        var immediate = 0;
         for (var now = 0L; now < end;)
         {
             position = position + (2 * KeysPerCall) <= Order.Length ? position + KeysPerCall : 0;
@@ -43,7 +47,8 @@ internal sealed record Workload(int Callers, int[] Order, Func<int, ValueTask> C
             await call;
             if (start != 0)
             {
-                latencies.Add((now = Stopwatch.GetTimestamp()) - start);
+                now = Stopwatch.GetTimestamp();
+                latencies.Add(now - start);
             }
 
             if (immediate % CallsPerTurn == CallsPerTurn - 1)

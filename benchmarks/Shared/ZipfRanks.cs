@@ -14,6 +14,7 @@ internal static class ZipfRanks
         }
 
         var random = new Random(seed);
-        return [.. Enumerable.Range(0, length).Select(_ => Array.BinarySearch(cumulative, random.NextDouble() * total)).Select(index => index < 0 ? ~index : index)];
+        var positions = Enumerable.Range(0, length).Select(_ => Array.BinarySearch(cumulative, random.NextDouble() * total));
+        return [.. positions.Select(index => index < 0 ? ~index : index)];
     }
 }

@@ -12,7 +12,8 @@ public sealed class CartTests
     [Fact]
     public async Task Carts_share_a_price_until_it_expires_or_is_removed()
     {
-        var (clock, prices) = (new FakeTimeProvider(), new CountingPriceList());
+        var clock = new FakeTimeProvider();
+        var prices = new CountingPriceList();
         var builder = new InProcessTestClusterBuilder(initialSilosCount: 2);
         builder.Options.ConfigureFileLogging = false;
         builder.ConfigureSilo((_, silo) =>

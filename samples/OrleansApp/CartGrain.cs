@@ -16,7 +16,8 @@ public sealed class CartGrain(AdaptiveCacheClient cache, IPriceList prices) : Gr
     public async Task<decimal> AddAsync(string product)
     {
         // The loader may run outside this grain's turn, so it leaves the grain's state alone.
-        var price = await cache.GetOrCreateAsync($"price:{product}", (_, token) => prices.FindAsync(product, token), Expiration.After(TimeSpan.FromMinutes(10)));
+        var price = await cache.GetOrCreateAsync(
+            $"price:{product}", (_, token) => prices.FindAsync(product, token), Expiration.After(TimeSpan.FromMinutes(10)));
         return _total += price;
     }
 }

@@ -11,7 +11,8 @@ if (builder.Configuration.GetValue<int?>("Gateway") is { } gateway)
 }
 else
 {
-    builder.UseOrleans(silo => silo.UseLocalhostClustering(builder.Configuration.GetValue("SiloPort", 11111), gatewayPort: 0).AddAdaptiveCache());
+    builder.UseOrleans(silo =>
+        silo.UseLocalhostClustering(builder.Configuration.GetValue("SiloPort", 11111), gatewayPort: 0).AddAdaptiveCache());
 }
 
 builder.Services.AddAdaptiveCacheClient();
@@ -34,10 +35,15 @@ app.MapGet("/products/{id:int}", async (int id, AdaptiveCacheClient cache, Catal
 
 // HybridCache.
 app.MapGet("/cheapest", (HybridCache cache, Catalog catalog, CancellationToken token) =>
-    cache.GetOrCreateAsync("cheapest", async token => (await catalog.ListAsync(token)).MinBy(product => product.Price), tags: ["catalog"], cancellationToken: token));
+    cache.GetOrCreateAsync(
+        "cheapest",
+        async token => (await catalog.ListAsync(token)).MinBy(product => product.Price),
+        tags: ["catalog"],
+        cancellationToken: token));
 
 // The output cache.
-app.MapGet("/products", (Catalog catalog, CancellationToken token) => catalog.ListAsync(token)).CacheOutput(policy => policy.Tag("catalog"));
+app.MapGet("/products", (Catalog catalog, CancellationToken token) => catalog.ListAsync(token))
+    .CacheOutput(policy => policy.Tag("catalog"));
 
 // One tag reaches the entries of all three.
 app.MapPut("/products/{id:int}", async (int id, Product product, AdaptiveCacheClient cache, Catalog catalog) =>

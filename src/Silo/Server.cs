@@ -80,13 +80,16 @@ internal static partial class Server
         app.MapHealthChecks("/healthz", new HealthCheckOptions { Predicate = _ => false }).DisableHttpMetrics();
 
         // Degraded means still taking over partitions, which a rolling restart must wait for.
-        app.MapHealthChecks("/readyz", new HealthCheckOptions { ResultStatusCodes = { [HealthStatus.Degraded] = StatusCodes.Status503ServiceUnavailable } }).DisableHttpMetrics();
+        var readiness = new HealthCheckOptions();
+        readiness.ResultStatusCodes[HealthStatus.Degraded] = StatusCodes.Status503ServiceUnavailable;
+        app.MapHealthChecks("/readyz", readiness).DisableHttpMetrics();
         DashboardPage.Map(app);
         ManagementApi.Map(app, access);
 
         var guarded = app.MapGroup("").AddEndpointFilter(access.RequireUser);
         new EntryApi(cacheNames, app.Services).Map(guarded);
-        guarded.MapGet("/stats", async Task<IResult> (HttpRequest request) => await ManagementApi.GetStatisticsAsync(CacheDescription.DefaultName, request.HttpContext))
+        guarded.MapGet("/stats", (HttpRequest request) =>
+                ManagementApi.GetStatisticsAsync(CacheDescription.DefaultName, request.HttpContext))
             .WithTags("Statistics")
             .WithSummary("Gets the default cache's statistics")
             .Produces<ClusterCacheStatistics>();
@@ -111,10 +114,13 @@ internal static partial class Server
         }
     }
 
-    [LoggerMessage(1, LogLevel.Information, "The dashboard is at {Url}/ and entries are under /cache/. Cluster '{ClusterId}' at {Address}: silo port {SiloPort}, gateway port {GatewayPort}.")]
+    [LoggerMessage(1, LogLevel.Information,
+        "The dashboard is at {Url}/ and entries are under /cache/. " +
+        "Cluster '{ClusterId}' at {Address}: silo port {SiloPort}, gateway port {GatewayPort}.")]
     private static partial void LogReady(ILogger logger, string url, string clusterId, IPAddress address, int siloPort, int gatewayPort);
 
-    [LoggerMessage(2, LogLevel.Warning, "Whoever can reach the silo or gateway port controls the cache. Fence them off, or set " + MutualTls.Section + ".")]
+    [LoggerMessage(2, LogLevel.Warning,
+        "Whoever can reach the silo or gateway port controls the cache. Fence them off, or set " + MutualTls.Section + ".")]
     private static partial void LogOpenPorts(ILogger logger);
 
     [LoggerMessage(3, LogLevel.Warning, "{Setting} is not a setting, and is ignored. docs/server.md lists the settings.")]

@@ -5,7 +5,9 @@ using Microsoft.Extensions.Configuration;
 
 namespace Orleans.AdaptiveCache.Dashboard;
 
-/// <summary>A secret that callers send as a bearer token. Digests are compared, so that timing tells neither its content nor its length.</summary>
+/// <summary>
+/// A secret that callers send as a bearer token. Digests are compared, so that timing tells neither its content nor its length.
+/// </summary>
 internal sealed class BearerKey
 {
     private const string Scheme = "Bearer ";

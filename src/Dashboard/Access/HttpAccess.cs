@@ -33,12 +33,20 @@ internal sealed class HttpAccess(IConfiguration configuration)
     }
 
     private static bool IsAuthorizedByTheApp(HttpContext context) =>
-        context.GetEndpoint()?.Metadata is { } metadata && metadata.GetMetadata<IAuthorizeData>() is not null && metadata.GetMetadata<IAllowAnonymous>() is null;
+        context.GetEndpoint()?.Metadata is { } metadata && metadata.GetMetadata<IAuthorizeData>() is not null
+            && metadata.GetMetadata<IAllowAnonymous>() is null;
 
     // Browsers say where a request comes from, and pages cannot forge that. Other clients send neither header.
-    private static bool IsFromAnotherOrigin(HttpRequest request) =>
-        request.Headers["Sec-Fetch-Site"] is [var site] ? site is not ("same-origin" or "none")
-        : request.Headers.Origin is [var origin] && !(Uri.TryCreate(origin, UriKind.Absolute, out var uri) && new HostString(uri.Authority) == request.Host);
+    private static bool IsFromAnotherOrigin(HttpRequest request)
+    {
+        if (request.Headers["Sec-Fetch-Site"] is [var site])
+        {
+            return site is not ("same-origin" or "none");
+        }
+
+        return request.Headers.Origin is [var origin]
+            && !(Uri.TryCreate(origin, UriKind.Absolute, out var uri) && new HostString(uri.Authority) == request.Host);
+    }
 
     // The host name counts because a page can point its own name at 127.0.0.1, and so become the same origin.
     // A proxy on this machine makes every caller look local, but it gives itself away by its headers.
@@ -64,17 +72,22 @@ internal sealed class HttpAccess(IConfiguration configuration)
         if (isOperatorAction && _operatorKey is not null)
         {
             const string Detail = $"This action needs the operator key ({OperatorKeySetting}) as a bearer token.";
-            return hasApiKey ? Problems.Create(StatusCodes.Status403Forbidden, "operator-key-required", Detail) : Challenge(context, Detail);
+            return hasApiKey
+                ? Problems.Create(StatusCodes.Status403Forbidden, "operator-key-required", Detail)
+                : Challenge(context, Detail);
         }
 
         if (_apiKey is not null)
         {
-            return hasApiKey ? null : Challenge(context, $"The API key ({ApiKeySetting}) is missing or wrong. Send it as 'Authorization: Bearer KEY'.");
+            return hasApiKey
+                ? null
+                : Challenge(context, $"The API key ({ApiKeySetting}) is missing or wrong. Send it as 'Authorization: Bearer KEY'.");
         }
 
         if (IsFromAnotherOrigin(context.Request))
         {
-            return Problems.Create(StatusCodes.Status403Forbidden, "cross-origin", "A web page from another origin may not use this cache.");
+            return Problems.Create(
+                StatusCodes.Status403Forbidden, "cross-origin", "A web page from another origin may not use this cache.");
         }
 
         return _allowAnonymous || IsAuthorizedByTheApp(context) || IsFromThisMachine(context)
@@ -82,6 +95,7 @@ internal sealed class HttpAccess(IConfiguration configuration)
             : Problems.Create(
                 StatusCodes.Status403Forbidden,
                 "local-only",
-                $"Without {ApiKeySetting}, only requests made on this machine to localhost or a loopback address are answered, and none through a proxy.");
+                $"Without {ApiKeySetting}, only requests made on this machine to localhost or a loopback address are answered, " +
+                "and none through a proxy.");
     }
 }

@@ -24,13 +24,13 @@ internal static class ManagementApi
     public static void Map(IEndpointRouteBuilder endpoints, HttpAccess access)
     {
         var reads = endpoints.MapGroup("/caches").WithTags("Statistics").AddEndpointFilter(access.RequireUser);
-        reads.MapGet("", Task<IResult> (HttpRequest request) => CallAsync(request.HttpContext, async () => Ok(await GrainsOf(request.HttpContext).GetCachesAsync())))
+        reads.MapGet("", ListCachesAsync)
             .WithSummary("Lists the caches")
             .Produces<IReadOnlyList<CacheDescription>>();
         reads.MapGet("/{name}/stats", GetStatisticsAsync)
             .WithSummary("Gets a cache's statistics, from all its silos")
             .Produces<ClusterCacheStatistics>();
-        reads.MapGet("/{name}/policies", (string name, HttpContext context) => CallAsync(name, context, async cache => Ok(await cache.GetPolicyNamesAsync())))
+        reads.MapGet("/{name}/policies", ListPoliciesAsync)
             .WithSummary("Lists the policies that can be pinned")
             .Produces<IReadOnlyList<string>>();
 
@@ -38,7 +38,8 @@ internal static class ManagementApi
             .WithMetadata(new ProducesResponseTypeMetadata(StatusCodes.Status204NoContent, typeof(void)));
         MapPut<PinRequest>(actions, "/pin", """{"policy": "lru"}""", (cache, body) => cache.PinAsync(body.Policy))
             .WithSummary("Pins a policy");
-        MapPut<ObserveOnlyRequest>(actions, "/observe-only", """{"observeOnly": true}""", (cache, body) => cache.SetObserveOnlyAsync(body.ObserveOnly))
+        MapPut<ObserveOnlyRequest>(
+            actions, "/observe-only", """{"observeOnly": true}""", (cache, body) => cache.SetObserveOnlyAsync(body.ObserveOnly))
             .WithSummary("Turns observe-only on or off");
         MapPut<ResizeRequest>(actions, "/capacity", """{"capacity": 1000000}""", (cache, body) => cache.ResizeAsync(body.Capacity))
             .WithSummary("Resizes a cache, in its capacity unit");
@@ -51,12 +52,19 @@ internal static class ManagementApi
     public static Task<IResult> GetStatisticsAsync(string name, HttpContext context) =>
         CallAsync(name, context, async cache => Ok(await cache.GetStatisticsAsync()));
 
+    private static Task<IResult> ListCachesAsync(HttpRequest request) =>
+        CallAsync(request.HttpContext, async () => Ok(await GrainsOf(request.HttpContext).GetCachesAsync()));
+
+    private static Task<IResult> ListPoliciesAsync(string name, HttpContext context) =>
+        CallAsync(name, context, async cache => Ok(await cache.GetPolicyNamesAsync()));
+
     private static IResult Ok<T>(T value) => Results.Json(value, Json);
 
     private static IGrainFactory GrainsOf(HttpContext context) => context.RequestServices.GetRequiredService<IGrainFactory>();
 
     // The body is read here, not bound, so that access is checked first and any content type will do, such as that of curl -d.
-    private static RouteHandlerBuilder MapPut<TBody>(RouteGroupBuilder group, string pattern, string example, Func<ICacheCoordinatorGrain, TBody, Task> action)
+    private static RouteHandlerBuilder MapPut<TBody>(
+        RouteGroupBuilder group, string pattern, string example, Func<ICacheCoordinatorGrain, TBody, Task> action)
         where TBody : class =>
         group.MapPut(pattern, async (string name, HttpContext context) => await ReadAsync<TBody>(context) is { } body
                 ? await ActAsync(name, context, cache => action(cache, body))
@@ -116,7 +124,8 @@ internal static class ManagementApi
         }
         catch (Exception exception) when (exception is OrleansException or TimeoutException)
         {
-            return Problems.Unavailable("The cluster did not answer. Try again shortly.", outcomeUnknown: !HttpMethods.IsGet(context.Request.Method));
+            return Problems.Unavailable(
+                "The cluster did not answer. Try again shortly.", outcomeUnknown: !HttpMethods.IsGet(context.Request.Method));
         }
     }
 }

@@ -22,7 +22,11 @@ internal static class Clustering
 
         // A lone server takes the id that a client's UseLocalhostClustering expects.
         var id = configuration[$"{Section}:Id"] ?? (isAlone ? ClusterOptions.DefaultClusterId : "adaptive-cache");
-        silo.Configure<ClusterOptions>(options => options.ClusterId = options.ServiceId = id);
+        silo.Configure<ClusterOptions>(options =>
+        {
+            options.ClusterId = id;
+            options.ServiceId = id;
+        });
         silo.Configure<ClusterMembershipOptions>(DetectCrashesSooner);
         silo.Configure<ClusterMembershipOptions>(configuration.GetSection($"{Section}:Membership"));
 
@@ -52,15 +56,19 @@ internal static class Clustering
     private static IPAddress ReadAddress(IConfiguration configuration) => configuration[$"{Section}:Address"] switch
     {
         null or "" => IPAddress.Loopback,
-        var text when IPAddress.TryParse(text, out var address) && !address.Equals(IPAddress.Any) && !address.Equals(IPAddress.IPv6Any) => address,
-        var text => throw new InvalidOperationException($"{Section}:Address is '{text}', but must be the one IP address at which silos and clients reach this server."),
+        var text when IPAddress.TryParse(text, out var address) && !IsWildcard(address) => address,
+        var text => throw new InvalidOperationException(
+            $"{Section}:Address is '{text}', but must be the one IP address at which silos and clients reach this server."),
     };
+
+    private static bool IsWildcard(IPAddress address) => address.Equals(IPAddress.Any) || address.Equals(IPAddress.IPv6Any);
 
     private static ConfigurationOptions ParseRedis(string connectionString)
     {
         try
         {
-            if (!connectionString.Contains("://", StringComparison.Ordinal) && ConfigurationOptions.Parse(connectionString) is { EndPoints.Count: > 0 } options)
+            if (!connectionString.Contains("://", StringComparison.Ordinal)
+                && ConfigurationOptions.Parse(connectionString) is { EndPoints.Count: > 0 } options)
             {
                 options.AbortOnConnectFail = false;
                 return options;
@@ -71,6 +79,7 @@ internal static class Clustering
             // Its message may quote the password.
         }
 
-        throw new InvalidOperationException($"{RedisSetting} must be a StackExchange.Redis connection string, such as localhost:6379 or host:6379,password=SECRET.");
+        throw new InvalidOperationException(
+            $"{RedisSetting} must be a StackExchange.Redis connection string, such as localhost:6379 or host:6379,password=SECRET.");
     }
 }

@@ -27,7 +27,9 @@ internal static class MutualTls
         var (own, trust) = Load(PathOf(settings, "Certificate"), PathOf(settings, "Key"), PathOf(settings, "Authority"));
         if (!own.TargetCertificate.MatchesHostname(serverName))
         {
-            throw new InvalidOperationException($"{Section}:Certificate is not for the name '{serverName}', so other silos would refuse it. Reissue it, or set {Section}:ServerName.");
+            throw new InvalidOperationException(
+                $"{Section}:Certificate is not for the name '{serverName}', so other silos would refuse it. " +
+                $"Reissue it, or set {Section}:ServerName.");
         }
 
         // Orleans would present the bare certificate. The context in its place also sends the intermediate ones.
@@ -55,9 +57,11 @@ internal static class MutualTls
 
     private static string PathOf(IConfigurationSection settings, string name) => File.Exists(settings[name])
         ? settings[name]!
-        : throw new InvalidOperationException($"{Section}:{name} must be the path of a PEM file. Mutual TLS takes Certificate, Key and Authority.");
+        : throw new InvalidOperationException(
+            $"{Section}:{name} must be the path of a PEM file. Mutual TLS takes Certificate, Key and Authority.");
 
-    private static (SslStreamCertificateContext Own, X509ChainPolicy Trust) Load(string certificatePath, string keyPath, string authorityPath)
+    private static (SslStreamCertificateContext Own, X509ChainPolicy Trust) Load(
+        string certificatePath, string keyPath, string authorityPath)
     {
         var trust = new X509ChainPolicy
         {
@@ -75,9 +79,13 @@ internal static class MutualTls
             using var pem = X509Certificate2.CreateFromPemFile(certificatePath, keyPath);
             var certificate = X509CertificateLoader.LoadPkcs12(pem.Export(X509ContentType.Pkcs12), password: null);
             using var chain = new X509Chain { ChainPolicy = trust.Clone() };
-            return chain.Build(certificate)
-                ? (SslStreamCertificateContext.Create(certificate, trust.ExtraStore, offline: true), trust)
-                : throw new InvalidOperationException($"{Section}:Certificate is not valid under {Section}:Authority: {string.Join(", ", chain.ChainStatus.Select(status => status.Status))}.");
+            if (!chain.Build(certificate))
+            {
+                var reasons = string.Join(", ", chain.ChainStatus.Select(status => status.Status));
+                throw new InvalidOperationException($"{Section}:Certificate is not valid under {Section}:Authority: {reasons}.");
+            }
+
+            return (SslStreamCertificateContext.Create(certificate, trust.ExtraStore, offline: true), trust);
         }
         catch (Exception exception) when (exception is CryptographicException or ArgumentException)
         {

@@ -15,13 +15,15 @@ internal sealed class PortClaims : IDisposable
     private readonly List<Socket> _claims = [];
 
     /// <summary>Claims the port that a setting names, or else the first free one from <paramref name="first"/>.</summary>
-    public int Claim(IPAddress address, IConfiguration configuration, string setting, int first) => configuration.GetValue<int?>(setting) switch
-    {
-        null => ClaimFirstFree(address, first),
-        < 1 or > IPEndPoint.MaxPort => throw new InvalidOperationException($"{setting} must be from 1 to {IPEndPoint.MaxPort}."),
-        int port when TryClaim(address, port) => port,
-        int port => throw new InvalidOperationException($"{setting} is {port}, but that port is taken. Leave the setting out to get a free one."),
-    };
+    public int Claim(IPAddress address, IConfiguration configuration, string setting, int first) =>
+        configuration.GetValue<int?>(setting) switch
+        {
+            null => ClaimFirstFree(address, first),
+            < 1 or > IPEndPoint.MaxPort => throw new InvalidOperationException($"{setting} must be from 1 to {IPEndPoint.MaxPort}."),
+            int port when TryClaim(address, port) => port,
+            int port => throw new InvalidOperationException(
+                $"{setting} is {port}, but that port is taken. Leave the setting out to get a free one."),
+        };
 
     public int ClaimFirstFree(IPAddress address, int first) =>
         Enumerable.Range(first, SearchLength).FirstOrDefault(port => TryClaim(address, port)) is > 0 and var free

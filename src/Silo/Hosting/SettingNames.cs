@@ -1,6 +1,8 @@
 namespace Orleans.AdaptiveCache.Silo;
 
-/// <summary>Finds mistyped settings, which would otherwise leave a server without the key, cluster or store that its owner believes it has.</summary>
+/// <summary>
+/// Finds mistyped settings, which would otherwise leave a server without the key, cluster or store that its owner believes it has.
+/// </summary>
 internal static class SettingNames
 {
     private static readonly string[] OfACache = [.. typeof(ClusterCacheOptions).GetProperties().Select(property => property.Name)];
@@ -22,7 +24,10 @@ internal static class SettingNames
     }
 
     private static IEnumerable<string> Except(IConfigurationSection section, string[] known) =>
-        section.GetChildren().ExceptBy(known, child => child.Key, StringComparer.OrdinalIgnoreCase).Select(child => child.Path).Concat(OwnValue(section));
+        section.GetChildren()
+            .ExceptBy(known, child => child.Key, StringComparer.OrdinalIgnoreCase)
+            .Select(child => child.Path)
+            .Concat(OwnValue(section));
 
     private static string[] OwnValue(IConfigurationSection section) => string.IsNullOrEmpty(section.Value) ? [] : [section.Path];
 }

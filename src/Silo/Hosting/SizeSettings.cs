@@ -14,19 +14,25 @@ internal static partial class SizeSettings
     {
         foreach (var (path, value) in configuration.GetSection(CacheSections.Root).AsEnumerable().ToList())
         {
-            if (Endings.Any(ending => path.EndsWith(ending, StringComparison.OrdinalIgnoreCase)) && Size().Match(value ?? "") is { Success: true } size)
+            if (Endings.Any(ending => path.EndsWith(ending, StringComparison.OrdinalIgnoreCase))
+                && Size().Match(value ?? "") is { Success: true } size)
             {
-                if (path.EndsWith(Endings[0], StringComparison.OrdinalIgnoreCase) && configuration.GetValue<CapacityUnit>(path + "Unit") != CapacityUnit.Bytes)
+                if (path.EndsWith(Endings[0], StringComparison.OrdinalIgnoreCase)
+                    && configuration.GetValue<CapacityUnit>(path + "Unit") != CapacityUnit.Bytes)
                 {
-                    throw new InvalidOperationException($"{path} is {value}, but that cache counts entries. Give a plain number, or set {path}Unit to Bytes.");
+                    throw new InvalidOperationException(
+                        $"{path} is {value}, but that cache counts entries. Give a plain number, or set {path}Unit to Bytes.");
                 }
 
                 var unit = 1024L << (10 * Units.IndexOf(size.Groups["unit"].Value, StringComparison.OrdinalIgnoreCase));
-                configuration[path] = decimal.Floor(decimal.Parse(size.Groups["number"].Value, CultureInfo.InvariantCulture) * unit).ToString(CultureInfo.InvariantCulture);
+                configuration[path] = decimal.Floor(decimal.Parse(size.Groups["number"].Value, CultureInfo.InvariantCulture) * unit)
+                    .ToString(CultureInfo.InvariantCulture);
             }
         }
     }
 
-    [GeneratedRegex(@"^(?<number>[0-9]{1,12}(\.[0-9]{1,6})?) ?(?<unit>[KMGT])i?B$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    [GeneratedRegex(
+        @"^(?<number>[0-9]{1,12}(\.[0-9]{1,6})?) ?(?<unit>[KMGT])i?B$",
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex Size();
 }

@@ -6,16 +6,24 @@ using OpenTelemetry.Trace;
 
 namespace Orleans.AdaptiveCache.Silo;
 
-/// <summary>Metrics for Prometheus always; metrics, traces and logs over OTLP once an endpoint is set. None of them carries a key.</summary>
+/// <summary>
+/// Metrics for Prometheus always; metrics, traces and logs over OTLP once an endpoint is set. None of them carries a key.
+/// </summary>
 internal static class Telemetry
 {
     private const string Sources = "Orleans.AdaptiveCache*";
 
     private static readonly string[] EndpointVariables =
-        ["OTEL_EXPORTER_OTLP_ENDPOINT", "OTEL_EXPORTER_OTLP_METRICS_ENDPOINT", "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "OTEL_EXPORTER_OTLP_LOGS_ENDPOINT"];
+    [
+        "OTEL_EXPORTER_OTLP_ENDPOINT",
+        "OTEL_EXPORTER_OTLP_METRICS_ENDPOINT",
+        "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT",
+        "OTEL_EXPORTER_OTLP_LOGS_ENDPOINT",
+    ];
 
     // These quote the request line, in messages and in the scope of everything logged during a request.
-    private static readonly string[] CategoriesThatQuoteKeys = ["Microsoft.AspNetCore.Hosting.Diagnostics", "Microsoft.AspNetCore.Server.Kestrel.BadRequests"];
+    private static readonly string[] CategoriesThatQuoteKeys =
+        ["Microsoft.AspNetCore.Hosting.Diagnostics", "Microsoft.AspNetCore.Server.Kestrel.BadRequests"];
 
     public static void AddTo(WebApplicationBuilder builder)
     {

@@ -23,7 +23,8 @@ internal static class ApiDescription
         services.AddOpenApi(options => options.AddDocumentTransformer(DescribeServer).AddOperationTransformer(DescribeProblemsAsync));
     }
 
-    public static Task DescribeEntryRoute(OpenApiOperation operation, OpenApiOperationTransformerContext context, CancellationToken cancellationToken)
+    public static Task DescribeEntryRoute(
+        OpenApiOperation operation, OpenApiOperationTransformerContext context, CancellationToken cancellationToken)
     {
         var route = context.Description.RelativePath!;
         var keyLocation = route.Contains("{key}", StringComparison.Ordinal) ? ParameterLocation.Path : ParameterLocation.Query;
@@ -40,15 +41,24 @@ internal static class ApiDescription
                 Name = EntryApi.TtlParameter,
                 In = ParameterLocation.Query,
                 Description = "The time to live in seconds. Without it the entry does not expire.",
-                Schema = new OpenApiSchema { Type = JsonSchemaType.Number, Minimum = $"{EntryApi.MinTtlSeconds}", Maximum = $"{EntryApi.MaxTtlSeconds}" },
+                Schema = new OpenApiSchema
+                {
+                    Type = JsonSchemaType.Number,
+                    Minimum = $"{EntryApi.MinTtlSeconds}",
+                    Maximum = $"{EntryApi.MaxTtlSeconds}",
+                },
             });
-            operation.RequestBody = new OpenApiRequestBody { Content = Content(MediaTypeNames.Application.Octet, new OpenApiSchema { Type = JsonSchemaType.String, Format = "binary" }) };
+            operation.RequestBody = new OpenApiRequestBody
+            {
+                Content = Content(MediaTypeNames.Application.Octet, new OpenApiSchema { Type = JsonSchemaType.String, Format = "binary" }),
+            };
         }
 
         return Task.CompletedTask;
     }
 
-    private static Task DescribeServer(OpenApiDocument document, OpenApiDocumentTransformerContext context, CancellationToken cancellationToken)
+    private static Task DescribeServer(
+        OpenApiDocument document, OpenApiDocumentTransformerContext context, CancellationToken cancellationToken)
     {
         document.Info.Title = "Orleans.AdaptiveCache";
         document.AddComponent<IOpenApiSecurityScheme>(SecurityScheme, new OpenApiSecurityScheme
@@ -63,9 +73,11 @@ internal static class ApiDescription
         return Task.CompletedTask;
     }
 
-    private static async Task DescribeProblemsAsync(OpenApiOperation operation, OpenApiOperationTransformerContext context, CancellationToken cancellationToken)
+    private static async Task DescribeProblemsAsync(
+        OpenApiOperation operation, OpenApiOperationTransformerContext context, CancellationToken cancellationToken)
     {
-        context.Document!.AddComponent<IOpenApiSchema>(nameof(ProblemDetails), await context.GetOrCreateSchemaAsync(typeof(ProblemDetails), null, cancellationToken));
+        context.Document!.AddComponent<IOpenApiSchema>(
+            nameof(ProblemDetails), await context.GetOrCreateSchemaAsync(typeof(ProblemDetails), null, cancellationToken));
         operation.Responses!["default"] = new OpenApiResponse
         {
             Description = "A miss (404) or a refusal. The extra member 'code' names the cause for programs, and 'detail' for people.",
@@ -74,7 +86,15 @@ internal static class ApiDescription
     }
 
     private static OpenApiParameter Text(string name, ParameterLocation location, string description) =>
-        new() { Name = name, In = location, Required = true, Description = description, Schema = new OpenApiSchema { Type = JsonSchemaType.String } };
+        new()
+        {
+            Name = name,
+            In = location,
+            Required = true,
+            Description = description,
+            Schema = new OpenApiSchema { Type = JsonSchemaType.String },
+        };
 
-    private static Dictionary<string, OpenApiMediaType> Content(string type, IOpenApiSchema schema) => new() { [type] = new() { Schema = schema } };
+    private static Dictionary<string, OpenApiMediaType> Content(string type, IOpenApiSchema schema) =>
+        new() { [type] = new() { Schema = schema } };
 }

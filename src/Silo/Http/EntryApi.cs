@@ -29,8 +29,11 @@ internal sealed class EntryApi(IEnumerable<string> cacheNames, IServiceProvider 
         foreach (var route in (string[])["/cache/{key}", "/cache", "/caches/{name}/entries/{key}", "/caches/{name}/entries"])
         {
             var group = endpoints.MapGroup(route).WithTags("Entries").AddOpenApiOperationTransformer(ApiDescription.DescribeEntryRoute);
-            group.MapGet("", Bind(GetAsync)).WithSummary("Gets a value").Produces<Stream>(StatusCodes.Status200OK, MediaTypeNames.Application.Octet);
-            group.MapMethods("", [HttpMethods.Head], Bind(ContainsAsync)).WithSummary("Tells whether a key has a value, without counting as a read");
+            group.MapGet("", Bind(GetAsync))
+                .WithSummary("Gets a value")
+                .Produces<Stream>(StatusCodes.Status200OK, MediaTypeNames.Application.Octet);
+            group.MapMethods("", [HttpMethods.Head], Bind(ContainsAsync))
+                .WithSummary("Tells whether a key has a value, without counting as a read");
             group.MapPut("", Bind(SetAsync)).WithSummary("Sets a value").Produces(StatusCodes.Status204NoContent);
             group.MapDelete("", Bind(RemoveAsync)).WithSummary("Removes a value, if there is one").Produces(StatusCodes.Status204NoContent);
         }
@@ -68,7 +71,8 @@ internal sealed class EntryApi(IEnumerable<string> cacheNames, IServiceProvider 
     private static bool TryReadOptions(IQueryCollection query, out CacheWriteOptions? options)
     {
         var isGiven = query.TryGetValue(TtlParameter, out var ttl);
-        options = ttl is [var text] && double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var seconds) && seconds is >= MinTtlSeconds and <= MaxTtlSeconds
+        options = ttl is [var text] && double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var seconds)
+            && seconds is >= MinTtlSeconds and <= MaxTtlSeconds
             ? new CacheWriteOptions { TimeToLive = TimeSpan.FromSeconds(seconds) }
             : null;
         return !isGiven || options is not null;
@@ -83,14 +87,17 @@ internal sealed class EntryApi(IEnumerable<string> cacheNames, IServiceProvider 
     {
         if (!TryReadOptions(context.Request.Query, out var options))
         {
-            return Problems.BadRequest("invalid-ttl", string.Create(CultureInfo.InvariantCulture, $"ttl must be one number of seconds, from {MinTtlSeconds} to {MaxTtlSeconds}."));
+            return Problems.BadRequest(
+                "invalid-ttl", string.Create(
+                    CultureInfo.InvariantCulture, $"ttl must be one number of seconds, from {MinTtlSeconds} to {MaxTtlSeconds}."));
         }
 
         // Kestrel's own limit counts chunk framing, and drops the connection before a client that is still sending can read why.
         context.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = null;
         var layout = await cache.GetLayoutAsync(Timeout);
         var limit = layout.Cache.MaxValueBytes;
-        if (await _values.ReadAsync(context.Request.BodyReader, context.Request.ContentLength, limit, context.RequestAborted) is not { } value)
+        var value = await _values.ReadAsync(context.Request.BodyReader, context.Request.ContentLength, limit, context.RequestAborted);
+        if (value is null)
         {
             var size = context.Request.ContentLength?.ToString(CultureInfo.InvariantCulture) ?? "too many";
             return ValueTooLarge($"The value has {size} bytes; the limit is {limit} (the cache's MaxValueBytes).");
@@ -98,9 +105,11 @@ internal sealed class EntryApi(IEnumerable<string> cacheNames, IServiceProvider 
 
         // A partition would answer such a value by dropping the old one. Beside a large body, asking first costs little.
         if (value.Length >= ValueReader.LargeValueBytes && layout.Cache is { CapacityUnit: CapacityUnit.Bytes, HasStore: false }
-            && (await ExecuteAsync(cache, CacheOperation.GetStatistics(layout.PartitionOf(key)))).Statistics.Capacity is var room && value.Length >= room)
+            && (await ExecuteAsync(cache, CacheOperation.GetStatistics(layout.PartitionOf(key)))).Statistics.Capacity is var room
+            && value.Length >= room)
         {
-            return ValueTooLarge($"The value has {value.Length} bytes; the limit is {room} (one partition's share of the cache's Capacity).");
+            return ValueTooLarge(
+                $"The value has {value.Length} bytes; the limit is {room} (one partition's share of the cache's Capacity).");
         }
 
         return await ExecuteAsync(cache, CacheOperation.Set(key, value, options)) is { Status: ResultStatus.Stored }
@@ -108,7 +117,8 @@ internal sealed class EntryApi(IEnumerable<string> cacheNames, IServiceProvider 
             : Problems.Create(
                 StatusCodes.Status507InsufficientStorage,
                 "not-stored",
-                "The entry weighs more than its partition's share of the capacity, so the key now has no value. Raise Capacity or lower PartitionCount.");
+                "The entry weighs more than its partition's share of the capacity, so the key now has no value. " +
+                "Raise Capacity or lower PartitionCount.");
     }
 
     private Func<HttpRequest, Task<IResult>> Bind(Handler handler) => async request =>
@@ -125,7 +135,8 @@ internal sealed class EntryApi(IEnumerable<string> cacheNames, IServiceProvider 
 
         if (HasUnknownParameter(request))
         {
-            return Problems.BadRequest("unknown-parameter", "The only query parameters are ttl and key. Write a question mark in a key as %3F.");
+            return Problems.BadRequest(
+                "unknown-parameter", "The only query parameters are ttl and key. Write a question mark in a key as %3F.");
         }
 
         try
@@ -138,7 +149,8 @@ internal sealed class EntryApi(IEnumerable<string> cacheNames, IServiceProvider 
         }
         catch (BadHttpRequestException exception)
         {
-            return Problems.Create(exception.StatusCode, "invalid-body", "The body broke off, was malformed or came too slowly, so nothing was stored.");
+            return Problems.Create(
+                exception.StatusCode, "invalid-body", "The body broke off, was malformed or came too slowly, so nothing was stored.");
         }
     };
 }

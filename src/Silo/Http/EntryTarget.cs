@@ -31,7 +31,9 @@ internal static partial class EntryTarget
     public static bool TryReadKey(HttpContext context, [NotNullWhen(true)] out string? key, [NotNullWhen(false)] out string? problem)
     {
         // A plus sign is itself in a path, and a space in a query.
-        List<string> given = MatchPath(context) is { Success: true } match ? [match.Groups["key"].Value.Replace("+", "%2B", StringComparison.Ordinal)] : [];
+        List<string> given = MatchPath(context) is { Success: true } match
+            ? [match.Groups["key"].Value.Replace("+", "%2B", StringComparison.Ordinal)]
+            : [];
         foreach (var parameter in new QueryStringEnumerable(context.Request.QueryString.Value))
         {
             if (parameter.EncodedName.Span.Equals(KeyParameter, StringComparison.OrdinalIgnoreCase))
@@ -43,17 +45,29 @@ internal static partial class EntryTarget
         var encoded = given.FirstOrDefault("");
         var bytes = HttpUtility.UrlDecodeToBytes(encoded, Encoding.UTF8);
         key = Encoding.UTF8.GetString(bytes);
-        problem = given.Count > 1 ? "The key is given more than once: put it either in the path or in ?key=."
-            : BrokenEscape().IsMatch(encoded) ? "The key has a % that two hexadecimal digits do not follow. Write a percent sign as %25."
-            : !Utf8.IsValid(bytes) ? "The key is not percent-encoded UTF-8."
-            : CacheLimits.CheckKey(key);
+        problem = given.Count > 1
+            ? "The key is given more than once: put it either in the path or in ?key=."
+            : CheckEncoding(encoded, bytes) ?? CacheLimits.CheckKey(key);
         return problem is null;
     }
 
-    private static Match MatchPath(HttpContext context) => PathWithKey().Match(context.Features.GetRequiredFeature<IHttpRequestFeature>().RawTarget);
+    private static string? CheckEncoding(string encoded, byte[] decoded)
+    {
+        if (BrokenEscape().IsMatch(encoded))
+        {
+            return "The key has a % that two hexadecimal digits do not follow. Write a percent sign as %25.";
+        }
+
+        return Utf8.IsValid(decoded) ? null : "The key is not percent-encoded UTF-8.";
+    }
+
+    private static Match MatchPath(HttpContext context) =>
+        PathWithKey().Match(context.Features.GetRequiredFeature<IHttpRequestFeature>().RawTarget);
 
     // Requests to a proxy start with a scheme and a host.
-    [GeneratedRegex("^(?:https?://[^/]*)?(?<route>/cache|/caches/[^/?]+/entries)/(?<key>[^?]+)", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    [GeneratedRegex(
+        "^(?:https?://[^/]*)?(?<route>/cache|/caches/[^/?]+/entries)/(?<key>[^?]+)",
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex PathWithKey();
 
     [GeneratedRegex("%(?![0-9A-Fa-f]{2})")]

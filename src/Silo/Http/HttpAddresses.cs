@@ -29,7 +29,8 @@ internal static class HttpAddresses
     /// <summary>The addresses that Kestrel would bind. The bare ports count only where no URL is given.</summary>
     private static string[] Requested(IConfiguration configuration)
     {
-        string[] urls = [.. Split(configuration[WebHostDefaults.ServerUrlsKey]), .. configuration.GetSection("Kestrel:Endpoints").GetChildren().SelectMany(endpoint => Split(endpoint["Url"]))];
+        var endpoints = configuration.GetSection("Kestrel:Endpoints").GetChildren().SelectMany(endpoint => Split(endpoint["Url"]));
+        string[] urls = [.. Split(configuration[WebHostDefaults.ServerUrlsKey]), .. endpoints];
         return urls.Length > 0 ? urls :
         [
             .. Split(configuration[WebHostDefaults.HttpPortsKey]).Select(port => $"http://*:{port}"),
@@ -37,5 +38,6 @@ internal static class HttpAddresses
         ];
     }
 
-    private static string[] Split(string? list) => list?.Split(';', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries) ?? [];
+    private static string[] Split(string? list) =>
+        list?.Split(';', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries) ?? [];
 }

@@ -32,7 +32,8 @@ internal sealed class ValueReader : IDisposable
         using var turn = await _room.AcquireAsync((int)(announcedLength ?? limit), cancellationToken);
         return turn.IsAcquired
             ? Take(body, await body.ReadAtLeastAsync(limit + 1, cancellationToken), limit)
-            : throw new CacheUnavailableException($"The server is overloaded: {MaxWaitingBytes} bytes of values, the limit, are already waiting to be read.");
+            : throw new CacheUnavailableException(
+                $"The server is overloaded: {MaxWaitingBytes} bytes of values, the limit, are already waiting to be read.");
     }
 
     public void Dispose() => _room.Dispose();

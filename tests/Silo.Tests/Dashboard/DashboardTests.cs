@@ -27,14 +27,18 @@ public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Ch
         await Expect(page.Locator("#sizing")).ToContainTextAsync("8,000 entries");
         await Expect(page.Locator("#silos .cell")).ToHaveCountAsync(DemoTraffic.PartitionCount);
         await Expect(page.Locator("#race tbody tr")).ToHaveCountAsync((await server.Http.StatisticsAsync())["candidates"].AsArray().Count);
-        Assert.All(await page.EvaluateAsync<string[]>("performance.getEntriesByType('resource').map(entry => entry.name)"), url => Assert.StartsWith(server.Url.ToString(), url));
+        Assert.All(
+            await page.EvaluateAsync<string[]>("performance.getEntriesByType('resource').map(entry => entry.name)"),
+            url => Assert.StartsWith(server.Url.ToString(), url));
 
         await Expect(page.Locator("body")).ToHaveCSSAsync("background-color", "rgb(244, 246, 249)");
         await page.EmulateMediaAsync(new() { ColorScheme = ColorScheme.Dark });
         await Expect(page.Locator("body")).ToHaveCSSAsync("background-color", "rgb(14, 18, 24)");
 
         await page.SetViewportSizeAsync(360, 740);
-        await Eventually.HoldsAsync(() => page.EvaluateAsync<bool>("document.documentElement.scrollWidth <= 360 && document.querySelector('#hit-chart canvas').clientWidth < 360"));
+        await Eventually.HoldsAsync(() =>
+            page.EvaluateAsync<bool>(
+                "document.documentElement.scrollWidth <= 360 && document.querySelector('#hit-chart canvas').clientWidth < 360"));
 
         await server.KillAsync();
         await Expect(page.Locator("#error")).ToContainTextAsync("does not answer");
@@ -44,7 +48,8 @@ public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Ch
     [ChromiumFact]
     public async Task In_a_users_app_it_shows_names_as_text_an_empty_state_and_hot_partitions()
     {
-        await using var app = await LocalApp.StartWithDashboardAsync(silo => silo.AddAdaptiveCache().AddAdaptiveCache(AwkwardName, options => options.PartitionCount = 4));
+        await using var app = await LocalApp.StartWithDashboardAsync(silo =>
+            silo.AddAdaptiveCache().AddAdaptiveCache(AwkwardName, options => options.PartitionCount = 4));
         var page = await chromium.OpenAsync($"{app.Urls.Single()}/adaptive-cache");
 
         await Expect(page.Locator("#no-traffic")).ToBeVisibleAsync();
@@ -69,7 +74,8 @@ public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Ch
     public async Task A_cluster_without_caches_and_a_cache_with_a_fixed_policy_each_say_so()
     {
         await using var bare = await LocalApp.StartWithDashboardAsync(_ => { });
-        await using var fixedPolicy = await LocalApp.StartWithDashboardAsync(silo => silo.AddAdaptiveCache(options => options.Adaptation.Policy = "lru"));
+        await using var fixedPolicy = await LocalApp.StartWithDashboardAsync(silo =>
+            silo.AddAdaptiveCache(options => options.Adaptation.Policy = "lru"));
 
         await Expect((await chromium.OpenAsync($"{bare.Urls.Single()}/adaptive-cache")).Locator("#no-caches")).ToBeVisibleAsync();
 
@@ -85,7 +91,8 @@ public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Ch
     [ChromiumFact]
     public async Task An_operator_signs_in_and_pins_resizes_and_clears_with_the_operator_key()
     {
-        await using var app = await LocalApp.StartWithDashboardAsync(silo => silo.AddAdaptiveCache(), "AdaptiveCache:Http:ApiKey=user", "AdaptiveCache:Http:OperatorKey=boss");
+        await using var app = await LocalApp.StartWithDashboardAsync(
+            silo => silo.AddAdaptiveCache(), "AdaptiveCache:Http:ApiKey=user", "AdaptiveCache:Http:OperatorKey=boss");
         var grains = app.Services.GetRequiredService<IGrainFactory>();
         var partition = (await grains.GetCachePartitionsAsync()).GetPartition("a");
         await partition.SetAsync("a", [1]);
@@ -125,10 +132,12 @@ public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Ch
     public async Task A_page_from_another_origin_can_neither_read_nor_change_a_cache_without_keys()
     {
         await using var server = await ServerProcess.StartAsync();
-        await using var otherSite = await LocalApp.StartAsync(app => app.MapGet("/", () => Results.Content("<title>Other</title>", "text/html")));
+        await using var otherSite = await LocalApp.StartAsync(app =>
+            app.MapGet("/", () => Results.Content("<title>Other</title>", "text/html")));
         await server.Http.CallAsync("PUT /cache/a", "old").ShouldBe(NoContent);
         var page = await chromium.OpenAsync(otherSite.Urls.Single());
-        Task<bool> SucceedsAsync(string route, string options) => page.EvaluateAsync<bool>($"fetch('{server.Url}{route}', {options}).then(response => response.ok, () => false)");
+        Task<bool> SucceedsAsync(string route, string options) =>
+            page.EvaluateAsync<bool>($"fetch('{server.Url}{route}', {options}).then(response => response.ok, () => false)");
 
         Assert.False(await SucceedsAsync("cache/a", "{}"));
         Assert.False(await SucceedsAsync("cache/a", "{ method: 'PUT', body: 'new' }"));
@@ -171,8 +180,12 @@ public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Ch
     }
 
     [Fact]
-    public async Task Mounting_it_in_an_app_without_Orleans_says_what_is_missing() =>
-        Assert.Contains("UseOrleans", (await Assert.ThrowsAsync<InvalidOperationException>(() => LocalApp.StartAsync(app => app.MapAdaptiveCacheDashboard()))).Message);
+    public async Task Mounting_it_in_an_app_without_Orleans_says_what_is_missing()
+    {
+        var refusal = await Assert.ThrowsAsync<InvalidOperationException>(
+            () => LocalApp.StartAsync(app => app.MapAdaptiveCacheDashboard()));
+        Assert.Contains("UseOrleans", refusal.Message);
+    }
 
     public Task InitializeAsync() => Task.CompletedTask;
 

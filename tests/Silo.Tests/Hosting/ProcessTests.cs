@@ -18,7 +18,8 @@ public sealed class ProcessTests
     public async Task With_the_disk_store_a_killed_server_comes_back_warm()
     {
         var folder = Directory.CreateTempSubdirectory("adaptive-cache-server-");
-        await using (var server = await ServerProcess.StartAsync("--AdaptiveCache:Store:Kind=disk", $"--AdaptiveCache:Store:Path={folder.FullName}"))
+        await using (var server = await ServerProcess.StartAsync(
+            "--AdaptiveCache:Store:Kind=disk", $"--AdaptiveCache:Store:Path={folder.FullName}"))
         {
             await server.Http.CallAsync("PUT /cache/kept", "v").ShouldBe(NoContent);
             await server.Http.CallAsync("PUT /cache/removed", "v").ShouldBe(NoContent);

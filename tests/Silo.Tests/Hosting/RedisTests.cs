@@ -11,12 +11,15 @@ public sealed class RedisTests
         using var authority = new Authority();
         string[] settings =
         [
-            $"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString}", "--AdaptiveCache:Cluster:SiloPort=", "--AdaptiveCache:Cluster:GatewayPort=",
+            $"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString}",
+            "--AdaptiveCache:Cluster:SiloPort=",
+            "--AdaptiveCache:Cluster:GatewayPort=",
             "--AdaptiveCache:Cluster:Membership:NumMissedProbesLimit=20", .. authority.SettingsFor(authority.Issue("adaptive-cache")),
         ];
         await using ServerProcess first = new(settings), second = new(settings);
         await Task.WhenAll(first.RestartAsync(), second.RestartAsync());
-        await Eventually.HoldsAsync(async () => (await first.Http.StatisticsAsync())["silos"].AsArray().Count(silo => (int)silo["partitionCount"] > 0) == 2);
+        await Eventually.HoldsAsync(async () =>
+            (await first.Http.StatisticsAsync())["silos"].AsArray().Count(silo => (int)silo["partitionCount"] > 0) == 2);
 
         var keys = Enumerable.Range(0, 50).ToList();
         await Task.WhenAll(keys.Select(key => first.Http.CallAsync($"PUT /cache/{key}", $"{key}").ShouldBe(NoContent)));
@@ -37,7 +40,9 @@ public sealed class RedisTests
     {
         await using var redis = await RedisServer.StartAsync("--requirepass", "hush-redis");
         await using var server = await ServerProcess.StartAsync(
-            $"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString},password=hush-redis", "--AdaptiveCache:Store:Kind=redis", "--Logging:LogLevel:Default=Information");
+            $"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString},password=hush-redis",
+            "--AdaptiveCache:Store:Kind=redis",
+            "--Logging:LogLevel:Default=Information");
         await server.Http.CallAsync("PUT /cache/kept", "v").ShouldBe(NoContent);
         await server.Http.CallAsync("PUT /caches/default/pin", """{"policy": "arc"}""").ShouldBe(NoContent);
 
@@ -57,7 +62,8 @@ public sealed class RedisTests
     public async Task A_wrong_password_is_explained_without_being_quoted()
     {
         await using var redis = await RedisServer.StartAsync("--requirepass", "right");
-        await using var server = new ServerProcess($"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString},password=hush,connectTimeout=500,syncTimeout=500");
+        await using var server = new ServerProcess(
+            $"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString},password=hush,connectTimeout=500,syncTimeout=500");
 
         Assert.Equal(1, await server.RunToExitAsync());
         Assert.Contains("Check AdaptiveCache:Redis:ConnectionString", server.Output);

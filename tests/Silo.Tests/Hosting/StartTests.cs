@@ -22,7 +22,8 @@ public sealed class StartTests
     public async Task Other_addresses_than_loopback_need_a_key_or_the_opt_out(string address)
     {
         Assert.Contains("Set AdaptiveCache:Http:ApiKey", Refusal(address));
-        Assert.Contains("Set AdaptiveCache:Http:ApiKey", Refusal(address, "--AdaptiveCache:Http:ApiKey= ", "--AdaptiveCache:Http:OperatorKey=boss"));
+        Assert.Contains(
+            "Set AdaptiveCache:Http:ApiKey", Refusal(address, "--AdaptiveCache:Http:ApiKey= ", "--AdaptiveCache:Http:OperatorKey=boss"));
 
         using var ports = new PortClaims();
         await using var withKey = Server.Build([address, "--AdaptiveCache:Http:ApiKey=user"], ports);
@@ -39,7 +40,8 @@ public sealed class StartTests
         var endpoints = new[] { first, second }.SelectMany(app =>
         {
             var silo = app.Services.GetRequiredService<IOptions<EndpointOptions>>().Value;
-            return new IPEndPoint[] { IPEndPoint.Parse(new Uri(app.Configuration["urls"]).Authority), new(silo.AdvertisedIPAddress, silo.SiloPort), new(silo.AdvertisedIPAddress, silo.GatewayPort) };
+            var http = IPEndPoint.Parse(new Uri(app.Configuration["urls"]).Authority);
+            return new IPEndPoint[] { http, new(silo.AdvertisedIPAddress, silo.SiloPort), new(silo.AdvertisedIPAddress, silo.GatewayPort) };
         }).ToList();
         Assert.Distinct(endpoints);
         Assert.All(endpoints, endpoint => Assert.Equal(IPAddress.Loopback, endpoint.Address));
@@ -81,7 +83,8 @@ public sealed class StartTests
     public async Task Sizes_may_have_units_unless_entries_are_counted()
     {
         using var ports = new PortClaims();
-        await using var app = Server.Build(["AdaptiveCache:Capacity=1.5 GiB", "AdaptiveCache:Caches:a:MaxValueBytes=64kb", "AdaptiveCache:MemoryLimit=512MB"], ports);
+        await using var app = Server.Build(
+            ["AdaptiveCache:Capacity=1.5 GiB", "AdaptiveCache:Caches:a:MaxValueBytes=64kb", "AdaptiveCache:MemoryLimit=512MB"], ports);
         var caches = app.Services.GetRequiredService<IOptionsMonitor<ClusterCacheOptions>>();
 
         Assert.Equal((3L << 29, 64 << 10), (caches.Get("default").Capacity, caches.Get("a").MaxValueBytes));
@@ -94,7 +97,9 @@ public sealed class StartTests
     {
         string[] wrong = ["ApiKey", "Caches:a:Size", "Redis", "Cluster:Port", "Http:Key", "Store"];
         string[] right = ["capacity", "Adaptation:Policy", "Caches:a:Capacity", "Cluster:Tls:Key", "Http:ApiKey", "Store:Kind"];
-        var configuration = new ConfigurationBuilder().AddCommandLine([.. wrong.Concat(right).Select(name => $"AdaptiveCache:{name}=1")]).Build();
+        var configuration = new ConfigurationBuilder()
+            .AddCommandLine([.. wrong.Concat(right).Select(name => $"AdaptiveCache:{name}=1")])
+            .Build();
 
         Assert.Equal(wrong.Select(name => $"AdaptiveCache:{name}"), SettingNames.FindUnknown(configuration));
     }
@@ -105,7 +110,8 @@ public sealed class StartTests
         using var ports = new PortClaims();
         await using var app = Server.Build(["--demo", "--AdaptiveCache:Capacity", "500"], ports);
 
-        Assert.Equal((500, CapacityUnit.Entries), (app.Configuration.GetValue<int>("AdaptiveCache:Capacity"), app.Configuration.GetValue<CapacityUnit>("AdaptiveCache:CapacityUnit")));
+        Assert.Equal(500, app.Configuration.GetValue<int>("AdaptiveCache:Capacity"));
+        Assert.Equal(CapacityUnit.Entries, app.Configuration.GetValue<CapacityUnit>("AdaptiveCache:CapacityUnit"));
     }
 
     /// <summary>What the server would print for these arguments.</summary>

@@ -14,7 +14,8 @@ public sealed partial class DescriptionTests(SharedServer server)
         var manual = await File.ReadAllTextAsync(Path.Combine(Machine.RepositoryRoot, "docs", "server.md"));
 
         Assert.Empty(diagnostic.Errors);
-        Assert.Equal(["key", "ttl"], document.Paths["/cache/{key}"].Operations[HttpMethod.Put].Parameters.Select(parameter => parameter.Name));
+        Assert.Equal(
+            ["key", "ttl"], document.Paths["/cache/{key}"].Operations[HttpMethod.Put].Parameters.Select(parameter => parameter.Name));
         Assert.Contains("activePolicy", document.Components.Schemas[nameof(ClusterCacheStatistics)].Properties.Keys);
         Assert.All(document.Paths.Keys, path => Assert.Contains(path, manual));
     }
@@ -25,7 +26,11 @@ public sealed partial class DescriptionTests(SharedServer server)
         await server.Http.CallAsync("GET /caches/tiny/entries/private-key").ShouldBe(NotFound);
 
         var metrics = "";
-        await Eventually.HoldsAsync(async () => TinyMissed().IsMatch(metrics = await server.Http.GetStringAsync("/metrics")) && metrics.Contains("/caches/{name}/entries/{key}", StringComparison.Ordinal));
+        await Eventually.HoldsAsync(async () =>
+        {
+            metrics = await server.Http.GetStringAsync("/metrics");
+            return TinyMissed().IsMatch(metrics) && metrics.Contains("/caches/{name}/entries/{key}", StringComparison.Ordinal);
+        });
         Assert.DoesNotContain("private-key", metrics);
     }
 

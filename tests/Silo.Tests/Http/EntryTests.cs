@@ -58,7 +58,10 @@ public sealed class EntryTests(SharedServer server)
     public async Task Any_key_that_a_client_sets_can_be_read_by_its_escaped_form()
     {
         string[] awkward = ["/", "%", "%2F", ".", "..", "+", " "];
-        var pieces = Gen.OneOf(Gen.Int[0, awkward.Length - 1].Select(i => awkward[i]), Gen.Int[1, 0xD7FF].Select(char.ConvertFromUtf32), Gen.Int[1, 127].Select(char.ConvertFromUtf32));
+        var pieces = Gen.OneOf(
+            Gen.Int[0, awkward.Length - 1].Select(i => awkward[i]),
+            Gen.Int[1, 0xD7FF].Select(char.ConvertFromUtf32),
+            Gen.Int[1, 127].Select(char.ConvertFromUtf32));
         var random = new PCG(0, 1);
         for (var i = 0; i < 200; i++)
         {
@@ -76,7 +79,9 @@ public sealed class EntryTests(SharedServer server)
         var longest = string.Concat(Enumerable.Repeat("%20", CacheLimits.MaxKeyBytes));
 
         await Http.CallAsync($"PUT /cache/{longest}", "v").ShouldBe(NoContent);
-        Assert.Contains("8193 bytes of UTF-8; the limit is 8192", await Http.CallAsync($"PUT /cache/{longest}x", "v").ShouldBe(BadRequest, "invalid-key"));
+        Assert.Contains(
+            "8193 bytes of UTF-8; the limit is 8192",
+            await Http.CallAsync($"PUT /cache/{longest}x", "v").ShouldBe(BadRequest, "invalid-key"));
     }
 
     [Theory]
@@ -130,7 +135,11 @@ public sealed class EntryTests(SharedServer server)
     {
         var route = $"/caches/{cache}/entries/large";
         await Http.CallAsync($"PUT {route}", "old").ShouldBe(NoContent);
-        using var request = new HttpRequestMessage(HttpMethod.Put, route) { Content = new ByteArrayContent(new byte[length]), Headers = { TransferEncodingChunked = isChunked } };
+        using var request = new HttpRequestMessage(HttpMethod.Put, route)
+        {
+            Content = new ByteArrayContent(new byte[length]),
+            Headers = { TransferEncodingChunked = isChunked },
+        };
 
         Assert.Contains($"the limit is {limit}", await Http.SendAsync(request).ShouldBe(RequestEntityTooLarge, "value-too-large"));
         Assert.Equal("old", await Http.GetStringAsync(route));
@@ -138,7 +147,9 @@ public sealed class EntryTests(SharedServer server)
 
     [Fact]
     public async Task A_value_that_could_not_be_kept_is_not_acknowledged() =>
-        Assert.Contains("Capacity", await Http.CallAsync("PUT /caches/tiny/entries/a", new string('v', 3000)).ShouldBe(InsufficientStorage, "not-stored"));
+        Assert.Contains(
+            "Capacity",
+            await Http.CallAsync("PUT /caches/tiny/entries/a", new string('v', 3000)).ShouldBe(InsufficientStorage, "not-stored"));
 
     [Fact]
     public async Task Named_caches_keep_their_keys_apart()
@@ -147,7 +158,9 @@ public sealed class EntryTests(SharedServer server)
 
         await Http.CallAsync("GET /cache/apart").ShouldBe(NotFound, "key-not-found");
         Assert.Contains("default, small", await Http.CallAsync("GET /caches/other/entries/apart").ShouldBe(NotFound, "cache-not-found"));
-        Assert.Equal(["default", "small", "steered", "tiny"], (await Http.GetFromJsonAsync<JsonArray>("/caches")).Select(cache => (string)cache["name"]));
+        Assert.Equal(
+            ["default", "small", "steered", "tiny"],
+            (await Http.GetFromJsonAsync<JsonArray>("/caches")).Select(cache => (string)cache["name"]));
     }
 
     [Fact]

@@ -28,7 +28,8 @@ public sealed class OperatorTests(SharedServer server)
         await Http.CallAsync("PUT /caches/steered/observe-only", """{"observeOnly": true}""").ShouldBe(NoContent);
 
         var statistics = await Http.StatisticsAsync("steered");
-        Assert.Equal((77, "Entries", true), ((int)statistics["capacity"], (string)statistics["capacityUnit"], (bool)statistics["observeOnly"]));
+        Assert.Equal(
+            (77, "Entries", true), ((int)statistics["capacity"], (string)statistics["capacityUnit"], (bool)statistics["observeOnly"]));
     }
 
     [Fact]
@@ -55,7 +56,10 @@ public sealed class OperatorTests(SharedServer server)
 
     [Fact]
     public async Task A_long_body_is_refused() =>
-        Assert.Contains("4096", await Http.CallAsync("PUT /caches/steered/pin", $$"""{"policy": "lru"{{new string(' ', 5000)}}}""").ShouldBe(BadRequest, "invalid-body"));
+        Assert.Contains(
+            "4096",
+            await Http.CallAsync("PUT /caches/steered/pin", $$"""{"policy": "lru"{{new string(' ', 5000)}}}""")
+                .ShouldBe(BadRequest, "invalid-body"));
 
     [Fact]
     public async Task An_unknown_cache_is_not_found() =>

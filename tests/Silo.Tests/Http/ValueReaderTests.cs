@@ -25,7 +25,8 @@ public sealed class ValueReaderTests
         }
 
         var oneTooMany = await BeginAsync(ValueReader.LargeValueBytes, isWhole: false);
-        Assert.False((await Assert.ThrowsAsync<CacheUnavailableException>(() => oneTooMany.Value.WaitAsync(TimeSpan.FromMinutes(1)))).OutcomeUnknown);
+        var refusal = await Assert.ThrowsAsync<CacheUnavailableException>(() => oneTooMany.Value.WaitAsync(TimeSpan.FromMinutes(1)));
+        Assert.False(refusal.OutcomeUnknown);
         Assert.Equal(100, (await (await BeginAsync(100, isWhole: true)).Value).Length);
 
         uploads.ForEach(upload => upload.Body.Writer.Complete());

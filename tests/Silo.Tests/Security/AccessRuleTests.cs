@@ -70,7 +70,8 @@ public sealed class AccessRuleTests
         Assert.Equal(Allowed, await StatusAsync(access.RequireUser, request));
         Assert.Equal(401, await StatusAsync(access.RequireOperator, request));
 
-        request.SetEndpoint(new Endpoint(null, new EndpointMetadataCollection(new AuthorizeAttribute(), new AllowAnonymousAttribute()), null));
+        request.SetEndpoint(
+            new Endpoint(null, new EndpointMetadataCollection(new AuthorizeAttribute(), new AllowAnonymousAttribute()), null));
         Assert.Equal(403, await StatusAsync(access.RequireUser, request));
     }
 
@@ -79,12 +80,17 @@ public sealed class AccessRuleTests
 
     private static DefaultHttpContext Request(string header, string caller = "127.0.0.1")
     {
-        var context = new DefaultHttpContext { Connection = { RemoteIpAddress = IPAddress.Parse(caller) }, Request = { Host = new HostString("127.0.0.1:5080") } };
+        var context = new DefaultHttpContext
+        {
+            Connection = { RemoteIpAddress = IPAddress.Parse(caller) },
+            Request = { Host = new HostString("127.0.0.1:5080") },
+        };
         var parts = header.Split(": ", 2);
         context.Request.Headers[parts[0]] = parts[1];
         return context;
     }
 
-    private static async Task<int?> StatusAsync(Func<EndpointFilterInvocationContext, EndpointFilterDelegate, ValueTask<object>> filter, HttpContext request) =>
+    private static async Task<int?> StatusAsync(
+        Func<EndpointFilterInvocationContext, EndpointFilterDelegate, ValueTask<object>> filter, HttpContext request) =>
         ((IStatusCodeHttpResult)await filter(EndpointFilterInvocationContext.Create(request), _ => new(Results.Ok()))).StatusCode;
 }

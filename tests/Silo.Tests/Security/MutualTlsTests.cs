@@ -18,7 +18,8 @@ public sealed class MutualTlsTests
 
         await Assert.ThrowsAsync<ConnectionFailedException>(() => OrleansClient.ConnectAsync(server));
         await Assert.ThrowsAsync<ConnectionFailedException>(() => OrleansClient.ConnectAsync(server, Tls(authority, certificate: null)));
-        await Assert.ThrowsAsync<ConnectionFailedException>(() => OrleansClient.ConnectAsync(server, Tls(authority, stranger.Issue("app"))));
+        await Assert.ThrowsAsync<ConnectionFailedException>(() =>
+            OrleansClient.ConnectAsync(server, Tls(authority, stranger.Issue("app"))));
 
         using var client = await OrleansClient.ConnectAsync(server, Tls(authority, authority.Issue("app")));
         var partitions = await client.Services.GetRequiredService<IGrainFactory>().GetCachePartitionsAsync();
@@ -33,7 +34,9 @@ public sealed class MutualTlsTests
         await using var server = await ServerProcess.StartAsync(authority.SettingsFor(authority.Issue(ServerName)));
         var messages = new MessageCounter();
         using var client = await OrleansClient.ConnectAsync(
-            server, (orleans => orleans.AddOutgoingGrainCallFilter(messages).Services.AddAdaptiveCacheClient()) + Tls(authority, authority.Issue("app")));
+            server,
+            (orleans => orleans.AddOutgoingGrainCallFilter(messages).Services.AddAdaptiveCacheClient())
+                + Tls(authority, authority.Issue("app")));
         var cache = client.Services.GetRequiredService<AdaptiveCacheClient>();
         var large = new string('x', 1 << 20);
 
@@ -59,7 +62,9 @@ public sealed class MutualTlsTests
     private static Action<IClientBuilder> Tls(Authority authority, X509Certificate2 certificate) => client => client.UseTls(options =>
     {
         options.LocalCertificate = certificate;
-        options.ClientCertificateMode = certificate is null ? RemoteCertificateMode.NoCertificate : RemoteCertificateMode.RequireCertificate;
+        options.ClientCertificateMode = certificate is null
+            ? RemoteCertificateMode.NoCertificate
+            : RemoteCertificateMode.RequireCertificate;
         options.OnAuthenticateAsClient = (_, tls) =>
         {
             tls.TargetHost = ServerName;

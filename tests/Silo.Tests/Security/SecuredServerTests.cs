@@ -77,7 +77,8 @@ public sealed class SecuredServerTests(SecuredServerTests.Fixture fixture) : ICl
 
         public ServerProcess Server { get; private set; }
 
-        public string Received(string signal) => string.Concat(_exports.Where(export => export.Signal == signal).Select(export => export.Body));
+        public string Received(string signal) =>
+            string.Concat(_exports.Where(export => export.Signal == signal).Select(export => export.Body));
 
         public async Task InitializeAsync()
         {
@@ -86,7 +87,10 @@ public sealed class SecuredServerTests(SecuredServerTests.Fixture fixture) : ICl
                 using var body = new StreamReader(request.Body, Encoding.Latin1);
                 _exports.Enqueue((signal, await body.ReadToEndAsync()));
             }));
-            Server = new ServerProcess("--Logging:LogLevel:Default=Trace", "--Logging:Console:LogLevel:Microsoft.AspNetCore=Trace", "--Logging:Console:FormatterOptions:IncludeScopes=true")
+            Server = new ServerProcess(
+                "--Logging:LogLevel:Default=Trace",
+                "--Logging:Console:LogLevel:Microsoft.AspNetCore=Trace",
+                "--Logging:Console:FormatterOptions:IncludeScopes=true")
             {
                 Environment =
                 {

@@ -13,7 +13,8 @@ public sealed class Chromium : IAsyncLifetime
     private IPlaywright _playwright;
     private IBrowser _browser;
 
-    public static string Executable { get; } = Machine.FindOnPath("chromium") ?? Machine.FindOnPath("chromium-browser") ?? Machine.FindOnPath("google-chrome");
+    public static string Executable { get; } = Machine.FindOnPath("chromium") ?? Machine.FindOnPath("chromium-browser")
+        ?? Machine.FindOnPath("google-chrome");
 
     /// <summary>Uncaught script errors and breaches of the content security policy, on any page.</summary>
     public IEnumerable<string> Faults => _faults;

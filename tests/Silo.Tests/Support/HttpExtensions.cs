@@ -10,10 +10,12 @@ internal static class HttpExtensions
     private static readonly UriCreationOptions Verbatim = new() { DangerousDisablePathAndQueryCanonicalization = true };
 
     /// <summary>Sends a request such as <c>PUT /cache/a</c> exactly as written, with headers such as <c>Origin: null</c>.</summary>
-    public static async Task<HttpResponseMessage> CallAsync(this HttpClient http, string request, string body = null, params string[] headers)
+    public static async Task<HttpResponseMessage> CallAsync(
+        this HttpClient http, string request, string body = null, params string[] headers)
     {
         var parts = request.Split(' ', 2);
-        using var message = new HttpRequestMessage(HttpMethod.Parse(parts[0]), new Uri(http.BaseAddress.GetLeftPart(UriPartial.Authority) + parts[1], Verbatim));
+        using var message = new HttpRequestMessage(
+            HttpMethod.Parse(parts[0]), new Uri(http.BaseAddress.GetLeftPart(UriPartial.Authority) + parts[1], Verbatim));
         message.Content = body is null ? null : new StringContent(body);
         foreach (var header in headers.Select(header => header.Split(": ", 2)))
         {
@@ -23,7 +25,8 @@ internal static class HttpExtensions
         return await http.SendAsync(message);
     }
 
-    public static Task<JsonNode> StatisticsAsync(this HttpClient http, string cacheName = "default") => http.GetFromJsonAsync<JsonNode>($"/caches/{cacheName}/stats");
+    public static Task<JsonNode> StatisticsAsync(this HttpClient http, string cacheName = "default") =>
+        http.GetFromJsonAsync<JsonNode>($"/caches/{cacheName}/stats");
 
     /// <summary>Checks the status and returns the body.</summary>
     public static async Task<string> ShouldBe(this Task<HttpResponseMessage> call, HttpStatusCode status)
