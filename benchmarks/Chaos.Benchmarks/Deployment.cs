@@ -45,8 +45,6 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
             })
             .Configure<GatewayOptions>(options => options.GatewayListRefreshPeriod = TimeSpan.FromSeconds(5))
             .UseRedisClustering(options => options.ConfigurationOptions = ConfigurationOptions.Parse(redis.ConnectionString)));
-
-        // The host would otherwise swallow Ctrl+C.
         builder.Services.AddSingleton<IHostLifetime, NoLifetime>();
         var host = builder.Build();
         _clients.Add(host);
@@ -90,12 +88,5 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await Task.WhenAll(Silos.Select(silo => silo.DisposeAsync().AsTask()));
         await redis.DisposeAsync();
-    }
-
-    private sealed class NoLifetime : IHostLifetime
-    {
-        public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
-
-        public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
     }
 }

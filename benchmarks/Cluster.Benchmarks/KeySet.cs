@@ -1,5 +1,4 @@
 using System.Globalization;
-using Orleans.AdaptiveCache.Benchmarks;
 
 namespace Orleans.AdaptiveCache.Cluster.Benchmarks;
 

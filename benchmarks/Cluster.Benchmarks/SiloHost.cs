@@ -26,7 +26,7 @@ internal static class SiloHost
 
         var cache = host.Services.GetRequiredService<AdaptiveCacheClient>();
         var gets = new Lazy<Workload>(() =>
-            Workload.Gets(new AdaptiveTarget(cache, KeySet.Standard), KeySet.Standard.Uniform(), Suite.Callers));
+            new AdaptiveTarget(cache, KeySet.Standard).Gets(KeySet.Standard.Uniform(), Suite.Callers));
         while (await ReadLineAsync() is { } line)
         {
             if (line == Collect)

@@ -34,7 +34,7 @@ internal sealed class Suite(
 
     public static string[] CaseNames { get; } = ["memory", .. Cases.Select(item => item.Name)];
 
-    private Workload RedisGets => Workload.Gets(_redis, _uniform, Callers);
+    private Workload RedisGets => _redis.Gets(_uniform, Callers);
 
     public static async Task RunAsync(Comparer comparer, string[] names)
     {
@@ -118,7 +118,7 @@ internal sealed class Suite(
     }
 
     private Task GetsAsync() =>
-        CompareAsync("getVsRedis", "Gets, 256 callers", Workload.Gets(_ours, _uniform, Callers).MeasureAsync, RedisGets);
+        CompareAsync("getVsRedis", "Gets, 256 callers", _ours.Gets(_uniform, Callers).MeasureAsync, RedisGets);
 
     private Task SetsAsync()
     {
@@ -129,7 +129,7 @@ internal sealed class Suite(
     private async Task OneCallerAsync()
     {
         var (ours, theirs) = await comparer.CompareAsync(
-            "Gets, one caller", Workload.Gets(_ours, _uniform, 1).MeasureAsync, Workload.Gets(_redis, _uniform, 1));
+            "Gets, one caller", _ours.Gets(_uniform, 1).MeasureAsync, _redis.Gets(_uniform, 1));
         _summary["latencyVsRedis"] = Math.Round(ours.P50Microseconds / theirs.P50Microseconds, 2);
     }
 
@@ -139,7 +139,7 @@ internal sealed class Suite(
         await comparer.CompareAsync(
             "Calls of an empty grain, one caller",
             new Workload(1, _uniform, _ => grain.CallAsync()).MeasureAsync,
-            Workload.Gets(_redis, _uniform, 1));
+            _redis.Gets(_uniform, 1));
     }
 
     private async Task NearAsync()
@@ -181,8 +181,8 @@ internal sealed class Suite(
         await CompareAsync(
             "largeVsRedis",
             "Gets of 16 KB, 256 callers",
-            Workload.Gets(new AdaptiveTarget(cache, large), order, Callers).MeasureAsync,
-            Workload.Gets(new RedisTarget(redis, large), order, Callers));
+            new AdaptiveTarget(cache, large).Gets(order, Callers).MeasureAsync,
+            new RedisTarget(redis, large).Gets(order, Callers));
     }
 
     private async Task TwoSilosAsync()
@@ -194,7 +194,7 @@ internal sealed class Suite(
             (await cache.GetStatisticsAsync()).Silos is [var one, var other] && one.PartitionCount == other.PartitionCount);
         var target = new AdaptiveTarget(client.Services.GetRequiredService<AdaptiveCacheClient>(), KeySet.Standard);
         await CompareAsync(
-            "twoSilosVsRedis", "Gets from two silos against one Redis", Workload.Gets(target, _uniform, Callers).MeasureAsync, RedisGets);
+            "twoSilosVsRedis", "Gets from two silos against one Redis", target.Gets(_uniform, Callers).MeasureAsync, RedisGets);
     }
 
     private async Task CompareAsync(string name, string title, Func<TimeSpan, Task<Measurement>> ours, Workload theirs) =>

@@ -13,6 +13,12 @@ internal interface ITarget
     ValueTask SetAsync(int key);
 }
 
+internal static class TargetWorkloads
+{
+    public static Workload Gets(this ITarget target, int[] order, int callers) =>
+        new(callers, order, position => target.GetAsync(order[position]));
+}
+
 internal sealed class AdaptiveTarget(AdaptiveCacheClient cache, KeySet data) : ITarget
 {
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]

@@ -1,6 +1,6 @@
 using System.Diagnostics;
 
-namespace Orleans.AdaptiveCache.Cluster.Benchmarks;
+namespace Orleans.AdaptiveCache.Benchmarks;
 
 /// <summary>The throughput of one round, and the latency of its calls.</summary>
 internal sealed record Measurement(double KeysPerSecond, double P50Microseconds, double P99Microseconds);
@@ -17,9 +17,6 @@ internal sealed record Workload(int Callers, int[] Order, Func<int, ValueTask> C
 
     // Calls that complete at once would otherwise keep the other callers, and a silo's own work, off the thread pool.
     private const int CallsPerTurn = 512;
-
-    public static Workload Gets(ITarget target, int[] order, int callers) =>
-        new(callers, order, position => target.GetAsync(order[position]));
 
     public async Task<Measurement> MeasureAsync(TimeSpan duration)
     {

@@ -1,7 +1,7 @@
 using System.Collections.Concurrent;
 using System.Text.Json;
 
-namespace Orleans.AdaptiveCache.Chaos.Benchmarks;
+namespace Orleans.AdaptiveCache.Benchmarks;
 
 /// <summary>Prints each check as it is made, and at the end the worst of each figure as one line of JSON.</summary>
 internal sealed class Report
