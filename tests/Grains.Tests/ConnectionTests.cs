@@ -57,7 +57,7 @@ public sealed class ConnectionTests(SharedCluster shared)
         await _connection.FillAsync(keys);
         for (var partition = 0; partition < 4; partition++)
         {
-            _connection.Layouts.Redirect(partition, layout.Silos.First(silo => !silo.Equals(layout.Owners[partition])));
+            _connection.Router.Redirect(partition, layout.Silos.First(silo => !silo.Equals(layout.Owners[partition])));
         }
 
         Assert.Equal(keys, await _connection.ReadAsync(keys));

@@ -90,6 +90,7 @@ public sealed class CoordinatorTests(SharedCluster shared)
         host.Partitions.Follow(earlier);
         host.Partitions.Follow(earlier with { Number = host.Partitions.Decision.Number });
         host.Partitions.Follow(earlier with { Number = earlier.Number.NextSwitch() });
+        await host.Homes.ExchangeAsync();
 
         Assert.All(host.Partitions.Held, partition => Assert.Equal("lru", partition.GetStatistics().ActivePolicy));
     }

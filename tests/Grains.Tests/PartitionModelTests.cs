@@ -64,7 +64,7 @@ public sealed class PartitionModelTests
                 model.Clear();
                 break;
             case >= 89 and < 93:
-                bench.Partition.SwitchTo(Policies[choice % Policies.Length]);
+                bench.Partition.Apply(new(Policies[choice % Policies.Length], bench.Context.Settings.Options.Capacity));
                 break;
             case >= 93:
                 await bench.PullAsync();

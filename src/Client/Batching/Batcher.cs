@@ -12,8 +12,9 @@ namespace Orleans.AdaptiveCache.Batching;
 /// </remarks>
 internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOptions options, ClientTelemetry telemetry)
 {
+    private readonly CacheRouter _router = connection.Router;
     private readonly Lock _gate = new();
-    private volatile Lane[] _laneOfPartition = [new(silo: null)];
+    private volatile SiloLane[] _laneOfPartition = [new(silo: null)];
     private volatile int _busyLanes;
 
     /// <summary>Whether any batch is in flight.</summary>
@@ -23,7 +24,7 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
     public ValueTask<CacheResult> ExecuteAsync(in CacheOperation operation, CancellationToken cancellationToken)
     {
         // A partition that has just moved into this process may still have earlier calls in a lane.
-        if (connection.Local is not null && (!IsBusy || IsLaneIdle(operation.Key!)) && connection.TryExecuteLocal(in operation, out var result))
+        if (_router.Local is not null && (!IsBusy || IsLaneIdle(operation.Key!)) && _router.TryExecuteLocal(in operation, out var result))
         {
             return result.Status == ResultStatus.Pending ? new(result.Later.WaitAsync(cancellationToken)) : new(result);
         }
@@ -34,7 +35,8 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
         {
             call.Complete(CacheResult.Failure(
                 ResultStatus.Unavailable,
-                $"Too many calls are waiting for a silo of cache '{connection.CacheName}': the limits are {options.MaxQueuedCalls} calls and {options.MaxQueuedBytes} bytes."));
+                $"Too many calls are waiting for a silo of cache '{_router.CacheName}': "
+                + $"the limits are {options.MaxQueuedCalls} calls and {options.MaxQueuedBytes} bytes."));
         }
 
         return wait;
@@ -43,9 +45,9 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
     /// <summary>How long the silo of a key has left this client without an answer.</summary>
     public TimeSpan SilenceOf(string key) => IsBusy ? LaneOf(key).Silence : TimeSpan.Zero;
 
-    private static Lane LaneOf(Lane[] lanes, string key) => lanes[CachePartitionMap.IndexOf(key, lanes.Length)];
+    private static SiloLane LaneOf(SiloLane[] lanes, string key) => lanes[CachePartitionMap.IndexOf(key, lanes.Length)];
 
-    private Lane LaneOf(string key) => LaneOf(_laneOfPartition, key);
+    private SiloLane LaneOf(string key) => LaneOf(_laneOfPartition, key);
 
     /// <summary>Needs no lock. A lane also falls idle by giving its calls to another, so the routes must not have changed meanwhile.</summary>
     private bool IsLaneIdle(string key)
@@ -72,7 +74,7 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
         }
     }
 
-    private void Add(Lane lane, PendingCall call)
+    private void Add(SiloLane lane, PendingCall call)
     {
         lane.Add(call);
         if (!lane.IsBusy)
@@ -81,14 +83,17 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
             _busyLanes++;
 
             // A batch is nobody's own, so it must not carry this caller's request context or activity.
-            ThreadPool.UnsafeQueueUserWorkItem(static state => _ = state.Batcher.RunAsync(state.Lane, wasAnswered: true, ownsThread: true), (Batcher: this, Lane: lane), preferLocal: true);
+            ThreadPool.UnsafeQueueUserWorkItem(
+                static state => _ = state.Batcher.RunAsync(state.Lane, wasAnswered: true, ownsThread: true),
+                (Batcher: this, Lane: lane),
+                preferLocal: true);
         }
     }
 
     /// <param name="lane">A lane that is marked busy.</param>
     /// <param name="wasAnswered">Whether the silo answered the batch before.</param>
     /// <param name="ownsThread">False while the callers of that batch wait further up this thread's stack.</param>
-    private async Task RunAsync(Lane lane, bool wasAnswered, bool ownsThread)
+    private async Task RunAsync(SiloLane lane, bool wasAnswered, bool ownsThread)
     {
         for (var calls = NextBatch(lane, wasAnswered); calls.Length > 0;)
         {
@@ -115,7 +120,11 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
             // Callers tend to call again. Letting some do so first splits them into two even halves, which the client and
             // the silo work on in turn, where sending at once would make many small batches and one large one.
             var resumeFirst = Math.Max(0, (calls.Length - lane.Count) / 2);
-            new Completions(calls, results) { PauseAt = resumeFirst, OnPause = () => _ = RunAsync(lane, wasAnswered, ownsThread: false) }.Execute();
+            new Completions(calls, results)
+            {
+                PauseAt = resumeFirst,
+                OnPause = () => _ = RunAsync(lane, wasAnswered, ownsThread: false),
+            }.Execute();
             return;
         }
     }
@@ -129,14 +138,14 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
         }
 
         telemetry.RecordBatch(calls.Length);
-        return connection.SendAsync(operations, calls[^1].Deadline.Remaining, mayPoll);
+        return Delivery.SendAsync(_router, operations, calls[^1].Deadline, mayPoll);
     }
 
-    private PendingCall[] NextBatch(Lane lane, bool wasAnswered)
+    private PendingCall[] NextBatch(SiloLane lane, bool wasAnswered)
     {
         lock (_gate)
         {
-            if (connection.Layout is { } layout && !ReferenceEquals(layout, lane.Layout))
+            if (_router.Layout is { } layout && !ReferenceEquals(layout, lane.Layout))
             {
                 Reroute(lane, layout);
             }
@@ -153,13 +162,13 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
     }
 
     /// <summary>Gives away the partitions that have left a lane's silo. The lane has nothing in flight.</summary>
-    private void Reroute(Lane lane, CacheLayout layout)
+    private void Reroute(SiloLane lane, CacheLayout layout)
     {
         // A copy, so that callers who read without the lock never see a partition's new lane before its calls are there.
-        Lane[] lanes = [.. _laneOfPartition];
+        SiloLane[] lanes = [.. _laneOfPartition];
         if (lanes.Length != layout.Owners.Length)
         {
-            // Lanes only group calls, and the connection routes them. So a new count can wait until no other lane is at work.
+            // Lanes only group calls, and the router says where they go. So a new count can wait until no other lane is at work.
             if (_busyLanes > 1)
             {
                 return;
@@ -174,7 +183,13 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
             if (lanes[partition] == lane)
             {
                 var owner = layout.Owners[partition];
-                lanes[partition] = bySilo.GetValueOrDefault(owner) ?? (bySilo[owner] = new Lane(owner));
+                if (!bySilo.TryGetValue(owner, out var ownersLane))
+                {
+                    ownersLane = new SiloLane(owner);
+                    bySilo[owner] = ownersLane;
+                }
+
+                lanes[partition] = ownersLane;
             }
         }
 

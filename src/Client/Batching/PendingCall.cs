@@ -30,7 +30,11 @@ internal sealed class PendingCall : IValueTaskSource<CacheResult>
     {
         var call = _spare ?? new PendingCall();
         _spare = null;
-        (call._operation, call.Deadline, call.Bytes, call._isSettled, call._isReusable) = (operation, deadline, operation.Bytes, false, false);
+        call._operation = operation;
+        call.Deadline = deadline;
+        call.Bytes = operation.Bytes;
+        call._isSettled = false;
+        call._isReusable = false;
         call._registration = cancellationToken.UnsafeRegister(static (call, token) => ((PendingCall)call!).Cancel(token), call);
         return call;
     }
@@ -56,7 +60,10 @@ internal sealed class PendingCall : IValueTaskSource<CacheResult>
         if (_isReusable)
         {
             _source.Reset();
-            (_source.RunContinuationsAsynchronously, _operation, _registration, _spare) = (false, default, default, this);
+            _source.RunContinuationsAsynchronously = false;
+            _operation = default;
+            _registration = default;
+            _spare = this;
         }
 
         return result;
@@ -64,7 +71,8 @@ internal sealed class PendingCall : IValueTaskSource<CacheResult>
 
     ValueTaskSourceStatus IValueTaskSource<CacheResult>.GetStatus(short token) => _source.GetStatus(token);
 
-    void IValueTaskSource<CacheResult>.OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
+    void IValueTaskSource<CacheResult>.OnCompleted(
+        Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
         _source.OnCompleted(continuation, state, token, flags);
 
     private async Task CompleteAsync(Task<CacheResult> later)

@@ -1,6 +1,6 @@
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
-using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serving;
@@ -12,15 +12,10 @@ namespace Orleans.AdaptiveCache.Coordination;
 /// On each tick of its timer: collects the partitions' counts, one message per silo; lets the bandit decide; and broadcasts
 /// the decision. It waits for no silo and no storage beyond a bound. Silos that stop hearing from it activate it again.
 /// </summary>
-[GrainType(CacheAddresses.CoordinatorType), Reentrant, KeepAlive]
-internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments instruments) : Grain, ICacheCoordinatorGrain, ICoordinatorPulse
+[Reentrant, KeepAlive]
+internal abstract class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments instruments)
+    : Grain, ICacheCoordinatorGrain, ICoordinatorPulse
 {
-    private static readonly TimeSpan ShortestEpochWait = TimeSpan.FromMilliseconds(100);
-    private static readonly TimeSpan SiloPatience = TimeSpan.FromSeconds(5);
-    private static readonly TimeSpan StoragePatience = TimeSpan.FromSeconds(2);
-    private static readonly TimeSpan SaveInterval = TimeSpan.FromSeconds(5);
-    private static readonly TimeSpan ClearTimeout = TimeSpan.FromSeconds(25);
-
     private readonly Dictionary<SiloAddress, Task> _exchanges = [];
     private CacheHost? _host;
     private Decider _decider = null!;
@@ -29,7 +24,7 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
     private TaskCompletionSource? _nextEpoch;
     private Task _saving = Task.CompletedTask;
     private (DecisionNumber Number, long Requests) _saved;
-    private Deadline _saveDue;
+    private Deadline _saveDue = ProtocolClock.Real.Expired;
     private bool _isStorageFailing;
 
     private CacheHost Host => _host ?? throw Misplaced();
@@ -45,12 +40,13 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
         _decider = new Decider(_host.Settings, instruments);
         _reports = new ReportPool(string.Join(' ', _decider.Selector.Candidates));
         _storage = new DecisionStorage(this.GetGrainId(), ServiceProvider);
-        await Task.WhenAll(WithinAsync(SaveAsync(), StoragePatience), WithinAsync(ExchangeWithAllAsync(), StoragePatience));
-        this.RegisterGrainTimer(RunEpochAsync, new GrainTimerCreationOptions(TimeSpan.Zero, _host.Settings.Options.EpochInterval) { Interleave = true });
+        await WithinAsync(Task.WhenAll(SaveAsync(), ExchangeWithAllAsync()), CoordinatorTiming.StoragePatience);
+        var schedule = new GrainTimerCreationOptions(TimeSpan.Zero, _host.Settings.Options.EpochInterval) { Interleave = true };
+        this.RegisterGrainTimer(RunEpochAsync, schedule);
     }
 
     public override Task OnDeactivateAsync(DeactivationReason reason, CancellationToken cancellationToken) =>
-        _host is null ? Task.CompletedTask : WithinAsync(SaveAsync(), StoragePatience);
+        _host is null ? Task.CompletedTask : WithinAsync(SaveAsync(), CoordinatorTiming.StoragePatience);
 
     public async Task<ClusterCacheStatistics> GetStatisticsAsync()
     {
@@ -58,8 +54,11 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
         return StatisticsBuilder.Build(Host.Settings.Description, _decider, _reports.Totals, [.. reports.OfType<SiloReport>()]);
     }
 
-    public Task<IReadOnlyList<string>> GetPolicyNamesAsync() =>
-        Task.FromResult<IReadOnlyList<string>>(Host.Settings.Options.Adaptation.Policies.Names.Union(_decider.Selector.Candidates).Order(StringComparer.Ordinal).ToArray());
+    public Task<IReadOnlyList<string>> GetPolicyNamesAsync()
+    {
+        var names = Host.Settings.Options.Adaptation.Policies.Names.Union(_decider.Selector.Candidates);
+        return Task.FromResult<IReadOnlyList<string>>(names.Order(StringComparer.Ordinal).ToArray());
+    }
 
     public Task PinAsync(string policy) => CommandAsync(decider => decider.Pin(policy));
 
@@ -69,21 +68,23 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
 
     public Task ResizeAsync(long capacity) => CommandAsync(decider => decider.Resize(capacity));
 
-    public Task ClearAsync() => Host.Connection.BroadcastAsync(CacheOperation.Clear, ClearTimeout);
+    public Task ClearAsync() => Host.Connection.BroadcastAsync(CacheOperation.Clear, CachePartitionGrain.CallTimeout);
 
     public async Task<long> WaitForEpochAsync()
     {
-        var patience = Host.Settings.Options.EpochInterval + SiloPatience;
-        await WithinAsync((_nextEpoch ??= new()).Task, patience);
+        var patience = Host.Settings.Options.EpochInterval + CoordinatorTiming.SiloPatience;
+        _nextEpoch ??= new();
+        await WithinAsync(_nextEpoch.Task, patience);
         return _decider.Requests;
     }
 
-    private static async Task WithinAsync(Task task, TimeSpan limit) =>
-        await task.WaitAsync(limit).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+    private static async Task WithinAsync(Task task, TimeSpan limit) => await task.WaitAsync(limit)
+        .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
 
     private async Task RunEpochAsync()
     {
-        (var waiters, _nextEpoch) = (_nextEpoch, null);
+        var waiters = _nextEpoch;
+        _nextEpoch = null;
         await ExchangeWithIdleAsync();
         if (_decider.Observe(_reports))
         {
@@ -107,19 +108,28 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
             _exchanges.Remove(answered);
         }
 
-        var calls = silos.Where(peer => !_exchanges.ContainsKey(peer)).Select(peer => _exchanges[peer] = ExchangeAsync(peer, withStatistics: false)).ToList();
+        var calls = new List<Task>();
+        foreach (var peer in silos.Where(peer => !_exchanges.ContainsKey(peer)))
+        {
+            var call = ExchangeAsync(peer, withStatistics: false);
+            _exchanges[peer] = call;
+            calls.Add(call);
+        }
+
         var interval = Host.Settings.Options.EpochInterval;
-        return WithinAsync(Task.WhenAll(calls), interval > ShortestEpochWait ? interval : ShortestEpochWait);
+        var shortest = CoordinatorTiming.ShortestEpochWait;
+        return WithinAsync(Task.WhenAll(calls), interval > shortest ? interval : shortest);
     }
 
-    private Task<SiloReport?[]> ExchangeWithAllAsync(bool withStatistics = false) => Task.WhenAll(Host.View.Silos.Select(peer => ExchangeAsync(peer, withStatistics)));
+    private Task<SiloReport?[]> ExchangeWithAllAsync(bool withStatistics = false) =>
+        Task.WhenAll(Host.View.Silos.Select(peer => ExchangeAsync(peer, withStatistics)));
 
     private async Task<SiloReport?> ExchangeAsync(SiloAddress peer, bool withStatistics)
     {
         var decision = _decider.Current;
         var news = decision.Number.Outranks(_reports.DecidedAt(peer)) ? decision : null;
-        var report = await Attempt.OrDefaultAsync(
-            () => GrainFactory.GetGrain<ICachePeer>(CacheAddresses.Peer(peer)).ExchangeAsync(Host.Settings.Name, decision.Number, news, withStatistics), SiloPatience);
+        var report = await silo.Context.AskAsync(
+            peer, other => other.ExchangeAsync(Host.Settings.Name, decision.Number, news, withStatistics), CoordinatorTiming.SiloPatience);
         if (report is not null && Host.View.Silos.Contains(peer))
         {
             _reports.Add(peer, report);
@@ -135,7 +145,7 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
     private Task CommandAsync(Action<Decider> command)
     {
         command(_decider ?? throw Misplaced());
-        return Task.WhenAll(ExchangeWithAllAsync(), WithinAsync(SaveAsync(), StoragePatience));
+        return Task.WhenAll(ExchangeWithAllAsync(), WithinAsync(SaveAsync(), CoordinatorTiming.StoragePatience));
     }
 
     /// <summary>Brings storage and this activation level with each other, after any attempt that is under way.</summary>
@@ -149,7 +159,7 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
             return;
         }
 
-        _saveDue = Deadline.After(SaveInterval);
+        _saveDue = Deadline.After(CoordinatorTiming.SaveInterval);
         try
         {
             if (!_storage.IsLoaded)
@@ -179,6 +189,7 @@ internal sealed class CacheCoordinatorGrain(CacheSilo silo, CacheInstruments ins
     private CacheUnavailableException Misplaced()
     {
         DeactivateOnIdle();
-        return new CacheUnavailableException($"The silo that was asked does not host a cache named '{this.GetPrimaryKeyString()}'. Check the name, or try again.");
+        return new CacheUnavailableException(
+            $"The silo that was asked does not host a cache named '{this.GetPrimaryKeyString()}'. Check the name, or try again.");
     }
 }

@@ -12,7 +12,8 @@ namespace Orleans.AdaptiveCache.Coordination;
 /// </summary>
 internal sealed class CoordinatorPlacement : PlacementStrategy, IPlacementStrategyResolver
 {
-    public bool TryResolvePlacementStrategy(GrainType grainType, GrainProperties? properties, [MaybeNullWhen(false)] out PlacementStrategy result)
+    public bool TryResolvePlacementStrategy(
+        GrainType grainType, GrainProperties? properties, [MaybeNullWhen(false)] out PlacementStrategy result)
     {
         result = grainType.ToString() == CacheAddresses.CoordinatorType ? this : null;
         return result is not null;

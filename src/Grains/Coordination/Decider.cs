@@ -12,9 +12,11 @@ internal sealed class Decider
 
     public Decider(CacheSettings settings, CacheInstruments instruments)
     {
-        (_settings, _instruments) = (settings, instruments);
-        Selector = new PolicySelector(settings.Options.Adaptation, settings.Options.CapacityUnit == CapacityUnit.Bytes, settings.Options.TimeProvider);
-        Current = new Decision(default, Selector.ActivePolicy, Resize: null, Selector.Export());
+        _settings = settings;
+        _instruments = instruments;
+        var options = settings.Options;
+        Selector = new PolicySelector(options.Adaptation, options.CapacityUnit == CapacityUnit.Bytes, options.TimeProvider);
+        Current = new Decision(DecisionNumber.None, Selector.ActivePolicy, Resize: null, Selector.Export());
     }
 
     public PolicySelector Selector { get; }

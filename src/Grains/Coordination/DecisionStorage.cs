@@ -15,8 +15,8 @@ internal sealed class DecisionStorage(GrainId grain, IServiceProvider services)
     private const string StateName = "coordinator";
     private const int FormatVersion = 1;
 
-    private readonly IGrainStorage _storage =
-        services.GetKeyedService<IGrainStorage>(ClusterCacheOptions.StorageName) ?? services.GetRequiredKeyedService<IGrainStorage>(FallbackName);
+    private readonly IGrainStorage _storage = services.GetKeyedService<IGrainStorage>(ClusterCacheOptions.StorageName)
+        ?? services.GetRequiredKeyedService<IGrainStorage>(FallbackName);
 
     private GrainState<Dictionary<string, string>>? _state;
 
@@ -27,9 +27,13 @@ internal sealed class DecisionStorage(GrainId grain, IServiceProvider services)
     public bool IsFallback => _storage == services.GetRequiredKeyedService<IGrainStorage>(FallbackName);
 
     /// <exception cref="NotSupportedException">A later release wrote the state.</exception>
-    public static Decision Parse(Dictionary<string, string> state) => int.Parse(state["version"], CultureInfo.InvariantCulture) <= FormatVersion
-        ? JsonSerializer.Deserialize(state["decision"], DecisionJson.Default.Decision)!
-        : throw new NotSupportedException($"The coordinator's state has format {state["version"]}, and this release reads up to {FormatVersion}.");
+    public static Decision Parse(Dictionary<string, string> state)
+    {
+        var format = int.Parse(state["version"], CultureInfo.InvariantCulture);
+        return format <= FormatVersion
+            ? JsonSerializer.Deserialize(state["decision"], DecisionJson.Default.Decision)!
+            : throw new NotSupportedException($"The coordinator's state has format {format}, and this release reads up to {FormatVersion}.");
+    }
 
     public async Task<Decision?> LoadAsync()
     {
@@ -43,7 +47,8 @@ internal sealed class DecisionStorage(GrainId grain, IServiceProvider services)
     public async Task SaveAsync(Decision decision)
     {
         // After a failure the ETag is in doubt, so the state has to be read again.
-        (var state, _state) = (_state!, null);
+        var state = _state!;
+        _state = null;
         state.State = new()
         {
             ["version"] = FormatVersion.ToString(CultureInfo.InvariantCulture),

@@ -15,7 +15,7 @@ internal sealed class ReportPool(string candidates)
 
     public Counters Totals => _latest.Values.Aggregate(_departed, (sum, report) => sum.Plus(Counters.Of(report.Silo)));
 
-    public DecisionNumber DecidedAt(SiloAddress silo) => _latest.GetValueOrDefault(silo)?.Decided ?? default;
+    public DecisionNumber DecidedAt(SiloAddress silo) => _latest.GetValueOrDefault(silo)?.Decided ?? DecisionNumber.None;
 
     public void Add(SiloAddress silo, SiloReport report)
     {
@@ -29,7 +29,7 @@ internal sealed class ReportPool(string candidates)
         _latest[silo] = report;
         if (report.Race.Candidates == candidates && (previous is not null || report.Sequence == 1))
         {
-            _epoch = _epoch.Plus(ToCounts(report.Race).Since(previous is null ? Nothing : ToCounts(previous.Race)));
+            _epoch = _epoch.Plus(report.Race.ToCounts().Since(previous is null ? Nothing : previous.Race.ToCounts()));
         }
     }
 
@@ -49,6 +49,4 @@ internal sealed class ReportPool(string candidates)
         _epoch = Nothing;
         return epoch;
     }
-
-    private static RaceCounts ToCounts(RaceTotals race) => new(race.Requests, race.Misses, race.SampledRequests, race.CandidateMisses, race.SizingMisses, race.SampledEntries);
 }

@@ -4,12 +4,16 @@ namespace Orleans.AdaptiveCache.Coordination;
 
 internal static class StatisticsBuilder
 {
-    public static ClusterCacheStatistics Build(CacheDescription cache, Decider decider, Counters totals, IReadOnlyList<SiloReport> reports)
+    public static ClusterCacheStatistics Build(
+        CacheDescription cache, Decider decider, Counters totals, IReadOnlyList<SiloReport> reports)
     {
         var status = decider.Selector.GetStatus();
 
         // Reports are not of one instant, so a partition on the move can be in two.
-        var partitions = reports.SelectMany(report => report.Partitions).DistinctBy(partition => partition.Index).OrderBy(partition => partition.Index).ToArray();
+        var partitions = reports.SelectMany(report => report.Partitions)
+            .DistinctBy(partition => partition.Index)
+            .OrderBy(partition => partition.Index)
+            .ToArray();
         return new ClusterCacheStatistics
         {
             CacheName = cache.Name,
@@ -42,7 +46,9 @@ internal static class StatisticsBuilder
                 To = change.To,
                 Reason = change.Reason,
             }).ToArray(),
-            CapacityEstimates = status.CapacityEstimates.Select(size => new ClusterCapacityEstimate { CapacityFactor = size.CapacityFactor, HitRate = size.HitRate }).ToArray(),
+            CapacityEstimates = status.CapacityEstimates
+                .Select(size => new ClusterCapacityEstimate { CapacityFactor = size.CapacityFactor, HitRate = size.HitRate })
+                .ToArray(),
             Partitions = partitions,
             Silos = reports.Select(report => report.Silo).OrderBy(silo => silo.Silo, StringComparer.Ordinal).ToArray(),
         };

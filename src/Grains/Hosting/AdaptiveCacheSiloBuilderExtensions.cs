@@ -1,5 +1,7 @@
+using System.Reflection;
 using Microsoft.Extensions.Configuration;
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.DependencyInjection.Extensions;
 using Microsoft.Extensions.Options;
 using Orleans.AdaptiveCache;
 using Orleans.AdaptiveCache.Connections;
@@ -42,7 +44,8 @@ public static class AdaptiveCacheSiloBuilderExtensions
         ArgumentNullException.ThrowIfNull(silo);
         if (string.IsNullOrWhiteSpace(cacheName) || cacheName.Length > MaxNameLength || cacheName.Any(char.IsControl))
         {
-            throw new ArgumentException($"A cache name must have 1 to {MaxNameLength} characters, not all blank and none a control character.", nameof(cacheName));
+            throw new ArgumentException(
+                $"A cache name must have 1 to {MaxNameLength} characters, not all blank and none a control character.", nameof(cacheName));
         }
 
         var services = silo.Services;
@@ -54,7 +57,8 @@ public static class AdaptiveCacheSiloBuilderExtensions
         if (!services.Any(service => service.ServiceType == typeof(ILocalCache) && cacheName.Equals(service.ServiceKey)))
         {
             services.AddSingleton(provider => ActivatorUtilities.CreateInstance<CacheSettings>(provider, cacheName));
-            services.AddKeyedSingleton<ILocalCache>(cacheName, (provider, _) => provider.GetRequiredService<CacheSilo>().HostOf(cacheName));
+            services.AddKeyedSingleton<ILocalCache>(
+                cacheName, (provider, _) => provider.GetRequiredService<CacheSilo>().HostOf(cacheName));
         }
 
         services.AddOptions<ClusterCacheOptions>(cacheName).Configure(options => configure?.Invoke(options)).ValidateOnStart();
@@ -67,32 +71,47 @@ public static class AdaptiveCacheSiloBuilderExtensions
         services.AddMetrics();
         services.AddSingleton<IValidateOptions<ClusterCacheOptions>, ClusterCacheOptionsValidator>();
         services.AddOptions<CacheSiloOptions>()
-            .Validate(options => !(options.MemoryLimit < CacheSiloOptions.MinMemoryLimit), $"MemoryLimit must be at least {CacheSiloOptions.MinMemoryLimit} bytes.")
+            .Validate(
+                options => !(options.MemoryLimit < CacheSiloOptions.MinMemoryLimit),
+                $"MemoryLimit must be at least {CacheSiloOptions.MinMemoryLimit} bytes.")
             .ValidateOnStart();
 
         services.AddSingleton<Topology>();
         services.AddSingleton<ServingPermit>();
         services.AddSingleton<MemoryBudget>();
         services.AddSingleton<ReplyLog>();
-        services.AddSingleton<BatchRunner>();
+        services.AddSingleton(ProtocolClock.Real);
+        services.AddSingleton(provider => ActivatorUtilities.CreateInstance<SiloContext>(provider, Random.Shared));
         services.AddSingleton<CacheInstruments>();
         services.AddSingleton<CacheSilo>();
         services.AddSingleton<ILifecycleParticipant<ISiloLifecycle>>(provider => provider.GetRequiredService<CacheSilo>());
+        services.AddSingleton<ILifecycleParticipant<ISiloLifecycle>, StoreAdmission>();
         services.AddSingleton<IGrainPropertiesProvider, CacheAdvertiser>();
 
         services.AddSingleton<IPlacementStrategyResolver, CoordinatorPlacement>();
         services.AddKeyedSingleton<IPlacementDirector, CoordinatorPlacementDirector>(typeof(CoordinatorPlacement));
-        services.Configure<TypeManifestOptions>(types =>
-            types.InterfaceImplementations.UnionWith([typeof(CachePartitionGrain), typeof(CacheCoordinatorGrain), typeof(CacheCatalogGrain)]));
+        services.Configure<TypeManifestOptions>(types => types.InterfaceImplementations.UnionWith(HostedGrains.Types));
+        AddSerializers(services, typeof(CacheBatch).Assembly);
+        AddSerializers(services, typeof(CacheSilo).Assembly);
 
         // Post-configuring puts this step after the host's own middleware.
         services.AddSingleton<DirectListener>().AddOptions<SiloConnectionOptions>()
-            .PostConfigure<DirectListener>((options, listener) => options.ConfigureGatewayInboundConnection(builder => builder.Use(listener.Divert)));
+            .PostConfigure<DirectListener>(
+                (options, listener) => options.ConfigureGatewayInboundConnection(builder => builder.Use(listener.Divert)));
 
         services.AddSingleton<IGrainService, CachePeer>();
         foreach (var number in Enumerable.Range(0, CacheAddresses.EndpointsPerSilo))
         {
             services.AddSingleton<IGrainService>(provider => ActivatorUtilities.CreateInstance<CacheEndpoint>(provider, number));
+        }
+    }
+
+    // Orleans finds serializers by the references that a program had when it was compiled, and those of 1.0 did not lead here.
+    private static void AddSerializers(IServiceCollection services, Assembly assembly)
+    {
+        foreach (var generated in assembly.GetCustomAttributes<TypeManifestProviderAttribute>())
+        {
+            services.TryAddEnumerable(ServiceDescriptor.Singleton(typeof(IConfigureOptions<TypeManifestOptions>), generated.ProviderType));
         }
     }
 }

@@ -1,48 +1,104 @@
 using System.Collections.Frozen;
-using Microsoft.Extensions.DependencyInjection;
-using Microsoft.Extensions.Logging;
 using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serving;
 
 namespace Orleans.AdaptiveCache.Hosting;
 
-/// <summary>The caches of this silo, and their place in its life cycle.</summary>
+/// <summary>The caches of this silo: where batches come in, and their place in the silo's life cycle.</summary>
 internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDisposable
 {
-    private static readonly TimeSpan UpkeepInterval = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan ManifestPatience = TimeSpan.FromSeconds(3);
     private static readonly TimeSpan GatewayNotice = TimeSpan.FromSeconds(1);
 
     private readonly FrozenDictionary<string, CacheHost> _hosts;
-    private readonly ServingPermit _lease;
+    private readonly ServingPermit _permit;
     private readonly MemoryBudget _budget;
     private readonly ReplyLog _replies;
-    private readonly ILogger _logger;
     private readonly CancellationTokenSource _stopping = new();
     private Task _running = Task.CompletedTask;
 
-    public CacheSilo(IEnumerable<CacheSettings> caches, ServingPermit lease, MemoryBudget budget, ReplyLog replies, CacheInstruments instruments, IServiceProvider services)
+    public CacheSilo(IEnumerable<CacheSettings> caches, SiloContext context, ServingPermit permit, MemoryBudget budget, ReplyLog replies)
     {
-        (_lease, _budget, _replies, _logger) = (lease, budget, replies, instruments.Logger);
-        _hosts = caches.ToFrozenDictionary(cache => cache.Name, cache => ActivatorUtilities.CreateInstance<CacheHost>(services, cache));
-        instruments.Observe(Hosts);
+        Context = context;
+        _permit = permit;
+        _budget = budget;
+        _replies = replies;
+        _hosts = caches.ToFrozenDictionary(cache => cache.Name, cache => new CacheHost(cache, context, permit, budget.Limit));
+        Hosts = [.. _hosts.Values];
+        context.Instruments.Observe(Hosts);
     }
 
-    public IReadOnlyList<CacheHost> Hosts => _hosts.Values;
+    public SiloContext Context { get; }
+
+    public IReadOnlyList<CacheHost> Hosts { get; }
 
     public bool IsLeaving { get; private set; }
 
+    /// <summary>Why this silo's settings do not go with another's, if they do not.</summary>
+    public string? Conflict => Hosts.Select(host => host.View.Conflict).FirstOrDefault(conflict => conflict is not null);
+
     public CacheHost? Find(string cacheName) => _hosts.GetValueOrDefault(cacheName);
 
-    public CacheHost HostOf(string cacheName) => Find(cacheName) ?? throw new CacheUnavailableException($"This silo does not host a cache named '{cacheName}'.");
+    public CacheHost HostOf(string cacheName) =>
+        Find(cacheName) ?? throw new CacheUnavailableException($"This silo does not host a cache named '{cacheName}'.");
+
+    /// <summary>Runs a batch from the network. One that can change anything runs once, however often and by whichever way it comes.</summary>
+    public CacheReply Run(CacheBatch batch)
+    {
+        var host = Find(batch.CacheName);
+        if (host is null || host.Partitions.Length != batch.PartitionCount)
+        {
+            return new CacheReply(Array.ConvertAll(batch.Operations, _ => CacheResult.Retry));
+        }
+
+        // With a store even a lookup can be pending, and is then collected from the log.
+        var needsNoLog = host.Settings.Store is null && Array.TrueForAll(batch.Operations, operation => operation.IsLookup);
+        return new CacheReply(needsNoLog ? host.Execute(batch.Operations) : _replies.RunOnce(batch, host));
+    }
 
     public void Participate(ISiloLifecycle lifecycle)
     {
         lifecycle.Subscribe<CacheSilo>(ServiceLifecycleStage.ValidateInitialConnectivity + 1, RefuseConflictsAsync);
 
         // Stages stop in reverse. At this one the silo has announced that it is leaving, and still takes messages.
-        lifecycle.Subscribe<CacheSilo>(ServiceLifecycleStage.GrainDeactivation, _ => Task.CompletedTask, token => Task.Run(() => StopAsync(token), CancellationToken.None));
-        lifecycle.Subscribe<CacheSilo>(ServiceLifecycleStage.Active, Start, BeginLeavingAsync);
+        lifecycle.Subscribe<CacheSilo>(
+            ServiceLifecycleStage.GrainDeactivation, _ => Task.CompletedTask, token => Task.Run(() => StopAsync(token), CancellationToken.None));
+        lifecycle.Subscribe<CacheSilo>(ServiceLifecycleStage.Active, StartAsync, BeginLeavingAsync);
+    }
+
+    /// <summary>The silo has become an active member.</summary>
+    public Task StartAsync(CancellationToken cancellationToken)
+    {
+        var stopping = _stopping.Token;
+        _running = Task.WhenAll([
+            Task.Run(() => _permit.RenewContinuallyAsync(stopping), CancellationToken.None),
+            RepeatAsync(Upkeep, stopping),
+            .. Hosts.Select(host => RepeatAsync(() => host.Acquirer.AcquireAsync(() => _budget.Divide(Hosts), stopping), stopping)),
+        ]);
+        return Task.CompletedTask;
+    }
+
+    /// <summary>
+    /// Orleans is asking clients to use other gateways. They need time for it, because next it deactivates grains, and can drop a
+    /// call that arrives just then.
+    /// </summary>
+    public async Task BeginLeavingAsync(CancellationToken cancellationToken)
+    {
+        IsLeaving = true;
+        if (Hosts.Any(host => host.View.Active.Length > 1))
+        {
+            await GracePeriod.WaitAsync(GatewayNotice, Context.Clock, cancellationToken);
+        }
+    }
+
+    /// <summary>The silo has announced that it is leaving. Completes when its partitions have been handed over, or closed.</summary>
+    public async Task StopAsync(CancellationToken cancellationToken)
+    {
+        await Task.WhenAll(Hosts.Select(host => host.Giver.WaitForSuccessorsAsync(cancellationToken)));
+        await _stopping.CancelAsync();
+        var ending = Task.WhenAll([_running, .. Hosts.Select(host => host.Partitions.CloseAsync())]);
+        await ending.WaitAsync(cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 
     public void Dispose()
@@ -57,55 +113,29 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
     private async Task RefuseConflictsAsync(CancellationToken cancellationToken)
     {
         // A crashed silo never sends its manifest, so the wait is bounded. Acquisition checks again, for good.
-        var deadline = Connections.Deadline.After(ManifestPatience);
+        var deadline = Context.Clock.After(ManifestPatience);
         while (!deadline.HasPassed && Hosts.Any(host => !host.View.IsComplete))
         {
-            await Task.Delay(UpkeepInterval / 10, cancellationToken);
+            await Task.Delay(OwnershipTiming.UpkeepInterval / 10, Context.Clock, cancellationToken);
         }
 
-        if (Hosts.Select(host => host.View.Conflict).FirstOrDefault(conflict => conflict is not null) is { } conflict)
+        if (Conflict is { } conflict)
         {
             throw new OrleansConfigurationException(conflict);
         }
     }
 
-    private Task Start(CancellationToken cancellationToken)
+    private Task Upkeep()
     {
-        var token = _stopping.Token;
-        _running = Task.WhenAll([
-            Task.Run(() => _lease.RenewContinuallyAsync(token), CancellationToken.None),
-            RepeatAsync(_replies.ForgetIdleSenders, token),
-            RepeatAsync(() => _budget.Divide(Hosts), token),
-            .. Hosts.Select(host => RepeatAsync(host.Upkeep, token)),
-            .. Hosts.Select(host => RepeatAsync(() => host.Acquirer.AcquireAsync(() => _budget.Divide(Hosts), token), token)),
-        ]);
+        _replies.ForgetSilentSenders();
+        _budget.Divide(Hosts);
+        foreach (var host in Hosts)
+        {
+            host.Upkeep();
+        }
+
         return Task.CompletedTask;
     }
-
-    // At this stage Orleans asks clients to use other gateways. At the next it deactivates grains, and can drop a call that arrives just then.
-    private async Task BeginLeavingAsync(CancellationToken cancellationToken)
-    {
-        IsLeaving = true;
-        if (Hosts.Any(host => host.View.Active.Length > 1))
-        {
-            await GracePeriod.WaitAsync(GatewayNotice, cancellationToken);
-        }
-    }
-
-    private async Task StopAsync(CancellationToken cancellationToken)
-    {
-        await Task.WhenAll(Hosts.Select(host => host.WaitForSuccessorsAsync(cancellationToken)));
-        await _stopping.CancelAsync();
-        await Task.WhenAll([_running, .. Hosts.Select(host => host.Partitions.CloseAsync())]).WaitAsync(cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-    }
-
-    private Task RepeatAsync(Action work, CancellationToken stopping) => RepeatAsync(
-        () =>
-        {
-            work();
-            return Task.CompletedTask;
-        },
-        stopping);
 
     private Task RepeatAsync(Func<Task> work, CancellationToken stopping) => Task.Run(
         async () =>
@@ -118,10 +148,10 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
                 }
                 catch (Exception exception) when (!stopping.IsCancellationRequested)
                 {
-                    _logger.UpkeepFailed(exception);
+                    Context.Instruments.Logger.UpkeepFailed(exception);
                 }
 
-                await Task.Delay(UpkeepInterval, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                await Task.Delay(OwnershipTiming.UpkeepInterval, Context.Clock, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             }
         },
         CancellationToken.None);

@@ -13,8 +13,9 @@ internal sealed class CachePeer(Silo silo, CacheSilo caches, Topology topology)
     public Task<Holdings> SurveyAsync(string cacheName, long viewVersion) =>
         Task.FromResult(caches.Find(cacheName)?.Acquirer.AnswerSurvey(viewVersion) ?? new Holdings(viewVersion, 0, [], [], null));
 
-    public Task<HandOverChunk?> PullAsync(string cacheName, HandOverRequest request) => Task.Run(() => caches.HostOf(cacheName).AnswerPullAsync(request));
+    public Task<HandOverChunk?> PullAsync(string cacheName, HandOverRequest request) =>
+        Task.Run(() => caches.HostOf(cacheName).Giver.AnswerPullAsync(request));
 
     public Task<SiloReport> ExchangeAsync(string cacheName, DecisionNumber current, Decision? decision, bool withStatistics) =>
-        Task.Run(() => caches.HostOf(cacheName).Exchange(current, decision, withStatistics));
+        Task.Run(() => caches.HostOf(cacheName).ExchangeAsync(current, decision, withStatistics));
 }

@@ -1,8 +1,8 @@
 using System.Diagnostics;
 using Orleans.AdaptiveCache.Hosting;
+using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
-using Orleans.AdaptiveCache.Serving;
 
 namespace Orleans.AdaptiveCache.Ownership;
 

@@ -23,7 +23,12 @@ internal sealed class LoadLeases(TimeProvider time)
         _leases[key] = new Lease(id, tags) { Since = time.GetTimestamp(), Duration = duration };
     }
 
-    public void Renew(string key, TimeSpan duration) => (_leases[key].Since, _leases[key].Duration) = (time.GetTimestamp(), duration);
+    public void Renew(string key, TimeSpan duration)
+    {
+        var lease = _leases[key];
+        lease.Since = time.GetTimestamp();
+        lease.Duration = duration;
+    }
 
     /// <summary>Completes when the key's lease has ended.</summary>
     public Task WhenEnded(string key) =>

@@ -6,8 +6,8 @@ using Orleans.AdaptiveCache.Stores;
 namespace Orleans.AdaptiveCache.Partitions;
 
 /// <summary>
-/// One hash range of a cache: its entries, policy and shadows, loads and durable tier. Thread-safe. Operations take turns
-/// under one lock, as in a grain, but a batch can visit many partitions without a message to each.
+/// The state of a <see cref="CachePartitionGrain"/> on the silo that holds it: its entries, policy and shadows, loads and durable
+/// tier. Thread-safe. Operations take turns under one lock, so a batch can visit many partitions without a message to each grain.
 /// </summary>
 /// <remarks>Its life: created, filled by a hand-over or not, opened, closed, disposed. It runs operations only while open.</remarks>
 internal sealed class Partition : IDisposable
@@ -23,6 +23,7 @@ internal sealed class Partition : IDisposable
     private PartitionExport? _export;
     private Task? _closing;
     private Counters _inherited;
+    private PartitionOrders? _orders;
     private long _share;
     private long? _ownCapacity;
     private long _byteLimit;
@@ -30,7 +31,10 @@ internal sealed class Partition : IDisposable
 
     public Partition(PartitionContext context, int index, long capacity, long byteLimit)
     {
-        (_context, Index, _share, _byteLimit) = (context, index, capacity, byteLimit);
+        _context = context;
+        Index = index;
+        _share = capacity;
+        _byteLimit = byteLimit;
         _memory = new PartitionMemory(context, _gate, capacity, byteLimit);
         _leases = new LoadLeases(context.Time);
         _operations = new KeyOperations(context, _memory, _leases);
@@ -41,8 +45,8 @@ internal sealed class Partition : IDisposable
 
     internal int TagCount => _memory.Tags.Count;
 
-    public static CacheResult Unsupported(in CacheOperation operation) =>
-        CacheResult.Failure(ResultStatus.Invalid, $"This silo does not know operation {operation.Kind}. Upgrade silos before their clients.");
+    public static CacheResult Unsupported(in CacheOperation operation) => CacheResult.Failure(
+        ResultStatus.Invalid, $"This silo does not know operation {operation.Kind}. Upgrade silos before their clients.");
 
     public static CacheResult Overloaded(PartitionContext context, string cause)
     {
@@ -56,10 +60,17 @@ internal sealed class Partition : IDisposable
     {
         lock (_gate)
         {
-            return _closing is not null ? new CacheResult(ResultStatus.Retry)
-                : !operation.HasKey ? Run(operation)
-                : _operations.Store is { } store ? store.Execute(operation)
-                : _operations.Run(operation, _operations.Look(operation));
+            if (_closing is not null)
+            {
+                return CacheResult.Retry;
+            }
+
+            if (!operation.HasKey)
+            {
+                return Run(operation);
+            }
+
+            return _operations.Store is { } store ? store.Execute(operation) : _operations.Run(operation, _operations.Look(operation));
         }
     }
 
@@ -70,7 +81,9 @@ internal sealed class Partition : IDisposable
             foreach (var moved in entries)
             {
                 string[] tags = moved.Tags is { Length: > 0 } ? moved.Tags : [];
-                var entry = moved.Value is null ? null : CacheEntry.Create(moved.Key, moved.Value, moved.Version, tags, moved.StaleFor, moved.RefreshWithin);
+                var entry = moved.Value is null
+                    ? null
+                    : CacheEntry.Create(moved.Key, moved.Value, moved.Version, tags, moved.StaleFor, moved.RefreshWithin);
 
                 // A client may start to watch an entry after it was copied.
                 entry?.Watch();
@@ -86,14 +99,17 @@ internal sealed class Partition : IDisposable
         {
             if (state is not null)
             {
-                (_inherited, _ownCapacity) = (state.Counters, state.OwnCapacity);
+                _inherited = state.Counters;
+                _ownCapacity = state.OwnCapacity;
+                _memory.Limit(_ownCapacity ?? _share, _byteLimit);
                 _operations.LastVersion = Math.Max(_operations.LastVersion, state.LastVersion);
                 Array.ForEach(state.Leases, lease => _leases.Grant(lease.Key, lease.Id, lease.Remaining, lease.Tags));
             }
 
             if (_context.Settings is { Store: { } store, Description: var cache })
             {
-                var pipeline = store.Open(cache.Name, new StorePartition(Index, cache.PartitionCount, key => CachePartitionMap.IndexOf(key, cache.PartitionCount) == Index));
+                var count = cache.PartitionCount;
+                var pipeline = store.Open(cache.Name, new StorePartition(Index, count, key => CachePartitionMap.IndexOf(key, count) == Index));
                 _operations.Store = new PartitionStore(_context, _gate, pipeline, _memory, _operations);
             }
         }
@@ -105,7 +121,7 @@ internal sealed class Partition : IDisposable
         PartitionExport export;
         lock (_gate)
         {
-            _export = request.Chunk == 0 ? new PartitionExport(request.HandOver, _memory) : _export;
+            _export = request.Chunk == 0 ? new PartitionExport(request.HandOver, _memory, _context.Clock) : _export;
             if (_isGone || _export?.Accepts(request) is not true)
             {
                 return null;
@@ -128,8 +144,7 @@ internal sealed class Partition : IDisposable
 
             var entries = export.ReadChunk();
             _isGone = export.IsExhausted;
-            return new HandOverChunk(
-                entries, _isGone ? new PartitionState(_operations.LastVersion, _inherited.Plus(_memory.Counters), _ownCapacity, _leases.Export(MaxLeaseBytesMoved)) : null);
+            return new HandOverChunk(entries, _isGone ? ReadState() : null);
         }
     }
 
@@ -153,24 +168,39 @@ internal sealed class Partition : IDisposable
                 return _operations.Store is not { IsFenced: true };
             }
 
-            (_export, _memory.Changed) = (null, null);
+            _export = null;
+            _memory.Changed = null;
             return _closing is null;
         }
     }
 
-    public void SwitchTo(string policy)
+    /// <summary>Takes on a policy and a share of the capacity. A new resize of the cache ends the partition's own capacity.</summary>
+    public void Apply(PartitionOrders orders)
     {
         lock (_gate)
         {
-            _memory.Engine.SwitchTo(policy);
+            if (orders == _orders)
+            {
+                return;
+            }
+
+            if (orders.Resize != _orders?.Resize)
+            {
+                _ownCapacity = null;
+            }
+
+            _orders = orders;
+            _share = orders.Share;
+            _memory.Engine.SwitchTo(orders.Policy);
+            _memory.Limit(_ownCapacity ?? _share, _byteLimit);
         }
     }
 
-    public void Limit(long share, long byteLimit, bool forgetOwnCapacity)
+    public void LimitMemory(long byteLimit)
     {
         lock (_gate)
         {
-            (_share, _byteLimit, _ownCapacity) = (share, byteLimit, forgetOwnCapacity ? null : _ownCapacity);
+            _byteLimit = byteLimit;
             _memory.Limit(_ownCapacity ?? _share, _byteLimit);
         }
     }
@@ -196,7 +226,8 @@ internal sealed class Partition : IDisposable
     {
         lock (_gate)
         {
-            var (counters, engine) = (_inherited.Plus(_memory.Counters), _memory.Engine);
+            var counters = _inherited.Plus(_memory.Counters);
+            var engine = _memory.Engine;
             return new PartitionStatistics
             {
                 Index = Index,
@@ -218,13 +249,18 @@ internal sealed class Partition : IDisposable
     {
         lock (_gate)
         {
-            (_isGone, _export, _memory.Changed) = (true, null, null);
+            _isGone = true;
+            _export = null;
+            _memory.Changed = null;
             _leases.EndAll();
         }
 
         // Operations that wait for the store still need the memory.
         _ = CloseAsync().ContinueWith(_ => _memory.Dispose(), TaskScheduler.Default);
     }
+
+    private PartitionState ReadState() =>
+        new(_operations.LastVersion, _inherited.Plus(_memory.Counters), _ownCapacity, _leases.Export(MaxLeaseBytesMoved));
 
     private CacheResult Run(in CacheOperation operation)
     {
@@ -249,7 +285,8 @@ internal sealed class Partition : IDisposable
                 return done with { Number = _memory.Limit(operation.Number, _byteLimit) };
 
             case OperationKind.GetStatistics:
-                return done with { Detail = GetStatistics() with { PolicyStatistics = _memory.Engine.GetPolicyStatistics().ToDictionary() } };
+                var ofPolicy = _memory.Engine.GetPolicyStatistics().ToDictionary();
+                return done with { Detail = GetStatistics() with { PolicyStatistics = ofPolicy } };
 
             default:
                 return Unsupported(operation);

@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Serving;
 
@@ -6,5 +7,8 @@ namespace Orleans.AdaptiveCache.Partitions;
 /// <summary>What all partitions of one cache on one silo share.</summary>
 internal sealed record PartitionContext(CacheSettings Settings, string Silo, InvalidationFeed Feed, CacheInstruments Instruments)
 {
+    /// <summary>The clock of expiration and load leases.</summary>
     public TimeProvider Time => Settings.Options.TimeProvider;
+
+    public ProtocolClock Clock { get; init; } = ProtocolClock.Real;
 }

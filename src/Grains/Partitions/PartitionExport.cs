@@ -1,4 +1,5 @@
 using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Peers;
 
 namespace Orleans.AdaptiveCache.Partitions;
@@ -14,18 +15,19 @@ internal sealed class PartitionExport
 
     // Writers that outrun the copying would otherwise put off the pause for ever.
     private const int MaxCatchUpChunks = 16;
-    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(10);
 
     private readonly PartitionMemory _memory;
     private readonly HashSet<string> _unsent = [];
     private int _cursor;
     private int _catchUpChunks;
     private int _nextChunk;
-    private Deadline _due = Deadline.After(Patience);
+    private Deadline _due;
 
-    public PartitionExport(Guid id, PartitionMemory memory)
+    public PartitionExport(Guid id, PartitionMemory memory, ProtocolClock clock)
     {
-        (Id, _memory) = (id, memory);
+        Id = id;
+        _memory = memory;
+        _due = clock.After(OwnershipTiming.ExportPatience);
         memory.Changed = _unsent;
     }
 
@@ -43,7 +45,7 @@ internal sealed class PartitionExport
 
     public List<MovingEntry> ReadChunk()
     {
-        _due = Deadline.After(Patience);
+        _due = _due.Clock.After(OwnershipTiming.ExportPatience);
         _catchUpChunks += _cursor < 0 ? 1 : 0;
         var entries = new List<MovingEntry>();
         var page = new List<KeyValuePair<string, CacheEntry>>(PageLength);
@@ -69,7 +71,9 @@ internal sealed class PartitionExport
                 bytes += entry?.Measure(key) ?? 64 + (3 * key.Length);
                 entries.Add(entry is null
                     ? new MovingEntry(key)
-                    : new MovingEntry(key, entry.Value, entry.Version, entry.Tags, lifetime.Remaining, lifetime.Sliding, lifetime.Limit, entry.StaleFor, entry.RefreshWithin));
+                    : new MovingEntry(
+                        key, entry.Value, entry.Version, entry.Tags,
+                        lifetime.Remaining, lifetime.Sliding, lifetime.Limit, entry.StaleFor, entry.RefreshWithin));
             }
         }
 

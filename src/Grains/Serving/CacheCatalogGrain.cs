@@ -4,8 +4,8 @@ using Orleans.Concurrency;
 
 namespace Orleans.AdaptiveCache.Serving;
 
-[GrainType(CacheAddresses.CatalogType), StatelessWorker(1)]
-internal sealed class CacheCatalogGrain(Topology topology) : Grain, ICacheCatalogGrain
+[StatelessWorker(1)]
+internal abstract class CacheCatalogGrain(Topology topology) : Grain, ICacheCatalogGrain
 {
     public Task<IReadOnlyList<CacheDescription>> GetCachesAsync() => Task.FromResult(topology.ListCaches());
 

@@ -1,6 +1,8 @@
 using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Coordination;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
 
@@ -12,25 +14,25 @@ internal sealed class CacheHost : ILocalCache
     /// <summary>A reply ends with the value that takes it past this; Orleans closes a connection at 100 MiB.</summary>
     public const long ReplyBytes = 16 << 20;
 
-    private static readonly TimeSpan CoordinatorPatience = TimeSpan.FromSeconds(2);
-    private static readonly TimeSpan SuccessorPatience = TimeSpan.FromSeconds(15);
-    private static readonly TimeSpan SuccessorPoll = TimeSpan.FromMilliseconds(20);
+    // The permit is checked once for this many operations, which take far less time than it has to spare.
+    private const int OperationsPerPermitCheck = 64;
 
-    private readonly Topology _topology;
-    private readonly ServingPermit _lease;
-    private readonly IGrainFactory _grains;
-    private readonly CacheInstruments _instruments;
-    private Deadline _coordinatorDue;
-    private Deadline _successorDue;
-    private Task _revival = Task.CompletedTask;
+    private readonly SiloContext _context;
+    private readonly ServingPermit _permit;
+    private readonly CoordinatorWatch _coordinator;
 
-    public CacheHost(CacheSettings settings, Topology topology, ServingPermit lease, MemoryBudget budget, IGrainFactory grains, CacheInstruments instruments)
+    public CacheHost(CacheSettings settings, SiloContext context, ServingPermit permit, long memoryLimit)
     {
-        (Settings, MemoryLimit) = (settings, budget.Limit);
-        (_topology, _lease, _grains, _instruments) = (topology, lease, grains, instruments);
-        Partitions = new PartitionSet(new Partitions.PartitionContext(settings, topology.Self.ToParsableString(), Feed, instruments));
-        Acquirer = new PartitionAcquirer(settings.Name, Partitions, topology, lease, grains, instruments);
-        Connection = new CacheConnection(settings.Name, grains, this);
+        Settings = settings;
+        MemoryLimit = memoryLimit;
+        _context = context;
+        _permit = permit;
+        _coordinator = new CoordinatorWatch(settings, context);
+        Partitions = new PartitionSet(new(settings, context.Self.ToParsableString(), Feed, context.Instruments) { Clock = context.Clock });
+        Homes = new PartitionHomes(settings.Name, Partitions, context.Grains);
+        Acquirer = new PartitionAcquirer(settings.Name, Partitions, context.Topology, permit, context.Grains, context.Instruments);
+        Giver = new PartitionGiver(settings.Name, Partitions, Acquirer, context);
+        Connection = new CacheConnection(new CacheRouter(settings.Name, context.Grains, this, dialer: null, context.Clock, context.Random));
     }
 
     public CacheSettings Settings { get; }
@@ -41,33 +43,48 @@ internal sealed class CacheHost : ILocalCache
 
     public PartitionSet Partitions { get; }
 
+    public PartitionHomes Homes { get; }
+
     public PartitionAcquirer Acquirer { get; }
+
+    public PartitionGiver Giver { get; }
 
     /// <summary>The way from this silo to all of the cache's partitions.</summary>
     public CacheConnection Connection { get; }
 
-    public CacheView View => _topology.ViewOf(Settings.Name)!;
+    public CacheView View => _context.Topology.ViewOf(Settings.Name)!;
 
-    public SiloAddress Silo => _topology.Self;
+    public SiloAddress Silo => _context.Self;
 
     public CacheLayout? Layout => View.Layout;
 
-    private bool HasSuccessors => View.Active is { Length: > 0 } active && !active.Contains(Silo);
+    public CacheResult Execute(in CacheOperation operation)
+    {
+        if (operation.Check(Settings.Description) is { } problem)
+        {
+            return CacheResult.Failure(ResultStatus.Invalid, problem);
+        }
 
-    public CacheResult Execute(in CacheOperation operation) =>
-        operation.Check(Settings.Description) is { } problem ? CacheResult.Failure(ResultStatus.Invalid, problem)
-        : _lease.IsValid ? Execute(in operation, operation.PartitionIn(Partitions.Length))
-        : default;
+        return _permit.IsValid ? Execute(in operation, operation.PartitionIn(Partitions.Length)) : CacheResult.Retry;
+    }
+
+    /// <summary>Runs an operation that a partition's grain has checked.</summary>
+    public CacheResult ExecuteOn(Partition partition, in CacheOperation operation) =>
+        _permit.IsValid ? partition.Execute(in operation) : CacheResult.Retry;
 
     public CacheResult[] Execute(CacheOperation[] operations)
     {
         var results = new CacheResult[operations.Length];
         var room = ReplyBytes;
-        Dictionary<int, CacheResult>? refused = null;
-
-        // What this loop does not reach keeps the default status, which asks for it to be sent again.
-        for (var i = 0; i < operations.Length && room > 0 && (i % 64 != 0 || _lease.IsValid); i++)
+        Dictionary<int, CacheResult>? turnedAway = null;
+        for (var i = 0; i < operations.Length; i++)
         {
+            if (room <= 0 || (i % OperationsPerPermitCheck == 0 && !_permit.IsValid))
+            {
+                results.AsSpan(i).Fill(CacheResult.Retry);
+                break;
+            }
+
             if (i % BatchPrefetch.Length == 0)
             {
                 _ = BatchPrefetch.Run(operations.AsSpan(i), Partitions);
@@ -82,13 +99,14 @@ internal sealed class CacheHost : ILocalCache
 
             // A partition that arrives in mid-batch must not run operations ahead of those that were turned away.
             var index = operation.PartitionIn(Partitions.Length);
-            if (refused is null || !refused.TryGetValue(index, out results[i]))
+            if (turnedAway is null || !turnedAway.TryGetValue(index, out results[i]))
             {
                 results[i] = Execute(in operation, index);
                 room -= results[i].Bytes;
-                if (results[i].Status <= ResultStatus.Moved)
+                if (results[i].WasTurnedAway)
                 {
-                    (refused ??= [])[index] = results[i];
+                    turnedAway ??= [];
+                    turnedAway[index] = results[i];
                 }
             }
         }
@@ -96,17 +114,13 @@ internal sealed class CacheHost : ILocalCache
         return results;
     }
 
-    public SiloReport Exchange(DecisionNumber current, Decision? decision, bool withStatistics)
+    /// <summary>Passes a coordinator's decision on to the partitions' grains, and returns the sum of their counts.</summary>
+    public async Task<SiloReport> ExchangeAsync(DecisionNumber current, Decision? decision, bool withStatistics)
     {
-        _coordinatorDue = Deadline.After(CoordinatorPatience + (2 * Settings.Options.EpochInterval));
+        _coordinator.OnHeard();
         Partitions.Follow(decision);
+        await Homes.ExchangeAsync().ConfigureAwait(false);
         return Partitions.Report(current, MemoryLimit, withStatistics);
-    }
-
-    public Task<HandOverChunk?> AnswerPullAsync(HandOverRequest request)
-    {
-        _successorDue = Deadline.After(SuccessorPatience);
-        return Acquirer.AnswerPullAsync(request);
     }
 
     /// <summary>How many partitions are here or should be.</summary>
@@ -119,34 +133,20 @@ internal sealed class CacheHost : ILocalCache
     public void Upkeep()
     {
         Partitions.Upkeep();
-        if (_coordinatorDue.HasPassed && _revival.IsCompleted && View.Active.Contains(Silo))
+        if (View.Active.Contains(Silo))
         {
-            _coordinatorDue = Deadline.After(CoordinatorPatience);
-            _revival = Attempt.OrDefaultAsync(_grains.GetGrain<ICoordinatorPulse>(CacheAddresses.Coordinator(Settings.Name)).WaitForEpochAsync, 5 * CoordinatorPatience);
+            Homes.Upkeep();
+            _coordinator.ReviveIfSilent();
         }
     }
 
-    /// <summary>Serves on while the silos that stay pull this one's partitions, for as long as they keep at it.</summary>
-    public async Task WaitForSuccessorsAsync(CancellationToken cancellationToken)
+    private CacheResult Execute(in CacheOperation operation, int index)
     {
-        _successorDue = Deadline.After(SuccessorPatience);
-        while ((Partitions.Held.Any() || Acquirer.IsPulling) && HasSuccessors)
+        if (Partitions[index] is { } partition)
         {
-            if (cancellationToken.IsCancellationRequested || _successorDue.HasPassed)
-            {
-                _instruments.Logger.HandOverIncomplete(Settings.Name, Partitions.Held.Count());
-                return;
-            }
-
-            await Task.Delay(SuccessorPoll, CancellationToken.None);
+            return partition.Execute(in operation);
         }
 
-        // Clients that still send here get a redirect, where a closed port would leave their writes in doubt.
-        await GracePeriod.WaitAsync(HasSuccessors ? SiloChannel.LeavingSiloStays : TimeSpan.Zero, cancellationToken);
+        return Acquirer.Locate(index) is { } silo ? CacheResult.Moved(silo) : CacheResult.Retry;
     }
-
-    private CacheResult Execute(in CacheOperation operation, int index) =>
-        Partitions[index] is { } partition ? partition.Execute(in operation)
-        : Acquirer.Locate(index) is { } silo ? new CacheResult(ResultStatus.Moved) { Detail = silo }
-        : default;
 }

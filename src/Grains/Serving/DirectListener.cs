@@ -5,6 +5,7 @@ using Microsoft.AspNetCore.Connections;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Options;
 using Orleans.AdaptiveCache.Direct;
+using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.Serialization;
 
@@ -23,7 +24,9 @@ internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServic
 
     /// <returns>Null if this silo has no gateway or takes no direct connections.</returns>
     public DirectOffer? Offer() =>
-        options.Value.DirectConnections && services.GetRequiredService<ILocalSiloDetails>().GatewayAddress is { } gateway ? new DirectOffer(gateway.Endpoint, _ticket) : null;
+        options.Value.DirectConnections && services.GetRequiredService<ILocalSiloDetails>().GatewayAddress is { } gateway
+            ? new DirectOffer(gateway.Endpoint, _ticket)
+            : null;
 
     public ConnectionDelegate Divert(ConnectionDelegate next) => !options.Value.DirectConnections ? next : async context =>
     {
@@ -49,13 +52,13 @@ internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServic
         }
 
         var frames = new FrameStream<CacheBatch, CacheReply>(transport, services.GetRequiredService<Serializer>());
-        var batches = services.GetRequiredService<BatchRunner>();
+        var silo = services.GetRequiredService<CacheSilo>();
 
         // The first reply is empty, and accepts the ticket.
         var reply = new CacheReply([]);
         while (await frames.WriteAsync(reply) is { IsCanceled: false, IsCompleted: false } && await frames.ReadAsync() is { } batch)
         {
-            reply = batches.Run(batch);
+            reply = silo.Run(batch);
         }
     }
 }

@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Serving;
@@ -7,7 +8,6 @@ internal sealed class InvalidationFeed
 {
     internal const int Length = 1 << 15;
     private const int MaxPerReply = 2048;
-    private static readonly TimeSpan LongestWait = TimeSpan.FromSeconds(1);
 
     // Lets a burst of writes travel in one reply.
     private static readonly TimeSpan Linger = TimeSpan.FromMilliseconds(1);
@@ -44,10 +44,11 @@ internal sealed class InvalidationFeed
         lock (_gate)
         {
             _ring ??= new (string, long)[Length];
-            news = position == _next ? (_news ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task : Task.CompletedTask;
+            _news ??= new(TaskCreationOptions.RunContinuationsAsynchronously);
+            news = position == _next ? _news.Task : Task.CompletedTask;
         }
 
-        await news.WaitAsync(LongestWait).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await news.WaitAsync(DeliveryTiming.LongestWatch).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await Task.Delay(Linger).ConfigureAwait(false);
         lock (_gate)
         {
@@ -57,10 +58,13 @@ internal sealed class InvalidationFeed
             }
 
             var count = (int)Math.Min(_next - position, MaxPerReply);
-            var (keys, versions) = (new string[count], new long[count]);
+            var keys = new string[count];
+            var versions = new long[count];
             for (var i = 0; i < count; i++)
             {
-                (keys[i], versions[i]) = _ring[(position + i) % Length];
+                var invalidation = _ring[(position + i) % Length];
+                keys[i] = invalidation.Key;
+                versions[i] = invalidation.Version;
             }
 
             return new Invalidations(position + count, Everything: false, keys, versions, 0);

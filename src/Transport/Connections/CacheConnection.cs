@@ -1,4 +1,3 @@
-using System.Collections.Concurrent;
 using Microsoft.Extensions.DependencyInjection;
 using Orleans.AdaptiveCache.Direct;
 using Orleans.AdaptiveCache.Protocol;
@@ -6,8 +5,8 @@ using Orleans.AdaptiveCache.Protocol;
 namespace Orleans.AdaptiveCache.Connections;
 
 /// <summary>
-/// The way to a cache's partitions from a client or a silo: one message per silo for any mix of keys, with routing,
-/// redirects and retries done here. Thread-safe; keep one per cache.
+/// The way to a cache's partitions from a client or a silo: one message per silo for any mix of keys, with redirects and retries
+/// taken care of. Thread-safe; keep one per cache.
 /// </summary>
 /// <remarks>
 /// Operations on a key run in the order of the array, and those of a later <see cref="SendAsync"/> run after those of one
@@ -15,67 +14,48 @@ namespace Orleans.AdaptiveCache.Connections;
 /// should group by <see cref="CacheLayout.Owners"/>. While its silo lives, an operation runs exactly once. If the silo
 /// dies without answering, conditional writes end as unknown and the rest go to the next owner.
 /// </remarks>
-internal sealed class CacheConnection
+internal sealed class CacheConnection(CacheRouter router)
 {
-    private readonly ConcurrentDictionary<SiloAddress, SiloChannel> _channels = new();
-    private readonly DirectDialer? _dialer;
-
     /// <summary>Connects through the Orleans client or silo of a host.</summary>
     public CacheConnection(string cacheName, IServiceProvider services)
-        : this(cacheName, services.GetRequiredService<IGrainFactory>(), services.GetKeyedService<ILocalCache>(cacheName)) =>
-        _dialer ??= services.GetService<DirectDialer>();
-
-    public CacheConnection(string cacheName, IGrainFactory grains, ILocalCache? local = null)
+        : this(cacheName, services.GetRequiredService<IGrainFactory>(), services.GetKeyedService<ILocalCache>(cacheName), services)
     {
-        _dialer = (grains as IClusterClient)?.ServiceProvider.GetService<DirectDialer>();
-        CacheName = cacheName;
-        Grains = grains;
-        Local = local;
-        Layouts = new LayoutSource(cacheName, grains, local);
     }
 
-    public string CacheName { get; }
-
-    /// <summary>The latest known layout, a new object whenever it changes; null before the first call has reached the cluster.</summary>
-    public CacheLayout? Layout => Layouts.Current;
-
-    internal IGrainFactory Grains { get; }
-
-    internal ILocalCache? Local { get; }
-
-    internal LayoutSource Layouts { get; }
-
-    /// <summary>Gets the layout, waiting for the cluster if none is known yet.</summary>
-    /// <exception cref="CacheUnavailableException">The cluster was not reached in time, or no silo hosts the cache.</exception>
-    public async ValueTask<CacheLayout> GetLayoutAsync(TimeSpan timeout)
+    public CacheConnection(string cacheName, IGrainFactory grains)
+        : this(cacheName, grains, local: null, services: null)
     {
-        var deadline = Deadline.After(timeout);
-        for (var round = 0; Layout is null && (round == 0 || !deadline.HasPassed); round++)
-        {
-            await Backoff(round, deadline).ConfigureAwait(false);
-            await Layouts.RefreshAsync().WaitAsync(deadline.Remaining).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        }
-
-        return Layout ?? throw new CacheUnavailableException(
-            Layouts.Failure is CacheUnavailableException known ? known.Message : $"Cache '{CacheName}' could not be reached in time.", Layouts.Failure);
     }
 
-    /// <summary>Runs an operation at once if this process holds its partition. The result may be pending.</summary>
-    public bool TryExecuteLocal(in CacheOperation operation, out CacheResult result)
+    private CacheConnection(string cacheName, IGrainFactory grains, ILocalCache? local, IServiceProvider? services)
+        : this(new CacheRouter(cacheName, grains, local, FindDialer(grains, services), ProtocolClock.Real, Random.Shared))
     {
-        result = Local?.Execute(in operation) ?? default;
-        return result.Status > ResultStatus.Moved;
     }
 
-    /// <summary>
-    /// Returns a result for each operation once all have been accepted or have failed; some may be pending. Never throws:
-    /// one bad operation fails alone. There is no limit on the array, which is split as needed and must not change meanwhile.
-    /// </summary>
-    /// <param name="operations">The operations.</param>
-    /// <param name="timeout">For how long to try.</param>
-    /// <param name="mayPoll">Whether this thread has nothing better to do than to watch for a prompt reply.</param>
+    public CacheRouter Router => router;
+
+    public string CacheName => router.CacheName;
+
+    /// <inheritdoc cref="CacheRouter.Layout"/>
+    public CacheLayout? Layout => router.Layout;
+
+    public IGrainFactory Grains => router.Grains;
+
+    public ILocalCache? Local => router.Local;
+
+    internal CacheConnection Layouts => this;
+
+    internal Task RefreshAsync() => FetchLayoutAsync();
+
+    /// <inheritdoc cref="CacheRouter.GetLayoutAsync"/>
+    public ValueTask<CacheLayout> GetLayoutAsync(TimeSpan timeout) => router.GetLayoutAsync(router.Clock.After(timeout));
+
+    /// <inheritdoc cref="CacheRouter.FetchLayoutAsync"/>
+    public Task FetchLayoutAsync() => router.FetchLayoutAsync();
+
+    /// <inheritdoc cref="Delivery.SendAsync(CacheRouter, CacheOperation[], Deadline, bool)"/>
     public ValueTask<CacheResult[]> SendAsync(CacheOperation[] operations, TimeSpan timeout, bool mayPoll = false) =>
-        new Delivery(this, operations, Deadline.After(timeout), mayPoll).RunAsync();
+        Delivery.SendAsync(router, operations, router.Clock.After(timeout), mayPoll);
 
     /// <summary>As <see cref="SendAsync"/>, but also waits for whatever is pending.</summary>
     public async ValueTask<CacheResult[]> ExecuteAsync(CacheOperation[] operations, TimeSpan timeout)
@@ -90,13 +70,9 @@ internal sealed class CacheConnection
     }
 
     /// <summary>Runs one operation to its end. Never throws.</summary>
-    public ValueTask<CacheResult> ExecuteAsync(CacheOperation operation, TimeSpan timeout)
-    {
-        return TryExecuteLocal(in operation, out var result) ? result.FinalAsync() : RemotelyAsync(operation, timeout);
-
-        async ValueTask<CacheResult> RemotelyAsync(CacheOperation operation, TimeSpan timeout) =>
-            (await ExecuteAsync([operation], timeout).ConfigureAwait(false))[0];
-    }
+    public ValueTask<CacheResult> ExecuteAsync(CacheOperation operation, TimeSpan timeout) => router.TryExecuteLocal(in operation, out var result)
+        ? result.FinalAsync()
+        : Delivery.ExecuteAsync(router, operation, router.Clock.After(timeout));
 
     /// <summary>Runs an operation on every partition, such as a clear.</summary>
     /// <exception cref="CacheUnavailableException">It may not have run on all of them.</exception>
@@ -114,22 +90,9 @@ internal sealed class CacheConnection
     public Task WatchAsync(IInvalidationListener listener, CancellationToken cancellationToken) =>
         new InvalidationWatcher(this, listener, cancellationToken).RunAsync();
 
-    internal SiloChannel ChannelTo(SiloAddress silo)
-    {
-        if (_channels.TryGetValue(silo, out var channel))
-        {
-            return channel;
-        }
+    /// <inheritdoc cref="CacheRouter.Close"/>
+    public void Close() => router.Close();
 
-        foreach (var gone in _channels.Keys.Except(Layout!.Silos))
-        {
-            _channels.TryRemove(gone, out _);
-        }
-
-        return _channels.GetOrAdd(silo, new SiloChannel(silo, Grains, Layouts, _dialer));
-    }
-
-    /// <summary>Nothing before the first two rounds, since one redirect is normal; then 2 ms, doubling to 128 ms.</summary>
-    internal static Task Backoff(int round, Deadline deadline) =>
-        round < 2 ? Task.CompletedTask : Task.Delay(deadline.Within(TimeSpan.FromMilliseconds(1 << Math.Min(round - 1, 7))));
+    private static DirectDialer? FindDialer(IGrainFactory grains, IServiceProvider? services) =>
+        (grains as IClusterClient)?.ServiceProvider.GetService<DirectDialer>() ?? services?.GetService<DirectDialer>();
 }

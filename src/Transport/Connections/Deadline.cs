@@ -1,13 +1,17 @@
 namespace Orleans.AdaptiveCache.Connections;
 
 /// <summary>A moment on the monotonic clock at which to give up.</summary>
-internal readonly record struct Deadline(long Milliseconds)
+internal readonly record struct Deadline(ProtocolClock Clock, long Milliseconds)
 {
-    public bool HasPassed => Environment.TickCount64 >= Milliseconds;
+    public bool HasPassed => Clock.Milliseconds >= Milliseconds;
 
-    public TimeSpan Remaining => TimeSpan.FromMilliseconds(Math.Clamp(Milliseconds - Environment.TickCount64, 0, int.MaxValue));
+    public TimeSpan Remaining => TimeSpan.FromMilliseconds(Math.Clamp(Milliseconds - Clock.Milliseconds, 0, int.MaxValue));
 
-    public static Deadline After(TimeSpan timeout) => new(Environment.TickCount64 + (long)timeout.TotalMilliseconds);
+    public static Deadline After(TimeSpan timeout) => ProtocolClock.Real.After(timeout);
+
+    public static Deadline Later(Deadline first, Deadline second) => first.Milliseconds >= second.Milliseconds ? first : second;
+
+    public Deadline Plus(TimeSpan time) => this with { Milliseconds = Milliseconds + (long)time.TotalMilliseconds };
 
     /// <summary>The given time, or the remaining time if that is shorter.</summary>
     public TimeSpan Within(TimeSpan limit) => Remaining is var remaining && remaining < limit ? remaining : limit;

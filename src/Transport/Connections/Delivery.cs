@@ -3,22 +3,39 @@ using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Connections;
 
-/// <summary>One call of <see cref="CacheConnection.SendAsync"/>: rounds of one batch per silo, until every operation has a result.</summary>
-internal sealed class Delivery(CacheConnection connection, CacheOperation[] operations, Deadline deadline, bool mayPoll)
+/// <summary>Sees an array of operations through: rounds of one batch per silo, until every operation has a result.</summary>
+internal sealed class Delivery(CacheRouter router, CacheOperation[] operations, Deadline deadline, bool mayPoll)
 {
     // Small enough that one message does not hold up a connection for long.
     private const int MessageBytes = 8 << 20;
 
-    // The default status is Retry, which is what every operation starts as.
+    // A fresh layout replaces what redirects have taught, so they get a few rounds first.
+    private const int FruitlessRoundsPerFetch = 4;
+
     private readonly CacheResult[] _results = new CacheResult[operations.Length];
     private bool[]? _mayHaveRun;
 
-    public async ValueTask<CacheResult[]> RunAsync()
+    /// <summary>
+    /// Returns a result for each operation once all have been accepted or have failed; some may be pending. Never throws:
+    /// one bad operation fails alone. There is no limit on the array, which is split as needed and must not change meanwhile.
+    /// With <paramref name="mayPoll"/>, this thread has nothing better to do than to watch for a prompt reply.
+    /// </summary>
+    public static ValueTask<CacheResult[]> SendAsync(CacheRouter router, CacheOperation[] operations, Deadline deadline, bool mayPoll) =>
+        new Delivery(router, operations, deadline, mayPoll).RunAsync();
+
+    /// <summary>Runs one operation to its end. Never throws.</summary>
+    public static async ValueTask<CacheResult> ExecuteAsync(CacheRouter router, CacheOperation operation, Deadline deadline)
+    {
+        var results = await SendAsync(router, [operation], deadline, mayPoll: false).ConfigureAwait(false);
+        return await results[0].FinalAsync().ConfigureAwait(false);
+    }
+
+    private async ValueTask<CacheResult[]> RunAsync()
     {
         CacheLayout first;
         try
         {
-            first = connection.Layout ?? await connection.GetLayoutAsync(deadline.Remaining).ConfigureAwait(false);
+            first = router.Layout ?? await router.GetLayoutAsync(deadline).ConfigureAwait(false);
         }
         catch (CacheUnavailableException exception)
         {
@@ -29,7 +46,7 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
         var open = Validate(first.Cache);
         for (var fruitless = 0; open > 0; fruitless++)
         {
-            var layout = connection.Layout!;
+            var layout = router.Layout!;
             var batches = Group(layout, first.Owners.Length);
             await (batches.Count == 1 ? SendAsync(layout, batches[0]) : SendAllAsync(layout, batches)).ConfigureAwait(false);
 
@@ -44,13 +61,12 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
 
             if (open == before)
             {
-                await CacheConnection.Backoff(fruitless + 1, deadline).ConfigureAwait(false);
+                await DeliveryTiming.BackOffAsync(fruitless + 1, deadline).ConfigureAwait(false);
             }
 
-            // A fresh layout replaces what redirects have taught, so give them a few rounds first.
-            if (fruitless % 4 == 3)
+            if ((fruitless + 1) % FruitlessRoundsPerFetch == 0)
             {
-                _ = connection.Layouts.RefreshAsync();
+                _ = router.FetchLayoutAsync();
             }
         }
 
@@ -67,14 +83,18 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
                 _results[i] = CacheResult.Failure(ResultStatus.Invalid, problem);
                 valid--;
             }
+            else
+            {
+                _results[i] = CacheResult.Retry;
+            }
         }
 
         return valid;
     }
 
-    private List<Batch> Group(CacheLayout layout, int expectedPartitions)
+    private List<SiloShare> Group(CacheLayout layout, int expectedPartitions)
     {
-        var batches = new List<Batch>(1);
+        var batches = new List<SiloShare>(1);
         for (var i = 0; i < operations.Length; i++)
         {
             if (_results[i].Status != ResultStatus.Retry)
@@ -84,15 +104,17 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
 
             if (!operations[i].HasKey && layout.Owners.Length != expectedPartitions)
             {
-                _results[i] = CacheResult.Failure(ResultStatus.Unavailable, $"The partition count of cache '{connection.CacheName}' has changed. Try again.");
+                _results[i] = CacheResult.Failure(
+                    ResultStatus.Unavailable, $"The partition count of cache '{router.CacheName}' has changed. Try again.");
                 continue;
             }
 
-            var silo = layout.Silos.Length == 1 ? layout.Silos[0] : layout.Owners[operations[i].PartitionIn(layout.Owners.Length)];
+            var silo = CacheRouter.OwnerOf(in operations[i], layout);
             var batch = Find(batches, silo);
             if (batch is null)
             {
-                batches.Add(batch = new Batch(silo, new List<int>(Math.Min(operations.Length, CacheLimits.MaxBatchCount))));
+                batch = new SiloShare(silo, new List<int>(Math.Min(operations.Length, CacheLimits.MaxBatchCount)));
+                batches.Add(batch);
             }
 
             // Once a batch is full, all that follows waits for the next round, which keeps the order.
@@ -106,7 +128,7 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
         return batches;
     }
 
-    private static Batch? Find(List<Batch> batches, SiloAddress silo)
+    private static SiloShare? Find(List<SiloShare> batches, SiloAddress silo)
     {
         foreach (var batch in CollectionsMarshal.AsSpan(batches))
         {
@@ -119,28 +141,31 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
         return null;
     }
 
-    private Task SendAllAsync(CacheLayout layout, List<Batch> batches) => Task.WhenAll(batches.Select(batch => SendAsync(layout, batch)));
+    private Task SendAllAsync(CacheLayout layout, List<SiloShare> batches) =>
+        Task.WhenAll(batches.Select(batch => SendAsync(layout, batch)));
 
-    private async Task SendAsync(CacheLayout layout, Batch batch)
+    private async Task SendAsync(CacheLayout layout, SiloShare batch)
     {
         var sent = batch.Indexes.Count == operations.Length ? operations : Select(batch.Indexes);
-        if (connection.Local is { } local && local.Silo.Equals(batch.Silo))
+        if (router.ChannelTo(batch.Silo) is not { } channel)
         {
-            Accept(layout, batch, local.Execute(sent));
+            Accept(layout, batch, router.Local!.Execute(sent));
             return;
         }
 
-        var channel = connection.ChannelTo(batch.Silo);
-
-        // The layout may be old. Sent to a silo that left long ago, a conditional write would end as unknown.
-        if (channel.TrustedUntil.HasPassed && Array.Exists(sent, operation => operation.IsConditional)
-            && await channel.ExecuteAsync(new CacheBatch(connection.CacheName, layout.Owners.Length, default, []), deadline).ConfigureAwait(false) is null)
+        // The layout may be old. Sent to a silo that left long ago, a conditional write would end as unknown; so knock first.
+        if (!channel.IsTrusted && Array.Exists(sent, operation => operation.IsConditional))
         {
-            return;
+            var knock = new CacheBatch(router.CacheName, layout.Owners.Length, BatchId.None, []);
+            if (await channel.ExecuteAsync(knock, deadline).ConfigureAwait(false) is null)
+            {
+                return;
+            }
         }
 
         var id = channel.Open();
-        var reply = await channel.ExecuteAsync(new CacheBatch(connection.CacheName, layout.Owners.Length, id, sent), deadline, mayPoll).ConfigureAwait(false);
+        var message = new CacheBatch(router.CacheName, layout.Owners.Length, id, sent);
+        var reply = await channel.ExecuteAsync(message, deadline, mayPoll).ConfigureAwait(false);
         if (reply is null)
         {
             channel.Close(id);
@@ -148,10 +173,11 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
             return;
         }
 
-        channel.TrustedUntil = reply.Results[0].Status > ResultStatus.Moved ? Deadline.After(SiloChannel.Trust) : default;
+        channel.IsTrusted = !reply.Results[0].WasTurnedAway;
         if (Accept(layout, batch, reply.Results) is { } pending)
         {
-            var waiters = pending.ConvertAll(_ => new TaskCompletionSource<CacheResult>(TaskCreationOptions.RunContinuationsAsynchronously));
+            var waiters = pending.ConvertAll(
+                _ => new TaskCompletionSource<CacheResult>(TaskCreationOptions.RunContinuationsAsynchronously));
             for (var i = 0; i < pending.Count; i++)
             {
                 _results[pending[i]] = CacheResult.Pending(waiters[i].Task);
@@ -166,7 +192,7 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
     }
 
     /// <summary>Takes in a silo's results, and returns the indexes of those that are pending.</summary>
-    private List<int>? Accept(CacheLayout layout, Batch batch, CacheResult[] results)
+    private List<int>? Accept(CacheLayout layout, SiloShare batch, CacheResult[] results)
     {
         List<int>? pending = null;
         for (var i = 0; i < results.Length; i++)
@@ -174,21 +200,23 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
             var index = batch.Indexes[i];
             if (results[i].Status == ResultStatus.Moved)
             {
-                connection.Layouts.Redirect(operations[index].PartitionIn(layout.Owners.Length), (SiloAddress)results[i].Detail!);
+                router.Redirect(operations[index].PartitionIn(layout.Owners.Length), (SiloAddress)results[i].Detail!);
                 continue;
             }
 
             _results[index] = results[i];
             if (results[i].Status == ResultStatus.Pending)
             {
-                (pending ??= []).Add(index);
+                pending ??= [];
+                pending.Add(index);
             }
         }
 
         return pending;
     }
 
-    private async Task CollectAsync(SiloChannel channel, BatchId id, CacheOperation[] pending, List<TaskCompletionSource<CacheResult>> waiters)
+    private async Task CollectAsync(
+        SiloChannel channel, BatchId id, CacheOperation[] pending, List<TaskCompletionSource<CacheResult>> waiters)
     {
         var reply = await channel.CollectAsync(id, deadline).ConfigureAwait(false);
         channel.Close(id);
@@ -196,7 +224,7 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
         for (var i = 0; i < pending.Length; i++)
         {
             // Later writes may have been accepted since, so a write cannot be sent again. Anything else can.
-            if (results?[i] is { Status: > ResultStatus.Moved } result)
+            if (results?[i] is { WasTurnedAway: false } result)
             {
                 waiters[i].SetResult(result);
             }
@@ -212,12 +240,15 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
     }
 
     private async Task RepeatAsync(CacheOperation operation, TaskCompletionSource<CacheResult> waiter) =>
-        waiter.SetResult(await connection.ExecuteAsync(operation, deadline.Remaining).ConfigureAwait(false));
+        waiter.SetResult(await ExecuteAsync(router, operation, deadline).ConfigureAwait(false));
 
+    /// <summary>The result of an operation whose silo never answered. All but a conditional write can go to the next owner.</summary>
     private CacheResult Lost(int index)
     {
-        LazyInitializer.EnsureInitialized(ref _mayHaveRun, () => new bool[operations.Length])[index] = !operations[index].IsRead;
-        return operations[index].IsConditional ? Unanswered(mayHaveRun: true) : default;
+        // The batches of a round end on different threads.
+        var mayHaveRun = LazyInitializer.EnsureInitialized(ref _mayHaveRun, () => new bool[operations.Length]);
+        mayHaveRun[index] = !operations[index].IsRead;
+        return operations[index].IsConditional ? Unanswered(mayHaveRun: true) : CacheResult.Retry;
     }
 
     private void GiveUp()
@@ -232,8 +263,9 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
     }
 
     private CacheResult Unanswered(bool mayHaveRun) => mayHaveRun
-        ? CacheResult.Failure(ResultStatus.Unknown, $"Cache '{connection.CacheName}' did not answer, so the write may or may not have happened.")
-        : CacheResult.Failure(ResultStatus.Unavailable, $"Cache '{connection.CacheName}' could not be reached in time.");
+        ? CacheResult.Failure(
+            ResultStatus.Unknown, $"Cache '{router.CacheName}' did not answer, so the write may or may not have happened.")
+        : CacheResult.Failure(ResultStatus.Unavailable, $"Cache '{router.CacheName}' could not be reached in time.");
 
     private int CountOpen()
     {
@@ -257,7 +289,7 @@ internal sealed class Delivery(CacheConnection connection, CacheOperation[] oper
         return selected;
     }
 
-    private sealed record Batch(SiloAddress Silo, List<int> Indexes)
+    private sealed record SiloShare(SiloAddress Silo, List<int> Indexes)
     {
         public long Bytes { get; set; }
     }

@@ -2,7 +2,7 @@ namespace Orleans.AdaptiveCache.Connections;
 
 /// <summary>
 /// Hears which watched entries have gone. Calls come from several threads, may overtake the reply to the read that set the
-/// watch, and stop while the cluster is unreachable, so a near copy also needs a lease of its own.
+/// watch, and stop while the cluster is unreachable, so a near copy also needs a maximum age.
 /// </summary>
 internal interface IInvalidationListener
 {

@@ -6,7 +6,6 @@ namespace Orleans.AdaptiveCache.Connections;
 internal sealed class InvalidationWatcher(CacheConnection connection, IInvalidationListener listener, CancellationToken stopping)
 {
     private static readonly TimeSpan Pause = TimeSpan.FromMilliseconds(250);
-    private static readonly TimeSpan CallTimeout = TimeSpan.FromSeconds(3);
 
     public async Task RunAsync()
     {
@@ -15,7 +14,7 @@ internal sealed class InvalidationWatcher(CacheConnection connection, IInvalidat
         {
             if (connection.Layout is null || watches.Values.All(watch => watch.IsCompleted))
             {
-                await connection.Layouts.RefreshAsync().ConfigureAwait(false);
+                await connection.FetchLayoutAsync().ConfigureAwait(false);
             }
 
             foreach (var ended in watches.Where(watch => watch.Value.IsCompleted).Select(watch => watch.Key).ToList())
@@ -36,9 +35,10 @@ internal sealed class InvalidationWatcher(CacheConnection connection, IInvalidat
 
     private async Task WatchAsync(SiloAddress silo)
     {
-        var endpoint = connection.Grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(silo, Random.Shared.Next(CacheAddresses.EndpointsPerSilo)));
+        var number = Random.Shared.Next(CacheAddresses.EndpointsPerSilo);
+        var endpoint = connection.Grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(silo, number));
         var position = -1L;
-        while (!stopping.IsCancellationRequested && connection.Layout!.Silos.Contains(silo))
+        while (!stopping.IsCancellationRequested && !connection.Router.HasLeft(silo))
         {
             var news = await AskAsync(endpoint, position).ConfigureAwait(false);
             if (news is not null)
@@ -51,9 +51,9 @@ internal sealed class InvalidationWatcher(CacheConnection connection, IInvalidat
                 await Task.Delay(Pause, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             }
 
-            if (news?.SiloCount != connection.Layout.Silos.Length && !stopping.IsCancellationRequested)
+            if (news?.SiloCount != connection.Layout!.Silos.Length && !stopping.IsCancellationRequested)
             {
-                await connection.Layouts.RefreshAsync().ConfigureAwait(false);
+                await connection.FetchLayoutAsync().ConfigureAwait(false);
             }
         }
 
@@ -70,7 +70,7 @@ internal sealed class InvalidationWatcher(CacheConnection connection, IInvalidat
         {
             var call = endpoint.WatchAsync(connection.CacheName, position);
             call.Ignore();
-            return await call.WaitAsync(CallTimeout, stopping).ConfigureAwait(false);
+            return await call.WaitAsync(DeliveryTiming.WatchTimeout, stopping).ConfigureAwait(false);
         }
         catch (Exception)
         {

@@ -4,38 +4,56 @@ using Orleans.AdaptiveCache.Protocol;
 namespace Orleans.AdaptiveCache.Connections;
 
 /// <summary>
-/// Delivers batches to one silo exactly once: a batch is sent again until it is answered, and the silo remembers its reply
-/// until the sender's floor passes it (Lee et al., "Implementing Linearizability at Large Scale and Low Latency", SOSP 2015).
+/// Delivers batches to one silo exactly once (Lee et al., "Implementing Linearizability at Large Scale and Low Latency", SOSP 2015).
 /// </summary>
 /// <remarks>
-/// The first attempt takes a direct connection if one is free, and every other is an Orleans message. After a silence, another
-/// silo relays it: once a client's connection to a gateway has closed, Orleans holds back that silo's replies to the client
-/// for a minute or more, whichever gateway brought the call.
+/// <list type="number">
+/// <item><see cref="Open"/> numbers the batch, and adds the floor: the lowest number whose reply this sender still wants.</item>
+/// <item>The batch leaves over a direct connection if one is free, and otherwise as an Orleans message.</item>
+/// <item>The silo's reply log runs it and keeps the reply. Any further copy gets that reply, and does not run.</item>
+/// <item>
+/// Without an answer, the same batch is sent again as a message. After a silence another silo relays it: once a client's connection
+/// to a gateway has closed, Orleans holds back that silo's replies to the client, whichever gateway brought the call.
+/// </item>
+/// <item>Results that were pending are collected under the same number, and asked for again in the same way.</item>
+/// <item><see cref="Close"/> lets the floor rise. The silo then forgets the reply, and refuses copies that are still on their way.</item>
+/// </list>
+/// Invariants: a number stands for one batch; the floor never falls, and never passes a batch that is open; and sending ends only
+/// with an answer, at the deadline, or when the silo has left the cluster.
 /// </remarks>
-internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, LayoutSource layouts, DirectDialer? dialer)
+internal sealed class SiloChannel
 {
-    /// <summary>A silo that has just served something is taken to be there for this long.</summary>
-    public static readonly TimeSpan Trust = TimeSpan.FromSeconds(1);
-
-    private static readonly TimeSpan ResendAfterSilence = TimeSpan.FromSeconds(1);
-    private static readonly TimeSpan ResendAfterFailure = TimeSpan.FromMilliseconds(100);
-
-    private readonly ICacheEndpoint[] _endpoints =
-        [.. Enumerable.Range(0, CacheAddresses.EndpointsPerSilo).Select(number => grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(silo, number)))];
-
-    private readonly DirectRoute? _direct = dialer is null ? null : new(dialer, silo, grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(silo, 0)));
-    private readonly long _sender = Random.Shared.NextInt64();
     private readonly Lock _lock = new();
     private readonly HashSet<long> _open = [];
+    private readonly SiloAddress _silo;
+    private readonly CacheRouter _router;
+    private readonly Random _random;
+    private readonly ICacheEndpoint[] _endpoints;
+    private readonly DirectPool? _direct;
+    private readonly long _sender;
     private long _next;
     private long _floor;
+    private long _trustedUntil;
 
-    private delegate Task<CacheReply> Sender<in T>(ICacheEndpoint endpoint, T message, SiloAddress? relayTo);
+    public SiloChannel(SiloAddress silo, CacheRouter router, DirectDialer? dialer, Random random)
+    {
+        _silo = silo;
+        _router = router;
+        _random = random;
+        _sender = random.NextInt64();
+        _endpoints = [.. Enumerable.Range(0, CacheAddresses.EndpointsPerSilo).Select(number => EndpointOn(silo, number))];
+        _direct = dialer is null ? null : new DirectPool(dialer, silo, _endpoints[0]);
+        IsTrusted = false;
+    }
 
-    /// <summary>For how long a silo answers after its last partition has gone: enough for a batch sent on trust, and for its relayed copy.</summary>
-    public static TimeSpan LeavingSiloStays => Trust + (1.5 * ResendAfterSilence);
+    private delegate Task<CacheReply> EndpointCall<in T>(ICacheEndpoint endpoint, T message, SiloAddress? relayTo);
 
-    public Deadline TrustedUntil { get; set; }
+    /// <summary>Whether the silo has served something within <see cref="DeliveryTiming.Trust"/>.</summary>
+    public bool IsTrusted
+    {
+        get => _router.Clock.Milliseconds < _trustedUntil;
+        set => _trustedUntil = (value ? _router.Clock.After(DeliveryTiming.Trust) : _router.Clock.Expired).Milliseconds;
+    }
 
     public BatchId Open()
     {
@@ -58,64 +76,75 @@ internal sealed class SiloChannel(SiloAddress silo, IGrainFactory grains, Layout
         }
     }
 
+    public void CloseDirect() => _direct?.Close();
+
     /// <summary>Returns null if the deadline passed or the silo left the cluster without an answer.</summary>
-    public ValueTask<CacheReply?> ExecuteAsync(CacheBatch batch, Deadline deadline, bool mayPoll = false) =>
-        CallAsync(static (endpoint, batch, relayTo) => endpoint.ExecuteAsync(batch, relayTo).AsTask(), batch, deadline, sent: _direct?.TrySend(batch, mayPoll));
+    public ValueTask<CacheReply?> ExecuteAsync(CacheBatch batch, Deadline deadline, bool mayPoll = false) => CallAsync(
+        static (endpoint, batch, relayTo) => endpoint.ExecuteAsync(batch, relayTo).AsTask(), batch, deadline, _direct?.TrySend(batch, mayPoll));
 
     /// <inheritdoc cref="ExecuteAsync"/>
     public ValueTask<CacheReply?> CollectAsync(BatchId batch, Deadline deadline) =>
         CallAsync(static (endpoint, batch, relayTo) => endpoint.CollectAsync(batch, relayTo), batch, deadline, sent: null);
 
-    private async ValueTask<CacheReply?> CallAsync<T>(Sender<T> send, T message, Deadline deadline, Task<CacheReply>? sent)
+    private async ValueTask<CacheReply?> CallAsync<T>(EndpointCall<T> call, T message, Deadline deadline, Task<CacheReply>? sent)
     {
-        Task<CacheReply>? earlier = null;
+        var clock = _router.Clock;
         SiloAddress? relay = null;
-        do
-        {
-            var call = (earlier is null ? sent : null) ?? Send(send, message, relay);
 
-            // The first call may only be slow, and then its answer is the nearest.
-            var either = earlier is { IsCompleted: false } ? Task.WhenAny(earlier, call).Unwrap() : earlier = call;
-            await ((Task)either.WaitAsync(deadline.Within(ResendAfterSilence))).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            if (either.IsCompletedSuccessfully)
+        // The oldest copy that has not failed may only be slow, and then its answer is the nearest.
+        var oldest = sent ?? Send(call, message, relay);
+        var awaited = oldest;
+        while (true)
+        {
+            await clock.WaitAsync(awaited, deadline.Within(DeliveryTiming.ResendAfterSilence));
+            if (awaited.IsCompletedSuccessfully)
             {
-                return either.Result;
+                return awaited.Result;
             }
 
-            call.Ignore();
-            either.Ignore();
+            oldest.Ignore();
+            awaited.Ignore();
+            var wasRejected = awaited.IsCompleted;
 
-            // The refresh may ask the silent silo, and a relay cannot wait for that: a silo that is leaving stays only briefly.
-            var refresh = layouts.RefreshAsync();
-            relay = relay is null && !either.IsCompleted ? PickRelay() : null;
+            // The fetch may ask the silent silo, and a relay cannot wait for that: a silo that is leaving stays only briefly.
+            var fetch = _router.FetchLayoutAsync();
+            relay = relay is null && !wasRejected ? _router.PickRelay(_silo) : null;
             if (relay is null)
             {
-                var pause = either.IsCompleted ? Task.Delay(ResendAfterFailure) : Task.CompletedTask;
-                await Task.WhenAll(pause, refresh).WaitAsync(deadline.Remaining).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                var pause = wasRejected ? clock.DelayAsync(DeliveryTiming.ResendAfterFailure) : Task.CompletedTask;
+                await clock.WaitAsync(Task.WhenAll(pause, fetch), deadline.Remaining);
             }
 
-            if (earlier.IsCompletedSuccessfully)
+            if (oldest.IsCompletedSuccessfully)
             {
-                return earlier.Result;
+                return oldest.Result;
             }
-        }
-        while (!deadline.HasPassed && layouts.Current!.Silos.Contains(silo));
 
-        return null;
+            if (deadline.HasPassed || _router.HasLeft(_silo))
+            {
+                return null;
+            }
+
+            var copy = Send(call, message, relay);
+            copy.Ignore();
+            oldest = oldest.IsCompleted ? copy : oldest;
+            awaited = oldest == copy ? copy : Task.WhenAny(oldest, copy).Unwrap();
+        }
     }
 
-    private SiloAddress? PickRelay() => layouts.Current!.Silos.Where(other => !other.Equals(silo)).Shuffle().FirstOrDefault();
-
-    private Task<CacheReply> Send<T>(Sender<T> send, T message, SiloAddress? relay)
+    private Task<CacheReply> Send<T>(EndpointCall<T> call, T message, SiloAddress? relay)
     {
         try
         {
-            var number = Random.Shared.Next(_endpoints.Length);
-            return relay is null ? send(_endpoints[number], message, null) : send(grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(relay, number)), message, silo);
+            var number = _random.Next(_endpoints.Length);
+            return relay is null ? call(_endpoints[number], message, relayTo: null) : call(EndpointOn(relay, number), message, _silo);
         }
         catch (Exception exception)
         {
             return Task.FromException<CacheReply>(exception);
         }
     }
+
+    private ICacheEndpoint EndpointOn(SiloAddress silo, int number) =>
+        _router.Grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(silo, number));
 }

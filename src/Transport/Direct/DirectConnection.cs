@@ -54,6 +54,16 @@ internal sealed class DirectConnection
     /// <returns>The reply to come; null if the connection is in use or closed.</returns>
     public Task<CacheReply>? TrySend(CacheBatch batch) => TryTake() ? ExchangeAsync(batch) : null;
 
+    /// <summary>Closes the connection. An exchange that is under way fails, and then does the closing itself.</summary>
+    public void Abort()
+    {
+        _socket.Abort();
+        if (TryTake())
+        {
+            Close();
+        }
+    }
+
     private bool TryTake() => !Interlocked.Exchange(ref _isTaken, true);
 
     private async Task<CacheReply> ExchangeAsync(CacheBatch batch)
@@ -72,7 +82,12 @@ internal sealed class DirectConnection
 
     private CacheReply Accept(CacheReply? reply)
     {
-        _wasAnswered = reply is not null ? true : throw new IOException("The silo closed the connection.");
+        if (reply is null)
+        {
+            throw new IOException("The silo closed the connection.");
+        }
+
+        _wasAnswered = true;
         Volatile.Write(ref _isTaken, false);
         return reply;
     }
@@ -85,16 +100,6 @@ internal sealed class DirectConnection
         }
 
         _wasAnswered = false;
-    }
-
-    // An exchange that is under way fails, and then closes the connection itself.
-    private void Abort()
-    {
-        _socket.Abort();
-        if (TryTake())
-        {
-            Close();
-        }
     }
 
     /// <summary>Only for whoever has taken the connection, which then stays taken.</summary>

@@ -42,9 +42,13 @@ internal sealed partial class DirectDialer(IServiceProvider services, ILogger<Di
                 return null;
             }
 
-            return await IsGatewayAsync(offer.Gateway).ConfigureAwait(false)
-                ? await DirectConnection.OpenAsync(offer, polls, _middleware!, services.GetRequiredService<Serializer>(), Time, _shutdown.Token).ConfigureAwait(false)
-                : throw new IOException($"Its address {offer.Gateway} is not among this client's gateways.");
+            if (!await IsGatewayAsync(offer.Gateway).ConfigureAwait(false))
+            {
+                throw new IOException($"Its address {offer.Gateway} is not among this client's gateways.");
+            }
+
+            var serializer = services.GetRequiredService<Serializer>();
+            return await DirectConnection.OpenAsync(offer, polls, _middleware!, serializer, Time, _shutdown.Token).ConfigureAwait(false);
         }
         catch (Exception exception)
         {
@@ -60,7 +64,8 @@ internal sealed partial class DirectDialer(IServiceProvider services, ILogger<Di
     // Not disposed: it holds nothing, and a dial that is under way still asks for its token.
     public void Dispose() => _shutdown.Cancel();
 
-    [LoggerMessage(1, LogLevel.Information, "No direct connection to silo {Silo} could be opened, so its batches go as Orleans messages. {Cause}")]
+    [LoggerMessage(
+        1, LogLevel.Information, "No direct connection to silo {Silo} could be opened, so its batches go as Orleans messages. {Cause}")]
     private static partial void LogDialFailed(ILogger logger, SiloAddress silo, string cause);
 
     private void Join(IConnectionBuilder builder)
@@ -75,7 +80,8 @@ internal sealed partial class DirectDialer(IServiceProvider services, ILogger<Di
     }
 
     // The TCP transport is internal, and the only one in Orleans' core assembly.
-    private static bool IsOrleansSocket(ConnectionContext context) => context.GetType().Assembly == typeof(SocketConnectionOptions).Assembly;
+    private static bool IsOrleansSocket(ConnectionContext context) =>
+        context.GetType().Assembly == typeof(SocketConnectionOptions).Assembly;
 
     // Behind a forwarded port, the address that a silo advertises may mean another machine here.
     private async Task<bool> IsGatewayAsync(IPEndPoint endpoint)

@@ -36,7 +36,8 @@ internal sealed class PollingStream(Socket socket) : NetworkStream(socket)
         {
             if (Stopwatch.GetElapsedTime(start) > LongestSpin)
             {
-                return Socket.Poll(LongestBlock, SelectMode.SelectRead) ? new(Socket.Receive(buffer.Span)) : new(ReadLateAsync(buffer));
+                var hasArrived = Socket.Poll(LongestBlock, SelectMode.SelectRead);
+                return hasArrived ? new(Socket.Receive(buffer.Span)) : new(ReadLateAsync(buffer));
             }
 
             if (polls % PollsBetweenYields != 0 || !Thread.Yield())
@@ -54,8 +55,8 @@ internal sealed class PollingStream(Socket socket) : NetworkStream(socket)
         return default;
     }
 
-    private static Task<T> OnOwnThread<T>(Func<T> wait) =>
-        Task.Factory.StartNew(wait, CancellationToken.None, TaskCreationOptions.LongRunning | TaskCreationOptions.RunContinuationsAsynchronously, TaskScheduler.Default);
+    private static Task<T> OnOwnThread<T>(Func<T> wait) => Task.Factory.StartNew(
+        wait, CancellationToken.None, TaskCreationOptions.LongRunning | TaskCreationOptions.RunContinuationsAsynchronously, TaskScheduler.Default);
 
     // Closing the socket ends this wait.
     private Task<int> ReadLateAsync(Memory<byte> buffer) => OnOwnThread(() => Socket.Receive(buffer.Span));

@@ -27,8 +27,10 @@ internal sealed class SocketContext : DefaultConnectionContext
     public async Task<IDuplexPipe> OpenAsync(IPEndPoint endpoint, bool polls, ConnectionDelegate middleware)
     {
         var stream = await (polls ? PollingStream.ConnectAsync(_socket, endpoint) : ConnectAsync(endpoint)).ConfigureAwait(false);
-        Transport = new Pipes(PipeReader.Create(stream, new(bufferSize: BufferBytes)), PipeWriter.Create(stream, new(minimumBufferSize: BufferBytes)));
-        (LocalEndPoint, RemoteEndPoint) = (_socket.LocalEndPoint, endpoint);
+        Transport = new Pipes(
+            PipeReader.Create(stream, new(bufferSize: BufferBytes)), PipeWriter.Create(stream, new(minimumBufferSize: BufferBytes)));
+        LocalEndPoint = _socket.LocalEndPoint;
+        RemoteEndPoint = endpoint;
         Features.Set(this);
         _ = RunAsync(middleware);
         return await _lent.Task.ConfigureAwait(false);

@@ -17,4 +17,8 @@ internal sealed record CacheReply(CacheResult[] Results);
 /// <param name="Number">Counts the sender's batches.</param>
 /// <param name="Floor">The sender is done with all batches below this: their replies can be forgotten, and late copies must not run.</param>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.batch-id")]
-internal readonly record struct BatchId([property: Id(0)] long Sender, [property: Id(1)] long Number, [property: Id(2)] long Floor);
+internal readonly record struct BatchId([property: Id(0)] long Sender, [property: Id(1)] long Number, [property: Id(2)] long Floor)
+{
+    /// <summary>For an empty batch, which only asks whether the silo is there.</summary>
+    public static BatchId None => new(Sender: 0, Number: 0, Floor: 0);
+}

@@ -27,15 +27,23 @@ internal readonly record struct CacheOperation
     /// <summary>A lease's duration in milliseconds, or the size of a page.</summary>
     public int Limit { get; init; }
 
-    public bool HasKey => Kind < OperationKind.RemoveByTag;
+    /// <summary>Whether it addresses a key. The others address a partition.</summary>
+    public bool HasKey => IsLookup || Kind is OperationKind.GetOrLease or OperationKind.Set or OperationKind.TryAdd
+        or OperationKind.CompareAndSet or OperationKind.Remove or OperationKind.CompleteLoad or OperationKind.RenewLease
+        or OperationKind.ReleaseLease or OperationKind.WaitForLoad;
+
+    /// <summary>Whether it only looks a key up.</summary>
+    public bool IsLookup => Kind is OperationKind.Get or OperationKind.Peek or OperationKind.Contains or OperationKind.Renew;
 
     /// <summary>Whether running it twice would be harmless.</summary>
-    public bool IsRead => Kind is <= OperationKind.Renew or OperationKind.WaitForLoad or OperationKind.ReadEntries or OperationKind.ReadKeys or OperationKind.GetStatistics;
+    public bool IsRead => IsLookup
+        || Kind is OperationKind.WaitForLoad or OperationKind.ReadEntries or OperationKind.ReadKeys or OperationKind.GetStatistics;
 
     public bool IsConditional => Kind is OperationKind.TryAdd or OperationKind.CompareAndSet;
 
     /// <summary>At least what it adds to a message.</summary>
-    public long Bytes => 64 + (3L * (Key?.Length ?? 0)) + (Value?.Length ?? 0) + (Options?.Tags?.Sum(tag => 8 + (3L * (tag?.Length ?? 0))) ?? 0);
+    public long Bytes =>
+        64 + (3L * (Key?.Length ?? 0)) + (Value?.Length ?? 0) + (Options?.Tags?.Sum(tag => 8 + (3L * (tag?.Length ?? 0))) ?? 0);
 
     /// <summary>Found (value, version, time to live) or Missing.</summary>
     public static CacheOperation Get(string key, bool watch = false) => new() { Kind = OperationKind.Get, Key = key, Watch = watch };
@@ -62,7 +70,8 @@ internal readonly record struct CacheOperation
         Set(key, value, options) with { Kind = OperationKind.CompareAndSet, Number = version };
 
     /// <summary>Found if it was in memory, else Missing; gone from the store either way. Of the options only WriteBehind counts.</summary>
-    public static CacheOperation Remove(string key, CacheWriteOptions? options = null) => new() { Kind = OperationKind.Remove, Key = key, Options = options };
+    public static CacheOperation Remove(string key, CacheWriteOptions? options = null) =>
+        new() { Kind = OperationKind.Remove, Key = key, Options = options };
 
     /// <summary>
     /// Found, with a lease if this caller should refresh it ahead; Leased if this caller should load it; Busy, with the holder's lease, if another is loading it.
@@ -70,11 +79,20 @@ internal readonly record struct CacheOperation
     /// removal of the key, a clear, or the removal of one of the tags in <paramref name="options"/>.
     /// An entry with the version <paramref name="unusableVersion"/> is treated as missing.
     /// </summary>
-    public static CacheOperation GetOrLease(string key, TimeSpan duration, CacheWriteOptions? options = null, bool watch = false, long unusableVersion = 0) =>
-        new() { Kind = OperationKind.GetOrLease, Key = key, Limit = Milliseconds(duration), Options = options, Watch = watch, Number = unusableVersion };
+    public static CacheOperation GetOrLease(
+        string key, TimeSpan duration, CacheWriteOptions? options = null, bool watch = false, long unusableVersion = 0) => new()
+        {
+            Kind = OperationKind.GetOrLease,
+            Key = key,
+            Limit = Milliseconds(duration),
+            Options = options,
+            Watch = watch,
+            Number = unusableVersion,
+        };
 
     /// <summary>As <see cref="Set"/>, or Conflict if the lease was revoked or taken over.</summary>
-    public static CacheOperation CompleteLoad(string key, byte[] value, long lease, CacheWriteOptions? options = null, bool watch = false) =>
+    public static CacheOperation CompleteLoad(
+        string key, byte[] value, long lease, CacheWriteOptions? options = null, bool watch = false) =>
         Set(key, value, options, watch) with { Kind = OperationKind.CompleteLoad, Number = lease };
 
     /// <summary>Leased, for the duration from now, or Conflict if the lease was revoked or taken over.</summary>
@@ -82,13 +100,15 @@ internal readonly record struct CacheOperation
         new() { Kind = OperationKind.RenewLease, Key = key, Number = lease, Limit = Milliseconds(duration) };
 
     /// <summary>Done. Gives up a load, so that a waiting caller can take it.</summary>
-    public static CacheOperation ReleaseLease(string key, long lease) => new() { Kind = OperationKind.ReleaseLease, Key = key, Number = lease };
+    public static CacheOperation ReleaseLease(string key, long lease) =>
+        new() { Kind = OperationKind.ReleaseLease, Key = key, Number = lease };
 
     /// <summary>Done, when the key's lease ends or after half a second; then try <see cref="GetOrLease"/> again. Send it alone: a batch's pending results arrive together.</summary>
     public static CacheOperation WaitForLoad(string key) => new() { Kind = OperationKind.WaitForLoad, Key = key };
 
     /// <summary>Done, with the number of entries removed from memory.</summary>
-    public static CacheOperation RemoveByTag(int partition, string tag) => new() { Kind = OperationKind.RemoveByTag, Partition = partition, Key = tag };
+    public static CacheOperation RemoveByTag(int partition, string tag) =>
+        new() { Kind = OperationKind.RemoveByTag, Partition = partition, Key = tag };
 
     /// <summary>Done.</summary>
     public static CacheOperation Clear(int partition) => new() { Kind = OperationKind.Clear, Partition = partition };
@@ -98,7 +118,8 @@ internal readonly record struct CacheOperation
         new() { Kind = values ? OperationKind.ReadEntries : OperationKind.ReadKeys, Partition = partition, Number = cursor, Limit = limit };
 
     /// <summary>Done, with the number of entries evicted.</summary>
-    public static CacheOperation Resize(int partition, long capacity) => new() { Kind = OperationKind.Resize, Partition = partition, Number = capacity };
+    public static CacheOperation Resize(int partition, long capacity) =>
+        new() { Kind = OperationKind.Resize, Partition = partition, Number = capacity };
 
     /// <summary>Done, with <see cref="CacheResult.Statistics"/>.</summary>
     public static CacheOperation GetStatistics(int partition) => new() { Kind = OperationKind.GetStatistics, Partition = partition };
@@ -109,10 +130,13 @@ internal readonly record struct CacheOperation
         OperationKind.Set or OperationKind.TryAdd or OperationKind.CompareAndSet or OperationKind.CompleteLoad =>
             CacheLimits.CheckKey(Key) ?? CacheLimits.CheckValue(Value, cache.MaxValueBytes) ?? CacheLimits.CheckOptions(Options),
         _ when HasKey => CacheLimits.CheckKey(Key) ?? CacheLimits.CheckOptions(Options),
-        _ when (uint)Partition >= cache.PartitionCount => $"There is no partition {Partition}: cache '{cache.Name}' has {cache.PartitionCount}.",
+        _ when (uint)Partition >= cache.PartitionCount =>
+            $"There is no partition {Partition}: cache '{cache.Name}' has {cache.PartitionCount}.",
         OperationKind.RemoveByTag => CacheLimits.CheckTag(Key),
-        OperationKind.ReadEntries or OperationKind.ReadKeys when Limit < 1 || Limit > CacheLimits.MaxBatchCount => $"A page holds 1 to {CacheLimits.MaxBatchCount} entries, not {Limit}.",
-        OperationKind.ReadEntries or OperationKind.ReadKeys when Number < 0 => "The cursor must be zero or come from the previous page.",
+        OperationKind.ReadEntries or OperationKind.ReadKeys when Limit < 1 || Limit > CacheLimits.MaxBatchCount =>
+            $"A page holds 1 to {CacheLimits.MaxBatchCount} entries, not {Limit}.",
+        OperationKind.ReadEntries or OperationKind.ReadKeys when Number < 0 =>
+            "The cursor must be zero or come from the previous page.",
         OperationKind.Resize when Number < 1 => "The capacity must be positive.",
         _ => null,
     };

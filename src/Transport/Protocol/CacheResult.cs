@@ -20,7 +20,13 @@ internal readonly record struct CacheResult(ResultStatus Status)
     /// <summary>What the status comes with, if anything: a message, a silo, a page, statistics or a task.</summary>
     public object? Detail { get; init; }
 
-    public bool IsFailure => Status >= ResultStatus.Invalid;
+    /// <summary>The operation did not run, and should be sent again.</summary>
+    public static CacheResult Retry => new(ResultStatus.Retry);
+
+    /// <summary>Whether the operation did not run and is to be sent again, here or elsewhere.</summary>
+    public bool WasTurnedAway => Status is ResultStatus.Retry or ResultStatus.Moved;
+
+    public bool IsFailure => Status is ResultStatus.Invalid or ResultStatus.Unavailable or ResultStatus.Unknown;
 
     /// <summary>The final result of a pending operation. It never faults.</summary>
     public Task<CacheResult> Later => (Task<CacheResult>)Detail!;
@@ -30,9 +36,12 @@ internal readonly record struct CacheResult(ResultStatus Status)
     public PartitionStatistics Statistics => (PartitionStatistics)Detail!;
 
     /// <summary>About what it adds to a message.</summary>
-    public long Bytes => 64 + (Value?.Length ?? (Detail as CachePage<CacheItem>)?.Items.Sum(item => 64L + (3 * item.Key.Length) + item.Value.Length) ?? 0);
+    public long Bytes =>
+        64 + (Value?.Length ?? (Detail as CachePage<CacheItem>)?.Items.Sum(item => 64L + (3 * item.Key.Length) + item.Value.Length) ?? 0);
 
     public static CacheResult Pending(Task<CacheResult> later) => new(ResultStatus.Pending) { Detail = later };
+
+    public static CacheResult Moved(SiloAddress silo) => new(ResultStatus.Moved) { Detail = silo };
 
     public static CacheResult Failure(ResultStatus status, string message) => new(status) { Detail = message };
 
@@ -41,7 +50,8 @@ internal readonly record struct CacheResult(ResultStatus Status)
     {
         if (Array.FindIndex(results, result => result.IsFailure) is >= 0 and var failed)
         {
-            var partly = results.Where((result, i) => !operations[i].IsRead && result.Status is not (ResultStatus.Invalid or ResultStatus.Unavailable)).Any();
+            var writes = results.Where((_, i) => !operations[i].IsRead);
+            var partly = writes.Any(write => write.Status is not (ResultStatus.Invalid or ResultStatus.Unavailable));
             throw (partly ? results[failed] with { Status = ResultStatus.Unknown } : results[failed]).ToException();
         }
     }
@@ -49,7 +59,8 @@ internal readonly record struct CacheResult(ResultStatus Status)
     public ValueTask<CacheResult> FinalAsync() => Status == ResultStatus.Pending ? new(Later) : new(this);
 
     /// <summary>Whether the final status is this one. The wait does not return to the caller's scheduler, which in a grain costs a turn.</summary>
-    public async Task<bool> EndsInAsync(ResultStatus status) => (await FinalAsync().ConfigureAwait(false)).ThrowIfFailure().Status == status;
+    public async Task<bool> EndsInAsync(ResultStatus status) =>
+        (await FinalAsync().ConfigureAwait(false)).ThrowIfFailure().Status == status;
 
     /// <summary>The exception that stands for a failure.</summary>
     public Exception ToException() => Status == ResultStatus.Invalid

@@ -39,4 +39,8 @@ internal interface ICacheEndpoint : IGrainService
 /// <param name="SiloCount">How many silos host the cache; a change tells the watcher to look for new ones.</param>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.invalidations")]
 internal sealed record Invalidations(
-    [property: Id(0)] long Next, [property: Id(1)] bool Everything, [property: Id(2)] string[] Keys, [property: Id(3)] long[] Versions, [property: Id(4)] int SiloCount);
+    [property: Id(0)] long Next,
+    [property: Id(1)] bool Everything,
+    [property: Id(2)] string[] Keys,
+    [property: Id(3)] long[] Versions,
+    [property: Id(4)] int SiloCount);

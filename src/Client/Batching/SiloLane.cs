@@ -3,7 +3,7 @@ using Orleans.AdaptiveCache.Protocol;
 namespace Orleans.AdaptiveCache.Batching;
 
 /// <summary>The calls that wait for one silo. Guarded by its <see cref="Batcher"/>'s lock.</summary>
-internal sealed class Lane(SiloAddress? silo)
+internal sealed class SiloLane(SiloAddress? silo)
 {
     // Large enough that a message's fixed cost vanishes, small enough that its arrays stay off the large object heap.
     private const int MaxBatchCalls = 1024;
@@ -35,7 +35,8 @@ internal sealed class Lane(SiloAddress? silo)
     public long Bytes { get; private set; }
 
     /// <summary>How long it has been busy without an answer. Needs no lock.</summary>
-    public TimeSpan Silence => IsBusy ? TimeSpan.FromMilliseconds(Math.Max(0, Environment.TickCount64 - Volatile.Read(ref _sentAt))) : TimeSpan.Zero;
+    public TimeSpan Silence =>
+        IsBusy ? TimeSpan.FromMilliseconds(Math.Max(0, Environment.TickCount64 - Volatile.Read(ref _sentAt))) : TimeSpan.Zero;
 
     public void Add(PendingCall call)
     {
@@ -46,7 +47,8 @@ internal sealed class Lane(SiloAddress? silo)
     /// <summary>Takes the oldest calls, given whether the silo answered the last batch.</summary>
     public PendingCall[] TakeBatch(bool wasAnswered)
     {
-        var (count, bytes) = (0, 0L);
+        var count = 0;
+        var bytes = 0L;
         var latest = _queue.TryPeek(out var oldest) ? oldest.Deadline.Milliseconds + DeadlineSpreadMilliseconds : 0;
         foreach (var call in _queue)
         {
@@ -59,7 +61,12 @@ internal sealed class Lane(SiloAddress? silo)
             bytes += call.Bytes;
         }
 
-        Volatile.Write(ref _sentAt, count == 0 ? Never : wasAnswered ? Environment.TickCount64 : _sentAt);
+        // After a batch that went unanswered, the silence goes on counting from when that one was sent.
+        if (count == 0 || wasAnswered)
+        {
+            Volatile.Write(ref _sentAt, count == 0 ? Never : Environment.TickCount64);
+        }
+
         Bytes -= bytes;
         return Take(count);
     }

@@ -1,15 +1,18 @@
 using Orleans.AdaptiveCache.Hosting;
-using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Selection;
 
-namespace Orleans.AdaptiveCache.Serving;
+namespace Orleans.AdaptiveCache.Partitions;
 
-/// <summary>The partitions of one cache that this silo holds: keeps them on the current policy and capacity, and sums their counts.</summary>
+/// <summary>
+/// The partitions of one cache that this silo holds, by index, which is how a batch reaches them without a grain call. It keeps the
+/// latest decision for their grains to apply, and sums the counts that those report.
+/// </summary>
 internal sealed class PartitionSet(PartitionContext context) : IDisposable
 {
     private readonly Lock _gate = new();
     private readonly Partition?[] _partitions = new Partition?[context.Settings.Description.PartitionCount];
+    private readonly RaceCounts?[] _reported = new RaceCounts?[context.Settings.Description.PartitionCount];
     private readonly string _candidates = string.Join(' ', context.Settings.Options.Adaptation.ResolveCandidates());
     private long _memoryPerPartition = long.MaxValue;
     private long _sequence;
@@ -23,11 +26,14 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
 
     public Decision? Decision { get; private set; }
 
-    public string Policy { get; private set; } = context.Settings.Options.Adaptation.GetInitialPolicy(context.Settings.Options.CapacityUnit == CapacityUnit.Bytes);
+    public string Policy { get; private set; } =
+        context.Settings.Options.Adaptation.GetInitialPolicy(context.Settings.Options.CapacityUnit == CapacityUnit.Bytes);
 
     public long Capacity => Resize.Apply(Decision?.Resize, context.Settings.Options.Capacity);
 
     public IEnumerable<Partition> Held => _partitions.OfType<Partition>();
+
+    private DecisionNumber DecidedAt => Decision?.Number ?? DecisionNumber.None;
 
     public Partition? this[int index] => Volatile.Read(ref _partitions[index]);
 
@@ -37,7 +43,7 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
         lock (_gate)
         {
             var partition = new Partition(context, index, ShareOf(index), _memoryPerPartition);
-            partition.SwitchTo(Policy);
+            partition.Apply(OrdersFor(index));
             return partition;
         }
     }
@@ -50,7 +56,8 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
         {
             ObjectDisposedException.ThrowIf(_isClosed, this);
             partition.Open(state);
-            Conform(partition, wasResized: false);
+            partition.Apply(OrdersFor(partition.Index));
+            partition.LimitMemory(_memoryPerPartition);
             Volatile.Write(ref _partitions[partition.Index], partition);
         }
 
@@ -69,6 +76,7 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
                 return;
             }
 
+            _reported[partition.Index] = null;
             _departed = _departed.Plus(partition.ReadTotals().Counters);
             _departedRace = _departedRace.Plus(partition.ReadRaceCounts() with { SampledEntries = 0 });
         }
@@ -81,12 +89,11 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
     {
         lock (_gate)
         {
-            if (decision is null || !decision.Number.Outranks(Decision?.Number ?? default))
+            if (decision is null || !decision.Number.Outranks(DecidedAt))
             {
                 return;
             }
 
-            var wasResized = decision.Resize != Decision?.Resize;
             Decision = decision;
             try
             {
@@ -96,8 +103,27 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
             {
                 context.Instruments.Logger.DecisionRefused(exception, context.Settings.Name, decision.Policy);
             }
+        }
+    }
 
-            ConformAll(wasResized);
+    /// <summary>What the latest decision means for one partition.</summary>
+    public PartitionOrders OrdersFor(int index)
+    {
+        lock (_gate)
+        {
+            return new PartitionOrders(Policy, ShareOf(index), Decision?.Resize);
+        }
+    }
+
+    /// <summary>Takes a partition's counts into the next report, unless it has left and is counted already.</summary>
+    public void Record(Partition partition, RaceCounts counts)
+    {
+        lock (_gate)
+        {
+            if (_partitions[partition.Index] == partition)
+            {
+                _reported[partition.Index] = counts;
+            }
         }
     }
 
@@ -108,7 +134,10 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
             if (bytesPerPartition != _memoryPerPartition)
             {
                 _memoryPerPartition = bytesPerPartition;
-                ConformAll(wasResized: false);
+                foreach (var partition in Held)
+                {
+                    partition.LimitMemory(bytesPerPartition);
+                }
             }
         }
     }
@@ -117,15 +146,15 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
     {
         lock (_gate)
         {
-            var race = Held.Aggregate(_departedRace, (sum, partition) => sum.Plus(partition.ReadRaceCounts()));
+            var race = _reported.OfType<RaceCounts>().Aggregate(_departedRace, (sum, counts) => sum.Plus(counts));
             return new SiloReport
             {
                 Sequence = ++_sequence,
-                Race = new RaceTotals(race.Requests, race.Misses, race.SampledRequests, race.CandidateMisses, race.SizingMisses, race.SampledEntries, _candidates),
+                Race = RaceTotals.Of(race, _candidates),
                 Silo = Summarize(memoryLimit),
                 Partitions = withStatistics ? [.. Held.Select(partition => partition.GetStatistics())] : [],
-                Decided = Decision?.Number ?? default,
-                Later = Decision?.Number.Outranks(current) is true ? Decision : null,
+                Decided = DecidedAt,
+                Later = DecidedAt.Outranks(current) ? Decision : null,
             };
         }
     }
@@ -179,18 +208,4 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
     }
 
     private long ShareOf(int index) => (Capacity / Length) + (index < Capacity % Length ? 1 : 0);
-
-    private void ConformAll(bool wasResized)
-    {
-        foreach (var partition in Held)
-        {
-            Conform(partition, wasResized);
-        }
-    }
-
-    private void Conform(Partition partition, bool wasResized)
-    {
-        partition.SwitchTo(Policy);
-        partition.Limit(ShareOf(partition.Index), _memoryPerPartition, forgetOwnCapacity: wasResized);
-    }
 }

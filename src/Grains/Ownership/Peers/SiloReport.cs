@@ -1,3 +1,5 @@
+using Orleans.AdaptiveCache.Selection;
+
 namespace Orleans.AdaptiveCache.Peers;
 
 /// <summary>What a silo's partitions of one cache have counted since it started. Totals, so a lost report loses nothing.</summary>
@@ -34,4 +36,10 @@ internal sealed record RaceTotals(
     [property: Id(3)] long[] CandidateMisses,
     [property: Id(4)] long[] SizingMisses,
     [property: Id(5)] long SampledEntries,
-    [property: Id(6)] string Candidates);
+    [property: Id(6)] string Candidates)
+{
+    public static RaceTotals Of(RaceCounts race, string candidates) =>
+        new(race.Requests, race.Misses, race.SampledRequests, race.CandidateMisses, race.SizingMisses, race.SampledEntries, candidates);
+
+    public RaceCounts ToCounts() => new(Requests, Misses, SampledRequests, CandidateMisses, SizingMisses, SampledEntries);
+}

@@ -38,15 +38,27 @@ internal readonly record struct MovingEntry(
 
 [GenerateSerializer, Immutable, Alias("adaptive-cache.partition-state")]
 internal sealed record PartitionState(
-    [property: Id(0)] long LastVersion, [property: Id(1)] Counters Counters, [property: Id(2)] long? OwnCapacity, [property: Id(3)] MovingLease[] Leases);
+    [property: Id(0)] long LastVersion,
+    [property: Id(1)] Counters Counters,
+    [property: Id(2)] long? OwnCapacity,
+    [property: Id(3)] MovingLease[] Leases);
 
 [GenerateSerializer, Immutable, Alias("adaptive-cache.moving-lease")]
-internal sealed record MovingLease([property: Id(0)] string Key, [property: Id(1)] long Id, [property: Id(2)] TimeSpan Remaining, [property: Id(3)] string[] Tags);
+internal sealed record MovingLease(
+    [property: Id(0)] string Key,
+    [property: Id(1)] long Id,
+    [property: Id(2)] TimeSpan Remaining,
+    [property: Id(3)] string[] Tags);
 
 [GenerateSerializer, Immutable, Alias("adaptive-cache.counters")]
-internal readonly record struct Counters([property: Id(0)] long Hits, [property: Id(1)] long Misses, [property: Id(2)] long Evictions, [property: Id(3)] long Expirations)
+internal readonly record struct Counters(
+    [property: Id(0)] long Hits,
+    [property: Id(1)] long Misses,
+    [property: Id(2)] long Evictions,
+    [property: Id(3)] long Expirations)
 {
     public static Counters Of(SiloStatistics silo) => new(silo.Hits, silo.Misses, silo.Evictions, silo.Expirations);
 
-    public Counters Plus(Counters other) => new(Hits + other.Hits, Misses + other.Misses, Evictions + other.Evictions, Expirations + other.Expirations);
+    public Counters Plus(Counters other) =>
+        new(Hits + other.Hits, Misses + other.Misses, Evictions + other.Evictions, Expirations + other.Expirations);
 }
