@@ -3,7 +3,6 @@ using System.IO.Pipelines;
 using Microsoft.AspNetCore.OutputCaching;
 using Orleans.AdaptiveCache.Near;
 using Orleans.AdaptiveCache.Protocol;
-using Orleans.AdaptiveCache.Serialization;
 
 namespace Orleans.AdaptiveCache.Adapters;
 
@@ -11,7 +10,7 @@ namespace Orleans.AdaptiveCache.Adapters;
 internal sealed class AdaptiveOutputCacheStore(AdaptiveCacheClient client) : IOutputCacheBufferStore
 {
     public async ValueTask<byte[]?> GetAsync(string key, CancellationToken cancellationToken) =>
-        await ReadAsync(AdapterKeys.Key(key), cancellationToken).ConfigureAwait(false) is { } stored ? client.Codec.Decode<byte[]>(key, stored, client.Pipeline.SharesValues) : null;
+        AdapterValues.Decode(client, key, await ReadAsync(AdapterKeys.Key(key), cancellationToken).ConfigureAwait(false));
 
     public async ValueTask<bool> TryGetAsync(string key, PipeWriter destination, CancellationToken cancellationToken)
     {
@@ -21,7 +20,7 @@ internal sealed class AdaptiveOutputCacheStore(AdaptiveCacheClient client) : IOu
             return false;
         }
 
-        await destination.WriteAsync(ValueCodec.Unwrap(stored), cancellationToken).ConfigureAwait(false);
+        await destination.WriteAsync(AdapterValues.View(stored), cancellationToken).ConfigureAwait(false);
         return true;
     }
 
@@ -38,7 +37,7 @@ internal sealed class AdaptiveOutputCacheStore(AdaptiveCacheClient client) : IOu
         var options = validFor > TimeSpan.Zero
             ? new CacheWriteOptions { TimeToLive = validFor, Tags = Array.ConvertAll(tags.ToArray(), AdapterKeys.Tag) }
             : WriteRules.AlreadyExpired;
-        var write = CacheOperation.Set(key, ValueCodec.Wrap(value.ToArray()), options);
+        var write = CacheOperation.Set(key, AdapterValues.Encode(value), options);
         var result = await client.Pipeline.Briefly.WriteAsync(in write, retention: default, cancellationToken).ConfigureAwait(false);
         if (result.IsFailure)
         {

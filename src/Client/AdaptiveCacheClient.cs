@@ -2,7 +2,6 @@ using System.Diagnostics.Metrics;
 using System.Runtime.CompilerServices;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
-using Microsoft.Extensions.Logging.Abstractions;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Diagnostics;
 using Orleans.AdaptiveCache.Loading;
@@ -37,9 +36,9 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     {
         ArgumentException.ThrowIfNullOrEmpty(connection.CacheName, "cacheName");
         options = options.FindProblem() is { } problem ? throw new ArgumentException(problem, nameof(options)) : options.Copy();
-        Log = new ClientLog(services?.GetService<ILogger<AdaptiveCacheClient>>() ?? NullLogger<AdaptiveCacheClient>.Instance, connection.CacheName);
+        Log = new ClientLog(services?.GetService<ILogger<AdaptiveCacheClient>>(), connection.CacheName);
         Pipeline = new CachePipeline(connection, options, services?.GetService<IMeterFactory>());
-        Codec = new ValueCodec(options.Serializer);
+        Codec = new ValueCodec(options.Serializer, ValueFraming.Cluster, Log.Logger, connection.CacheName);
         Rules = new WriteRules(options);
         Loader = new ClusterLoader(Pipeline, Codec, options, Log);
     }

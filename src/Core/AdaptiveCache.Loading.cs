@@ -4,6 +4,8 @@ namespace Orleans.AdaptiveCache;
 
 public sealed partial class AdaptiveCache<TKey, TValue>
 {
+    internal CacheLoader<TKey, TValue> Loader => _loader;
+
     /// <summary>Reads the value of a key or, if it has none, loads and stores one. Concurrent callers share one load.</summary>
     /// <param name="key">The key.</param>
     /// <param name="loader">Loads the value. If it throws, everyone waiting gets the exception and nothing is stored.</param>
@@ -37,8 +39,8 @@ public sealed partial class AdaptiveCache<TKey, TValue>
 
         return value;
 
-        LoadRequest<TKey, TValue, (TState State, Func<TKey, TState, TValue> Loader)> Describe() =>
-            new(key, (state, loader), static (key, call, _) => new(call.Loader(key, call.State)), expiration);
+        MemoryLoadRequest<TKey, TValue, (TState State, Func<TKey, TState, TValue> Loader)> Describe() =>
+            new(_loader, key, (state, loader), static (key, call, _) => new(call.Loader(key, call.State)), expiration);
     }
 
     /// <summary>Reads the value of a key or, if it has none, loads and stores one. Concurrent callers share one load.</summary>
@@ -52,7 +54,10 @@ public sealed partial class AdaptiveCache<TKey, TValue>
     /// <returns>The value.</returns>
     /// <exception cref="InvalidOperationException">The loader asked for its own key.</exception>
     public ValueTask<TValue> GetOrCreateAsync(
-        TKey key, Func<TKey, CancellationToken, ValueTask<TValue>> loader, Expiration expiration = default, CancellationToken cancellationToken = default)
+        TKey key,
+        Func<TKey, CancellationToken, ValueTask<TValue>> loader,
+        Expiration expiration = default,
+        CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(loader);
         return GetOrCreateAsync(key, loader, static (key, loader, token) => loader(key, token), expiration, cancellationToken);
@@ -75,14 +80,16 @@ public sealed partial class AdaptiveCache<TKey, TValue>
         ArgumentNullException.ThrowIfNull(loader);
         if (!_loader.TryGet(NotNull(key), out var value, out var refresh))
         {
-            return _loader.LoadAsync<TState>(new(key, state, loader, expiration), cancellationToken);
+            return _loader.LoadAsync(Describe(), cancellationToken);
         }
 
         if (refresh is not null)
         {
-            _loader.Refresh<TState>(refresh, new(key, state, loader, expiration));
+            _loader.Refresh(refresh, Describe());
         }
 
         return new ValueTask<TValue>(value);
+
+        MemoryLoadRequest<TKey, TValue, TState> Describe() => new(_loader, key, state, loader, expiration);
     }
 }

@@ -11,7 +11,7 @@ internal sealed class AdaptiveDistributedCache(AdaptiveCacheClient client, TimeP
     public byte[]? Get(string key) => GetAsync(key).GetAwaiter().GetResult();
 
     public async Task<byte[]?> GetAsync(string key, CancellationToken token = default) =>
-        await ReadAsync(key, token).ConfigureAwait(false) is { } stored ? client.Codec.Decode<byte[]>(key, stored, client.Pipeline.SharesValues) : null;
+        AdapterValues.Decode(client, key, await ReadAsync(key, token).ConfigureAwait(false));
 
     public bool TryGet(string key, IBufferWriter<byte> destination) => TryGetAsync(key, destination).AsTask().GetAwaiter().GetResult();
 
@@ -23,7 +23,7 @@ internal sealed class AdaptiveDistributedCache(AdaptiveCacheClient client, TimeP
             return false;
         }
 
-        destination.Write(ValueCodec.Unwrap(stored).Span);
+        destination.Write(AdapterValues.View(stored).Span);
         return true;
     }
 
@@ -39,7 +39,7 @@ internal sealed class AdaptiveDistributedCache(AdaptiveCacheClient client, TimeP
 
     public async ValueTask SetAsync(string key, ReadOnlySequence<byte> value, DistributedCacheEntryOptions options, CancellationToken token = default)
     {
-        var write = CacheOperation.Set(AdapterKeys.Key(key), ValueCodec.Wrap(value.ToArray()), Translate(options));
+        var write = CacheOperation.Set(AdapterKeys.Key(key), AdapterValues.Encode(value), Translate(options));
         (await client.Pipeline.WriteAsync(in write, retention: default, token).ConfigureAwait(false)).ThrowIfFailure();
     }
 

@@ -48,7 +48,7 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
         }
         else if (call.WritesLocal)
         {
-            localOnly.Set(key, client.Codec.Encode(key, value), WithMarker(tags), call.LocalLifetime);
+            localOnly.Set(key, value, WithMarker(tags), call.LocalLifetime);
         }
     }
 
@@ -121,9 +121,7 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
             return await factory(state, cancellationToken).ConfigureAwait(false);
         }
 
-        var copy = await localOnly.LoadAsync(key, EncodeAsync, WithMarker(tags), call.LocalLifetime, cancellationToken).ConfigureAwait(false);
-        return copy.Decode<T>(key, client.Codec);
-
-        async ValueTask<byte[]> EncodeAsync(CancellationToken token) => client.Codec.Encode(key, await factory(state, token).ConfigureAwait(false));
+        return await localOnly.LoadAsync(key, token => factory(state, token), WithMarker(tags), call.LocalLifetime, cancellationToken)
+            .ConfigureAwait(false);
     }
 }

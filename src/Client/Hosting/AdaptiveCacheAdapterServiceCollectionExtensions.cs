@@ -57,10 +57,12 @@ public static class AdaptiveCacheAdapterServiceCollectionExtensions
         options.Serializer = new HybridSerializer(services, options.Serializer);
         if (options.NearCache.Capacity == 0)
         {
-            (options.NearCache.Capacity, options.NearCache.CapacityUnit) = (DefaultLocalBytes, CapacityUnit.Bytes);
+            options.NearCache.Capacity = DefaultLocalBytes;
+            options.NearCache.CapacityUnit = CapacityUnit.Bytes;
         }
 
         var defaults = services.GetRequiredService<IOptions<AdaptiveHybridCacheOptions>>().Value.DefaultEntryOptions;
-        return new AdaptiveHybridCache(services.CreateCacheClient(cacheName, options), new LocalOnlyEntries(cacheName, options), defaults);
+        var client = services.CreateCacheClient(cacheName, options);
+        return new AdaptiveHybridCache(client, new LocalOnlyEntries(cacheName, options, client.Codec), defaults);
     }
 }

@@ -27,8 +27,8 @@ public static class AdaptiveCacheClientServiceCollectionExtensions
         ArgumentNullException.ThrowIfNull(services);
         ArgumentException.ThrowIfNullOrEmpty(cacheName);
         var builder = services.AddOptions<AdaptiveCacheClientOptions>(cacheName).ValidateOnStart();
-        services.TryAddEnumerable(ServiceDescriptor.Singleton<IPostConfigureOptions<AdaptiveCacheClientOptions>, Setup>());
-        services.TryAddEnumerable(ServiceDescriptor.Singleton<IValidateOptions<AdaptiveCacheClientOptions>, Setup>());
+        services.TryAddEnumerable(ServiceDescriptor.Singleton<IPostConfigureOptions<AdaptiveCacheClientOptions>, ClientOptionsSetup>());
+        services.TryAddEnumerable(ServiceDescriptor.Singleton<IValidateOptions<AdaptiveCacheClientOptions>, ClientOptionsSetup>());
         DirectDialer.Register(services);
         services.TryAddKeyedSingleton(cacheName, (provider, _) => provider.CreateCacheClient(cacheName, provider.GetCacheClientOptions(cacheName)));
         if (cacheName == CacheDescription.DefaultName)
@@ -47,7 +47,7 @@ public static class AdaptiveCacheClientServiceCollectionExtensions
             ? throw new InvalidOperationException($"The client of cache '{cacheName}' needs Orleans: call UseOrleansClient or UseOrleans on the host.")
             : new AdaptiveCacheClient(new CacheConnection(cacheName, services), options, services);
 
-    private sealed class Setup(IServiceProvider services) : IPostConfigureOptions<AdaptiveCacheClientOptions>, IValidateOptions<AdaptiveCacheClientOptions>
+    private sealed class ClientOptionsSetup(IServiceProvider services) : IPostConfigureOptions<AdaptiveCacheClientOptions>, IValidateOptions<AdaptiveCacheClientOptions>
     {
         public void PostConfigure(string? name, AdaptiveCacheClientOptions options)
         {

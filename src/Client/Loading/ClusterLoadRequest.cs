@@ -4,10 +4,16 @@ namespace Orleans.AdaptiveCache.Loading;
 
 /// <summary>What a get-or-create asks of the cluster.</summary>
 internal readonly record struct ClusterLoadRequest<TState, T>(
-    string Key, TState State, Func<string, TState, CancellationToken, ValueTask<T>> Loader, CacheWriteOptions? Options, TimeSpan NearLifetime)
+    string Key,
+    TState State,
+    Func<string, TState, CancellationToken, ValueTask<T>> Loader,
+    CacheWriteOptions? Options,
+    TimeSpan NearLifetime) : ILoader<T>
 {
     /// <summary>The version of an entry that must be replaced rather than returned.</summary>
     public long UnusableVersion { get; init; }
 
     public NearRetention Retention => new(NearLifetime, Options?.RefreshWithin ?? TimeSpan.Zero);
+
+    public ValueTask<T> LoadAsync(CancellationToken cancellationToken) => Loader(Key, State, cancellationToken);
 }

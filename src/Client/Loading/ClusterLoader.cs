@@ -1,4 +1,3 @@
-using System.Collections.Concurrent;
 using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Diagnostics;
 using Orleans.AdaptiveCache.Protocol;
@@ -8,68 +7,96 @@ namespace Orleans.AdaptiveCache.Loading;
 
 /// <summary>Get-or-create with one load per key across the cluster.</summary>
 /// <remarks>
-/// Every caller asks the key's partition, which alone knows whether a load has been overtaken. It answers with the value,
-/// with a lease for this caller to load it (Nishtala et al., "Scaling Memcache at Facebook", NSDI 2013), or with the lease
-/// of whoever is loading it. Callers who are told of the same lease share one <see cref="SharedLoad"/>.
+/// <list type="number">
+/// <item>
+/// A caller joins its key's load before it asks. So a loader is never cancelled, and its exception never forgotten, while a
+/// caller's answer is still on its way.
+/// </item>
+/// <item>
+/// The key's partition, which alone knows whether a load has been overtaken, answers with the value, with a lease to load it
+/// (Nishtala et al., "Scaling Memcache at Facebook", NSDI 2013), or with the lease of whoever is loading it.
+/// </item>
+/// <item>Callers who are told of the same lease share one load. An overtaken load has another lease, so nobody new waits for it.</item>
+/// <item>If that load runs in another process, its waiters ask again when it ends.</item>
+/// </list>
 /// </remarks>
-internal sealed class ClusterLoader(CachePipeline pipeline, ValueCodec codec, AdaptiveCacheClientOptions options, ClientLog log)
+internal sealed class ClusterLoader
 {
-    private readonly ConcurrentDictionary<string, KeyCallers> _callers = new(StringComparer.Ordinal);
-    private readonly LoadLeases _leases = new(pipeline, options);
+    private readonly LoadTable<string, LoadOutcome> _loads = new();
+    private readonly CachePipeline _pipeline;
+    private readonly ValueCodec _codec;
+    private readonly ClientLog _log;
+    private readonly LeaseKeeper _leases;
+    private readonly ClusterRefresher _refresher;
+    private readonly bool _servesStale;
+
+    public ClusterLoader(CachePipeline pipeline, ValueCodec codec, AdaptiveCacheClientOptions options, ClientLog log)
+    {
+        _pipeline = pipeline;
+        _codec = codec;
+        _log = log;
+        _leases = new LeaseKeeper(pipeline, codec, options, log);
+        var backoff = new RefreshBackoff(options.TimeProvider, log.Logger, log.CacheName);
+        _refresher = new ClusterRefresher(pipeline, _leases, backoff, options.TimeProvider);
+        _servesStale = options.StaleOnFailure is not null;
+    }
 
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     public async ValueTask<T> GetOrCreateAsync<TState, T>(ClusterLoadRequest<TState, T> request, CancellationToken cancellationToken)
     {
-        var callers = KeyCallers.Enter(_callers, request.Key);
-        try
+        while (true)
         {
-            while (true)
+            var load = _loads.Join(request.Key, tags: [], out _);
+            try
             {
                 var answer = await _leases.AskAsync(in request, cancellationToken).ConfigureAwait(false);
                 if (answer.Status == ResultStatus.Found)
                 {
-                    if (codec.TryDecode<T>(request.Key, answer.Value, out var found))
+                    if (_codec.TryDecode<T>(request.Key, answer.Value, out var found))
                     {
-                        RefreshIfAsked(in request, answer.Number);
+                        if (answer.Number != LeaseKeeper.NoLease)
+                        {
+                            _refresher.RefreshAsync(request, answer).Ignore();
+                        }
+
                         return found;
                     }
 
-                    log.Degraded("a value is being loaded again", $"Its bytes could not be deserialized as {typeof(T)}.");
+                    _log.Degraded("a value is being loaded again", $"Its bytes could not be deserialized as {typeof(T)}.");
                     _leases.Decline(request.Key, answer);
                     request = request with { UnusableVersion = answer.Version };
                     continue;
                 }
 
-                var load = Join(callers, request.Key, in answer, out var isLoader);
-                using var wait = load.BeginWait();
+                load = JoinUnderLease(request.Key, load, in answer, out var isLoader);
+                using var wait = load.Node.BeginWait();
                 if (isLoader)
                 {
-                    var run = RunAsync(request, callers, load, answer);
+                    var run = RunAsync(request, load, stale: answer.Value);
                     run.Ignore();
                     return await run.WaitAsync(cancellationToken).ConfigureAwait(false);
                 }
 
-                if (codec.TryDecode<T>(request.Key, await load.Outcome.WaitAsync(cancellationToken).ConfigureAwait(false), out var shared))
+                var outcome = await load.Task.WaitAsync(cancellationToken).ConfigureAwait(false);
+                if (outcome.TryRead<T>(request.Key, _codec, out var shared))
                 {
                     return shared;
                 }
             }
-        }
-        finally
-        {
-            callers.Leave(_callers, request.Key);
+            finally
+            {
+                _loads.Leave(request.Key, load);
+            }
         }
     }
 
     public void CancelLoaders()
     {
-        foreach (var (_, callers) in _callers)
-        {
-            callers.CancelLoaders();
-        }
+        _loads.CancelAll();
+        _refresher.CancelAll();
     }
 
-    private SharedLoad Join(KeyCallers callers, string key, in CacheResult answer, out bool isLoader)
+    private SharedLoad<LoadOutcome> JoinUnderLease(string key, SharedLoad<LoadOutcome> joined, in CacheResult answer, out bool isLoader)
     {
         if (answer.Status == ResultStatus.Invalid)
         {
@@ -78,113 +105,68 @@ internal sealed class ClusterLoader(CachePipeline pipeline, ValueCodec codec, Ad
 
         if (answer.IsFailure)
         {
-            log.Degraded("loaders are running without the cache", (string)answer.Detail!);
-            return callers.Join(SharedLoad.NoLease, out isLoader);
+            _log.Degraded("loaders are running without the cache", (string)answer.Detail!);
+            return _loads.JoinUnderLease(key, joined, LeaseKeeper.NoLease, out isLoader);
         }
 
-        var load = callers.Join(answer.Number, out var isNew);
+        _refresher.OnMissed(key);
+        var load = _loads.JoinUnderLease(key, joined, answer.Number, out var isFirst);
         isLoader = answer.Status == ResultStatus.Leased;
-        if (isNew && !isLoader)
+        if (isFirst && !isLoader)
         {
-            _ = _leases.FollowAsync(key, load);
+            _leases.FollowAsync(key, load).Ignore();
         }
 
         return load;
     }
 
-    /// <summary>A refresh runs with the caller's async locals, and counts as a caller who never gives up.</summary>
-    private void RefreshIfAsked<TState, T>(in ClusterLoadRequest<TState, T> request, long lease)
+    /// <summary>Completes the load, whatever throws, and returns the loader's own instance.</summary>
+    private async Task<T> RunAsync<TState, T>(ClusterLoadRequest<TState, T> request, SharedLoad<LoadOutcome> load, byte[]? stale)
     {
-        if (lease != SharedLoad.NoLease)
-        {
-            _ = RefreshAsync(request, lease);
-        }
-    }
-
-    private async Task RefreshAsync<TState, T>(ClusterLoadRequest<TState, T> request, long lease)
-    {
-        var callers = KeyCallers.Enter(_callers, request.Key);
         try
         {
-            var load = callers.Join(lease, out _);
-            await Task.Run(() => RunAsync(request, callers, load, new CacheResult(ResultStatus.Found))).ConfigureAwait(false);
-        }
-        catch (Exception exception)
-        {
-            log.RefreshFailed(exception);
-        }
-        finally
-        {
-            callers.Leave(_callers, request.Key);
-        }
-    }
+            using var extension = _leases.Keep(request.Key, load);
+            var (value, stored) = await _leases.LoadAsync(request, load).ConfigureAwait(false);
+            if (stored is null)
+            {
+                _leases.Release(request.Key, load.Lease);
+            }
 
-    private async Task<T> RunAsync<TState, T>(ClusterLoadRequest<TState, T> request, KeyCallers callers, SharedLoad load, CacheResult answer)
-    {
-        load.RunsHere = true;
-        using var renewal = _leases.Keep(request.Key, load);
-        var token = callers.BeginLoader();
-        try
-        {
-            var value = await InvokeAsync(request, callers, load, answer.Status, token).ConfigureAwait(false);
-            var stored = codec.Encode(request.Key, value);
-            await StoreAsync(request, load.Lease, stored, value is null && !options.CacheNulls ? WriteRules.AlreadyExpired : request.Options).ConfigureAwait(false);
-            load.Succeed(stored);
+            _refresher.OnLoaded(request.Key);
+            load.TrySetResult(stored is null ? LoadOutcome.Unserializable(value!) : LoadOutcome.Serialized(stored));
             return value;
         }
         catch (Exception exception)
         {
-            var mayBeStale = answer.Value is not null && options.StaleOnFailure is not null && !token.IsCancellationRequested;
-            var stale = mayBeStale ? await ConfirmStaleAsync(request, answer.Value!).ConfigureAwait(false) : null;
+            var mayBeStale = stale is not null && _servesStale && !load.CancellationToken.IsCancellationRequested;
+            stale = mayBeStale ? await ConfirmStaleAsync(request, stale!).ConfigureAwait(false) : null;
             _leases.Release(request.Key, load.Lease);
-            if (!codec.TryDecode<T>(request.Key, stale, out var value))
+            if (!_codec.TryDecode<T>(request.Key, stale, out var value))
             {
                 load.Fail(exception);
                 throw;
             }
 
-            log.ServedStale(exception);
-            pipeline.Telemetry.RecordStaleValue();
-            load.Succeed(stale!);
+            load.TrySetResult(LoadOutcome.Serialized(stale!));
+            LoadLog.ServedStale(_log.Logger, exception, _log.CacheName);
+            _pipeline.Telemetry.RecordStaleValue();
             return value;
-        }
-    }
-
-    private async Task<T> InvokeAsync<TState, T>(ClusterLoadRequest<TState, T> request, KeyCallers callers, SharedLoad load, ResultStatus cause, CancellationToken token)
-    {
-        LoadNode.Current = load;
-        var measurement = pipeline.Telemetry.StartLoad(cause switch { ResultStatus.Leased => "miss", ResultStatus.Found => "refresh", _ => "unavailable" });
-        try
-        {
-            var value = await request.Loader(request.Key, request.State, token).ConfigureAwait(false);
-            measurement.Stop("loaded", isError: false);
-            return value;
-        }
-        catch (Exception exception)
-        {
-            measurement.Stop(exception.GetType().FullName!, isError: true);
-            throw;
-        }
-        finally
-        {
-            callers.EndLoader();
-        }
-    }
-
-    private async Task StoreAsync<TState, T>(ClusterLoadRequest<TState, T> request, long lease, byte[] stored, CacheWriteOptions? writeOptions)
-    {
-        if (lease != SharedLoad.NoLease && await _leases.CompleteAsync(in request, lease, stored, writeOptions).ConfigureAwait(false) is { IsFailure: true } failure)
-        {
-            log.Degraded("a loaded value was returned but may not have been stored", (string)failure.Detail!);
-            _leases.Release(request.Key, lease);
         }
     }
 
     /// <summary>The stale value may have been removed, replaced or outlived its bound while the loader ran.</summary>
     private async Task<byte[]?> ConfirmStaleAsync<TState, T>(ClusterLoadRequest<TState, T> request, byte[] stale)
     {
-        var answer = await _leases.AskAsync(in request, CancellationToken.None).ConfigureAwait(false);
-        _leases.Decline(request.Key, answer);
-        return answer.IsFailure ? stale : answer.Value;
+        try
+        {
+            var answer = await _leases.AskAsync(in request, CancellationToken.None).ConfigureAwait(false);
+            _leases.Decline(request.Key, answer);
+            return answer.IsFailure ? stale : answer.Value;
+        }
+        catch (Exception)
+        {
+            // The client was disposed, or its clock threw. The waiters get the loader's exception, which says more.
+            return null;
+        }
     }
 }

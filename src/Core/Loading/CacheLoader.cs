@@ -1,49 +1,41 @@
 using System.Diagnostics.CodeAnalysis;
 using Orleans.AdaptiveCache.Engine;
+using Orleans.AdaptiveCache.Expiry;
 
 namespace Orleans.AdaptiveCache.Loading;
 
-/// <summary>Get-or-create: one load per key however many callers, refresh ahead of expiry, and stale values when a load fails.</summary>
-internal sealed class CacheLoader<TKey, TValue>(CacheEngine<TKey, TValue> engine, AdaptiveCacheOptions<TKey, TValue> options)
-    : IWriteObserver<TKey>
+/// <summary>Get-or-create over a table in this process: one load per key, refresh ahead of expiry, and stale values on failure.</summary>
+/// <remarks>
+/// A load is registered before its first caller looks at the table again, and a write reports its key after it is visible.
+/// So a load either finds the written value and does not run, or is overtaken and not cached.
+/// </remarks>
+internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposable
     where TKey : notnull
 {
-    private readonly TableWriter<TKey, TValue> _writer = engine.Writer;
-    private readonly TableReader<TKey, TValue> _reader = engine.Reader;
-    private readonly Lock _gate = new();
-    private readonly System.Collections.Concurrent.ConcurrentDictionary<TKey, PendingLoad<TValue>> _loads = new(options.Comparer);
-    private volatile bool _hasLoaded;
-    private readonly bool _cachesNulls = options.CacheNulls;
-    private readonly bool _servesStale = options.StaleOnFailure is not null;
-    private readonly bool _refreshesAhead = options.RefreshAhead is not null;
+    private readonly CacheEngine<TKey, TValue> _engine;
+    private readonly TableReader<TKey, TValue> _reader;
+    private readonly RefreshBackoff _backoff;
+    private readonly bool _cachesNulls;
+    private readonly bool _servesStale;
+    private readonly bool _refreshesAhead;
+    private volatile bool _isInUse;
+    private volatile bool _isDisposed;
 
-    public void OnWritten(TKey key)
+    public CacheLoader(CacheEngine<TKey, TValue> engine, AdaptiveCacheOptions<TKey, TValue> options)
     {
-        if (_hasLoaded)
-        {
-            lock (_gate)
-            {
-                _loads.TryRemove(key, out _);
-            }
-        }
+        _engine = engine;
+        _reader = engine.Reader;
+        _backoff = new RefreshBackoff(options.TimeProvider, engine.Log.Logger, engine.Log.CacheName);
+        _cachesNulls = options.CacheNulls;
+        _servesStale = options.StaleOnFailure is not null;
+        _refreshesAhead = options.RefreshAhead is not null;
+        Loads = new LoadTable<TKey, TValue>(options.Comparer);
     }
 
-    public void OnLeft(TKey key)
-    {
-    }
+    public LoadTable<TKey, TValue> Loads { get; }
 
-    public void OnCleared()
-    {
-        lock (_gate)
-        {
-            _loads.Clear();
-        }
-    }
-
-    public void Dispose() => Array.ForEach([.. _loads.Values], load => load.Cancel());
-
-    /// <summary>Reads a value, and claims its refresh if one is due and nobody else has.</summary>
-    public bool TryGet(TKey key, [MaybeNullWhen(false)] out TValue value, out PendingLoad<TValue>? refresh)
+    /// <summary>Reads a value, and claims its refresh if one is due. The caller must pass that to <see cref="Refresh"/>.</summary>
+    public bool TryGet(TKey key, [MaybeNullWhen(false)] out TValue value, out SharedLoad<TValue>? refresh)
     {
         refresh = null;
         if (!_refreshesAhead)
@@ -51,7 +43,7 @@ internal sealed class CacheLoader<TKey, TValue>(CacheEngine<TKey, TValue> engine
             return _reader.TryGet(key, out value);
         }
 
-        var isHit = _reader.TryGet(key, engine.Hasher.Hash(key), out value, out var reading);
+        var isHit = _reader.TryGet(key, _engine.Hasher.Hash(key), out value, out var reading);
         if (isHit && reading.IsRefreshDue)
         {
             refresh = TryClaimRefresh(key);
@@ -60,178 +52,215 @@ internal sealed class CacheLoader<TKey, TValue>(CacheEngine<TKey, TValue> engine
         return isHit;
     }
 
+    public SharedLoad<TValue>? TryClaimRefresh(TKey key)
+    {
+        MarkInUse();
+        return Loads.TryBeginRefresh(key, _engine.Clock.Now);
+    }
+
     /// <summary>Runs on the thread pool with the caller's async locals, but owes nothing to the caller's token.</summary>
-    public void Refresh<TState>(PendingLoad<TValue> refresh, LoadRequest<TKey, TValue, TState> request) =>
-        _ = Task.Run(() => RunAsync(refresh, request, isRefresh: true));
+    public void Refresh<TRequest>(SharedLoad<TValue> refresh, TRequest request)
+        where TRequest : ILoadRequest<TKey, TValue>
+    {
+        refresh.Tags = request.Tags;
+        _ = Task.Run(() => RefreshAsync(refresh, request));
+    }
 
     /// <summary>The token ends only this caller's wait. The loader is cancelled when nobody waits any more.</summary>
-    public async ValueTask<TValue> LoadAsync<TState>(LoadRequest<TKey, TValue, TState> request, CancellationToken cancellationToken)
+    public async ValueTask<TValue> LoadAsync<TRequest>(TRequest request, CancellationToken cancellationToken)
+        where TRequest : ILoadRequest<TKey, TValue>
     {
         cancellationToken.ThrowIfCancellationRequested();
-        if (Join(request.Key, out var isFirst, out var value) is not { } load)
-        {
-            return value!;
-        }
-
+        var load = Join(request.Key, request.Tags, out var isFirst);
         try
         {
-            using var wait = Begin(load, request, isFirst);
-            return await load.Result.WaitAsync(cancellationToken).ConfigureAwait(false);
+            using var wait = isFirst ? Start(load, request) : load.Node.BeginWait();
+            return await load.Task.WaitAsync(cancellationToken).ConfigureAwait(false);
         }
         finally
         {
-            Leave(request.Key, load);
+            Loads.Leave(request.Key, load);
         }
     }
 
     /// <summary>Blocks on the load itself, so that waking up needs no thread from the pool.</summary>
-    public TValue Load<TState>(LoadRequest<TKey, TValue, TState> request)
+    public TValue Load<TRequest>(TRequest request)
+        where TRequest : ILoadRequest<TKey, TValue>
     {
-        if (Join(request.Key, out var isFirst, out var value) is not { } load)
-        {
-            return value!;
-        }
-
+        var load = Join(request.Key, request.Tags, out var isFirst);
         try
         {
-            using var wait = Begin(load, request, isFirst);
-            return load.Result.GetAwaiter().GetResult();
+            using var wait = isFirst ? Start(load, request) : load.Node.BeginWait();
+            return load.Task.GetAwaiter().GetResult();
         }
         finally
         {
-            Leave(request.Key, load);
+            Loads.Leave(request.Key, load);
         }
     }
 
-    /// <returns>The load to wait for, or null if a value has arrived since the caller missed.</returns>
-    private PendingLoad<TValue>? Join(TKey key, out bool isFirst, out TValue? value)
+    /// <summary>Puts a loaded value in the table, unless a write has overtaken its load.</summary>
+    public void Keep(TKey key, TValue value, in Expiration expiration, SharedLoad<TValue> load)
     {
-        lock (_gate)
+        if (value is null && !_cachesNulls)
         {
-            _hasLoaded = true;
-            Interlocked.MemoryBarrier();
-            _writer.ThrowIfDisposed();
-            isFirst = false;
-            if (_reader.TryPeek(key, out value, out _))
-            {
-                return null;
-            }
-
-            if (_loads.TryGetValue(key, out var load))
-            {
-                load.Waiters++;
-                return load;
-            }
-
-            isFirst = true;
-            return _loads[key] = new PendingLoad<TValue>();
-        }
-    }
-
-    private LoadNode.Wait Begin<TState>(PendingLoad<TValue> load, LoadRequest<TKey, TValue, TState> request, bool isFirst)
-    {
-        var wait = load.BeginWait();
-        if (isFirst)
-        {
-            _ = RunAsync(load, request, isRefresh: false);
-        }
-
-        return wait;
-    }
-
-    private void Leave(TKey key, PendingLoad<TValue> load)
-    {
-        if (load.Result.IsCompleted)
-        {
+            // The value that the null would have replaced is out of date all the same.
+            _engine.Writer.RemoveIf(key, load, static load => load.IsCurrent);
             return;
         }
 
-        lock (_gate)
+        Write<TKey, TValue> write;
+        try
         {
-            if (--load.Waiters == 0)
-            {
-                Withdraw(key, load);
-                load.Cancel();
-            }
+            write = _engine.Writes.Create(key, value, expiration);
+        }
+        catch
+        {
+            _engine.Writer.Abandon(key, value);
+            throw;
+        }
+
+        _engine.Writer.SetIf(write, load, static load => load.IsCurrent);
+    }
+
+    /// <summary>When this returns, each load with the tag has either put its value in the table or never will.</summary>
+    public void OvertakeTagged(string tag, TKey anyKey)
+    {
+        Loads.OvertakeTagged(tag);
+
+        // Takes the table's lock and changes nothing, to wait for a load that was found current just before.
+        _engine.Writer.RemoveIf(anyKey, state: 0, static _ => false);
+    }
+
+    public void Dispose()
+    {
+        _isDisposed = true;
+        Loads.CancelAll();
+    }
+
+    void IWriteObserver<TKey>.OnWritten(TKey key)
+    {
+        if (_isInUse)
+        {
+            // The write must be visible before the loads are looked at, which a processor may otherwise do first.
+            Interlocked.MemoryBarrier();
+            Loads.Overtake(key);
         }
     }
 
-    private PendingLoad<TValue>? TryClaimRefresh(TKey key)
-    {
-        // This is a hit, which never waits; the next one can claim the refresh just as well.
-        if (!_gate.TryEnter())
-        {
-            return null;
-        }
+    void IWriteObserver<TKey>.OnLeft(TKey key) => Loads.OvertakeRefresh(key);
 
-        try
+    void IWriteObserver<TKey>.OnCleared() => Loads.OvertakeAll();
+
+    private SharedLoad<TValue> Join(TKey key, string[] tags, out bool isFirst)
+    {
+        ObjectDisposedException.ThrowIf(_isDisposed, typeof(AdaptiveCache<TKey, TValue>));
+        MarkInUse();
+        return Loads.Join(key, tags, out isFirst);
+    }
+
+    /// <summary>Spares the writes of a cache that never loads their fence. Those under way at its first load get one from here.</summary>
+    private void MarkInUse()
+    {
+        if (!_isInUse)
         {
-            _hasLoaded = true;
-            var isDue = !_loads.ContainsKey(key) && _reader.TryPeek(key, out _, out var deadlines) && deadlines.RefreshAt <= engine.Clock.Now;
-            return isDue ? _loads[key] = new PendingLoad<TValue>() : null;
-        }
-        finally
-        {
-            _gate.Exit();
+            _isInUse = true;
+            Interlocked.MemoryBarrierProcessWide();
         }
     }
 
-    private async Task RunAsync<TState>(PendingLoad<TValue> load, LoadRequest<TKey, TValue, TState> request, bool isRefresh)
+    private LoadNode.LoadWait Start<TRequest>(SharedLoad<TValue> load, TRequest request)
+        where TRequest : ILoadRequest<TKey, TValue>
     {
-        LoadNode.Current = load;
         try
         {
-            var value = await request.Loader(request.Key, request.State, load.CancellationToken).ConfigureAwait(false);
-            LoadNode.Current = null;
-
-            if (value is null && !_cachesNulls)
-            {
-                _writer.RemoveIf(request.Key, load, load => _loads.GetValueOrDefault(request.Key) == load);
-            }
-            else
-            {
-                var write = engine.Writes.Create(request.Key, value, request.Expiration);
-                _writer.SetIf(write, load, load => _loads.GetValueOrDefault(request.Key) == load);
-            }
-
-            load.Succeed(value);
+            var wait = load.Node.BeginWait();
+            _ = RunAsync(load, request);
+            return wait;
         }
         catch (Exception exception)
         {
-            Withdraw(request.Key, load);
-            Recover(load, request.Key, exception, isRefresh);
-        }
-    }
-
-    private void Recover(PendingLoad<TValue> load, TKey key, Exception exception, bool isRefresh)
-    {
-        if (isRefresh && !load.CancellationToken.IsCancellationRequested)
-        {
-            engine.Log.RefreshFailed(exception);
-        }
-
-        if (!_servesStale || load.CancellationToken.IsCancellationRequested || !_reader.TryPeek(key, out var stale, out _, allowStale: true))
-        {
+            // Only memory can run out here, and those who have joined meanwhile must not wait for a load that never ran.
             load.Fail(exception);
-            return;
+            throw;
         }
-
-        if (!isRefresh)
-        {
-            engine.Log.ServedStale(exception);
-        }
-
-        load.Succeed(stale);
     }
 
-    private void Withdraw(TKey key, PendingLoad<TValue> load)
+    /// <summary>Completes the load, whatever throws.</summary>
+    private async Task RunAsync<TRequest>(SharedLoad<TValue> load, TRequest request)
+        where TRequest : ILoadRequest<TKey, TValue>
     {
-        lock (_gate)
+        try
         {
-            if (_loads.GetValueOrDefault(key) == load)
+            // A value may have arrived since the caller missed.
+            if (!_reader.TryPeek(request.Key, out var value, out _))
             {
-                _loads.TryRemove(key, out _);
+                value = await load.RunAsync<TRequest, TValue>(request).ConfigureAwait(false);
+                await request.KeepAsync(value, load).ConfigureAwait(false);
+                if (_refreshesAhead)
+                {
+                    _backoff.OnLoaded(HashOf(request.Key));
+                }
+            }
+
+            load.SetResult(value);
+        }
+        catch (Exception exception)
+        {
+            try
+            {
+                ServeStale(load, request.Key, exception);
+            }
+            finally
+            {
+                load.Fail(exception);
             }
         }
     }
+
+    private void ServeStale(SharedLoad<TValue> load, TKey key, Exception exception)
+    {
+        if (_servesStale && !load.CancellationToken.IsCancellationRequested && _reader.TryPeek(key, out var stale, out _, allowStale: true))
+        {
+            LoadLog.ServedStale(_engine.Log.Logger, exception, _engine.Log.CacheName);
+            load.SetResult(stale);
+        }
+    }
+
+    private async Task RefreshAsync<TRequest>(SharedLoad<TValue> refresh, TRequest request)
+        where TRequest : ILoadRequest<TKey, TValue>
+    {
+        try
+        {
+            // The entry may have been replaced or removed between the hit and the claim.
+            if (!_reader.TryPeek(request.Key, out _, out var deadlines) || deadlines.RefreshAt > _engine.Clock.Now)
+            {
+                Loads.Leave(request.Key, refresh);
+                return;
+            }
+
+            var value = await refresh.RunAsync<TRequest, TValue>(request).ConfigureAwait(false);
+            await request.KeepAsync(value, refresh).ConfigureAwait(false);
+            if (!refresh.IsCurrent)
+            {
+                _backoff.OnLoaded(HashOf(request.Key));
+                return;
+            }
+        }
+        catch (Exception exception)
+        {
+            if (!refresh.CancellationToken.IsCancellationRequested)
+            {
+                _backoff.Warn(exception);
+            }
+        }
+
+        // Nothing was written, so the entry is still due. The refresh keeps its place, and so keeps others away for a while.
+        if (refresh.IsCurrent)
+        {
+            refresh.RetryAt = CacheClock.Add(_engine.Clock.Now, _backoff.OnFailed(HashOf(request.Key)).Ticks);
+        }
+    }
+
+    private int HashOf(TKey key) => (int)_engine.Hasher.Hash(key);
 }

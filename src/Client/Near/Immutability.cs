@@ -1,7 +1,7 @@
 using System.ComponentModel;
 using System.Reflection;
 
-namespace Orleans.AdaptiveCache.Serialization;
+namespace Orleans.AdaptiveCache.Near;
 
 /// <summary>Whether callers can share one deserialized <typeparamref name="T"/>. The rule is that of <c>HybridCache</c>.</summary>
 internal static class Immutability<T>

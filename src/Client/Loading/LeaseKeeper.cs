@@ -1,0 +1,162 @@
+using Orleans.AdaptiveCache.Diagnostics;
+using Orleans.AdaptiveCache.Protocol;
+using Orleans.AdaptiveCache.Serialization;
+
+namespace Orleans.AdaptiveCache.Loading;
+
+/// <summary>Asks partitions for the right to load a key, keeps it while a loader runs, and gives it back with or without a value.</summary>
+internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, AdaptiveCacheClientOptions options, ClientLog log)
+{
+    /// <summary>Stands for the lease of a load that runs without the cluster, and in a hit means that no refresh is due.</summary>
+    public const long NoLease = 0;
+
+    // So that a lease outlasts one lost extension and one late one.
+    private const int ExtensionsPerLease = 3;
+
+    private Action<string, CacheResult>? _decline;
+
+    public TimeSpan ExtensionPeriod { get; } = new(Math.Min(options.LoadLease.Ticks, options.LoadStallTimeout.Ticks) / ExtensionsPerLease);
+
+    /// <summary>Gets the value, the lease, or word of who has it; or a failure within the fallback timeout.</summary>
+    public ValueTask<CacheResult> AskAsync<TState, T>(in ClusterLoadRequest<TState, T> request, CancellationToken cancellationToken)
+    {
+        // Of the options, only the tags matter to a lease.
+        var tagged = request.Options?.Tags is null ? null : request.Options;
+        var operation = CacheOperation.GetOrLease(request.Key, options.LoadLease, tagged, unusableVersion: request.UnusableVersion);
+        _decline ??= Decline;
+        return pipeline.Briefly.ReadAsync(in operation, request.Retention, _decline, cancellationToken);
+    }
+
+    /// <summary>Runs the loader and caches its value, unless the lease was revoked or taken over meanwhile.</summary>
+    /// <returns>The value, and its stored form unless it cannot be serialized; the caller must then release the lease.</returns>
+    public async Task<(T Value, byte[]? Stored)> LoadAsync<TState, T>(ClusterLoadRequest<TState, T> request, SharedLoad<LoadOutcome> load)
+    {
+        var value = await MeasureAsync(request, load).ConfigureAwait(false);
+        if (!codec.TryEncodeLoaded(request.Key, value, out var stored))
+        {
+            return (value, null);
+        }
+
+        if (load.Lease is { } lease and not NoLease)
+        {
+            var writeOptions = value is null && !options.CacheNulls ? WriteRules.AlreadyExpired : request.Options;
+            var write = CacheOperation.CompleteLoad(request.Key, stored, lease, writeOptions);
+            var result = await pipeline.Briefly.WriteAsync(in write, request.Retention, CancellationToken.None).ConfigureAwait(false);
+            if (result.IsFailure)
+            {
+                log.Degraded("a loaded value was returned but may not have been stored", (string)result.Detail!);
+                Release(request.Key, lease);
+            }
+        }
+
+        return (value, stored);
+    }
+
+    public void Release(string key, long? lease)
+    {
+        if (lease is { } held and not NoLease)
+        {
+            _ = SendAsync(CacheOperation.ReleaseLease(key, held));
+        }
+    }
+
+    /// <summary>Gives back the lease that an answer granted, if it did.</summary>
+    public void Decline(string key, CacheResult answer)
+    {
+        if (answer.Status is ResultStatus.Found or ResultStatus.Leased)
+        {
+            Release(key, answer.Number);
+        }
+    }
+
+    /// <summary>Extends a lease until the result is disposed. If the loader stalls, hands its waiters and its lease on.</summary>
+    public IDisposable Keep(string key, SharedLoad<LoadOutcome> load)
+    {
+        var start = options.TimeProvider.GetTimestamp();
+        return options.TimeProvider.CreateTimer(_ => Extend(), state: null, ExtensionPeriod, ExtensionPeriod);
+
+        void Extend()
+        {
+            if (load.Task.IsCompleted)
+            {
+                return;
+            }
+
+            if (HasStalled())
+            {
+                Release(key, load.Lease);
+                load.TrySetResult(LoadOutcome.AskAgain);
+            }
+            else if (load.Lease is { } lease and not NoLease)
+            {
+                _ = SendAsync(CacheOperation.RenewLease(key, lease, options.LoadLease));
+            }
+        }
+
+        bool HasStalled()
+        {
+            try
+            {
+                return options.TimeProvider.GetElapsedTime(start) >= options.LoadStallTimeout;
+            }
+            catch (Exception exception)
+            {
+                // On a timer's thread, an exception would end the process.
+                log.Degraded("a load was given up", $"The time provider threw {exception.GetType()}.");
+                return true;
+            }
+        }
+    }
+
+    /// <summary>Sends the waiters back to the partition when another process's lease ends, or after a short while.</summary>
+    public async Task FollowAsync(string key, SharedLoad<LoadOutcome> load)
+    {
+        try
+        {
+            // Outside the batches, whose pending results would all wait for this one.
+            await pipeline.Connection.ExecuteAsync(CacheOperation.WaitForLoad(key), options.LoadFallbackTimeout).ConfigureAwait(false);
+        }
+        finally
+        {
+            // The lease may turn out to be that of a caller here, whose answer came later than a waiter's.
+            if (!load.HasStarted)
+            {
+                load.TrySetResult(LoadOutcome.AskAgain);
+            }
+        }
+    }
+
+    private async Task<T> MeasureAsync<TState, T>(ClusterLoadRequest<TState, T> request, SharedLoad<LoadOutcome> load)
+    {
+        var reason = load switch
+        {
+            { IsRefresh: true } => "refresh",
+            { Lease: NoLease } => "unavailable",
+            _ => "miss",
+        };
+        var measurement = pipeline.Telemetry.StartLoad(reason);
+        try
+        {
+            var value = await load.RunAsync<ClusterLoadRequest<TState, T>, T>(request).ConfigureAwait(false);
+            measurement.Stop("loaded", isError: false);
+            return value;
+        }
+        catch (Exception exception)
+        {
+            measurement.Stop(exception.GetType().FullName!, isError: true);
+            throw;
+        }
+    }
+
+    private async Task SendAsync(CacheOperation operation)
+    {
+        try
+        {
+            await pipeline.ExecuteAsync(in operation, CancellationToken.None).ConfigureAwait(false);
+        }
+        catch (ObjectDisposedException)
+        {
+            // As after any other failure, the lease runs out by itself.
+        }
+    }
+}
