@@ -31,14 +31,15 @@ internal sealed class AdaptiveOutputCacheStore(AdaptiveCacheClient client) : IOu
     }
 
     /// <summary>The value and the tags are in pooled buffers, so both are copied before anything is awaited.</summary>
-    public async ValueTask SetAsync(string key, ReadOnlySequence<byte> value, ReadOnlyMemory<string> tags, TimeSpan validFor, CancellationToken cancellationToken)
+    public async ValueTask SetAsync(
+        string key, ReadOnlySequence<byte> value, ReadOnlyMemory<string> tags, TimeSpan validFor, CancellationToken cancellationToken)
     {
         key = AdapterKeys.Key(key);
         var options = validFor > TimeSpan.Zero
             ? new CacheWriteOptions { TimeToLive = validFor, Tags = Array.ConvertAll(tags.ToArray(), AdapterKeys.Tag) }
             : WriteRules.AlreadyExpired;
         var write = CacheOperation.Set(key, AdapterValues.Encode(value), options);
-        var result = await client.Pipeline.Briefly.WriteAsync(in write, retention: default, cancellationToken).ConfigureAwait(false);
+        var result = await client.Pipeline.Briefly.WriteAsync(in write, NearRetention.None, cancellationToken).ConfigureAwait(false);
         if (result.IsFailure)
         {
             client.Log.Degraded("a response may not have been cached", (string)result.Detail!);
@@ -47,7 +48,8 @@ internal sealed class AdaptiveOutputCacheStore(AdaptiveCacheClient client) : IOu
         // The response that this one was meant to replace must not go on being served.
         if (result.Status == ResultStatus.Invalid)
         {
-            await client.Pipeline.Briefly.WriteAsync(CacheOperation.Remove(key), retention: default, cancellationToken).ConfigureAwait(false);
+            await client.Pipeline.Briefly.WriteAsync(CacheOperation.Remove(key), NearRetention.None, cancellationToken)
+                .ConfigureAwait(false);
         }
     }
 
@@ -61,7 +63,8 @@ internal sealed class AdaptiveOutputCacheStore(AdaptiveCacheClient client) : IOu
             return copy.Bytes;
         }
 
-        var result = await client.Pipeline.Briefly.ReadAsync(CacheOperation.Get(key), NearRetention.Full, onLate: null, cancellationToken).ConfigureAwait(false);
+        var result = await client.Pipeline.Briefly.ReadAsync(CacheOperation.Get(key), NearRetention.Full, onLate: null, cancellationToken)
+            .ConfigureAwait(false);
         if (result.IsFailure)
         {
             client.Log.Degraded("responses are being rendered without the cache", (string)result.Detail!);

@@ -11,11 +11,13 @@ public sealed partial class AdaptiveCacheClient
     /// <param name="keys">The keys.</param>
     /// <param name="cancellationToken">Ends the wait.</param>
     /// <returns>What each key has, in the order of the keys.</returns>
-    [SuppressMessage("Reliability", "CA2012", Justification = "Each read is awaited at most once, and a task for each key would halve the throughput.")]
-    public async ValueTask<IReadOnlyList<CacheLookup<T>>> GetManyAsync<T>(IEnumerable<string> keys, CancellationToken cancellationToken = default)
+    [SuppressMessage("Reliability", "CA2012", Justification = "Each read is awaited once at most; tasks would halve the throughput.")]
+    public async ValueTask<IReadOnlyList<CacheLookup<T>>> GetManyAsync<T>(
+        IEnumerable<string> keys, CancellationToken cancellationToken = default)
     {
         var batch = TakeBatch(keys, key => key);
-        var (lookups, reads) = (new CacheLookup<T>[batch.Length], new ValueTask<CacheResult>[batch.Length]);
+        var lookups = new CacheLookup<T>[batch.Length];
+        var reads = new ValueTask<CacheResult>[batch.Length];
         for (var i = 0; i < batch.Length; i++)
         {
             lookups[i] = LookNear<T>(batch[i]);
@@ -40,7 +42,8 @@ public sealed partial class AdaptiveCacheClient
         IEnumerable<KeyValuePair<string, T>> entries, CacheEntryOptions options = default, CancellationToken cancellationToken = default)
     {
         var writes = Array.ConvertAll(
-            TakeBatch(entries, entry => entry.Key), entry => CacheOperation.Set(entry.Key, Encode(entry.Key, entry.Value), Rules.Resolve(in options)));
+            TakeBatch(entries, entry => entry.Key), entry => CacheOperation.Set(
+                entry.Key, Encode(entry.Key, entry.Value), Rules.Resolve(in options)));
         var cache = await Pipeline.DescribeAsync(cancellationToken).ConfigureAwait(false);
         if (writes.Select(write => write.Check(cache)).FirstOrDefault(problem => problem is not null) is { } problem)
         {
@@ -82,7 +85,10 @@ public sealed partial class AdaptiveCacheClient
         }
         catch (CacheUnavailableException exception) when (!exception.OutcomeUnknown && !calls.All(ChangedNothing))
         {
-            throw new CacheUnavailableException($"Only part of the batch may have happened. {exception.Message}", exception) { OutcomeUnknown = true };
+            throw new CacheUnavailableException($"Only part of the batch may have happened. {exception.Message}", exception)
+            {
+                OutcomeUnknown = true,
+            };
         }
 
         static bool ChangedNothing(Task call) => call.Exception?.InnerException is CacheUnavailableException { OutcomeUnknown: false };

@@ -8,21 +8,23 @@ public sealed partial class AdaptiveCacheClient
     /// <typeparam name="T">The type of the value.</typeparam>
     /// <param name="key">The key.</param>
     /// <param name="loader">
-    /// Loads the value, perhaps outside the calling grain's turn. Its token is cancelled only when every caller in this process has given up.
-    /// If it throws, they all get the exception and nothing is stored.
+    /// Loads the value, perhaps outside the calling grain's turn. Its token is cancelled only when every caller in this process
+    /// has given up. If it throws, they all get the exception and nothing is stored.
     /// </param>
     /// <param name="options">An expiration, or all of the options of a loaded entry.</param>
     /// <param name="cancellationToken">Ends this caller's wait.</param>
     /// <returns>The value. If the cluster is unreachable, or holds bytes that are not a <typeparamref name="T"/>, the loader's.</returns>
     /// <exception cref="InvalidOperationException">The loader asked for its own key.</exception>
     public ValueTask<T> GetOrCreateAsync<T>(
-        string key, Func<string, CancellationToken, ValueTask<T>> loader, CacheEntryOptions options = default, CancellationToken cancellationToken = default)
+        string key, Func<string, CancellationToken, ValueTask<T>> loader, CacheEntryOptions options =
+            default, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(loader);
         return GetOrCreateAsync(key, loader, static (key, loader, token) => loader(key, token), options, cancellationToken);
     }
 
-    /// <inheritdoc cref="GetOrCreateAsync{T}(string, Func{string, CancellationToken, ValueTask{T}}, CacheEntryOptions, CancellationToken)"/>
+    /// <inheritdoc
+    ///     cref="GetOrCreateAsync{T}(string, Func{string, CancellationToken, ValueTask{T}}, CacheEntryOptions, CancellationToken)"/>
     /// <typeparam name="TState">The type of the state.</typeparam>
     /// <typeparam name="T">The type of the value.</typeparam>
     /// <param name="key">The key.</param>
@@ -41,6 +43,6 @@ public sealed partial class AdaptiveCacheClient
         ArgumentNullException.ThrowIfNull(loader);
         return Pipeline.TryGetNear(key, out var copy) && copy.TryDecode<T>(key, Codec, out var value)
             ? new(value)
-            : Loader.GetOrCreateAsync(new ClusterLoadRequest<TState, T>(key, state, loader, Rules.Resolve(in options), TimeSpan.MaxValue), cancellationToken);
+            : Loader.GetOrCreateAsync<TState, T>(new(key, state, loader, Rules.Resolve(in options), TimeSpan.MaxValue), cancellationToken);
     }
 }

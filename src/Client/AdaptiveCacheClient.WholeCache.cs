@@ -9,7 +9,9 @@ public sealed partial class AdaptiveCacheClient
 
     private ICacheCoordinatorGrain Coordinator => Pipeline.Connection.Grains.GetCacheCoordinator(CacheName);
 
-    /// <summary>Removes every entry that carries a tag, from memory and the durable store. Loads under way with that tag will not be stored.</summary>
+    /// <summary>
+    /// Removes every entry that carries a tag, from memory and the durable store. Loads under way with that tag will not be stored.
+    /// </summary>
     /// <param name="tag">The tag.</param>
     /// <param name="cancellationToken">Ends the wait.</param>
     /// <returns>How many were in the cluster's memory.</returns>
@@ -20,7 +22,8 @@ public sealed partial class AdaptiveCacheClient
             throw new ArgumentException(problem, nameof(tag));
         }
 
-        var results = await Pipeline.BroadcastAsync(partition => CacheOperation.RemoveByTag(partition, tag), cancellationToken).ConfigureAwait(false);
+        var results = await Pipeline.BroadcastAsync(partition => CacheOperation.RemoveByTag(partition, tag), cancellationToken)
+            .ConfigureAwait(false);
         return results.Sum(result => result.Number);
     }
 
@@ -34,7 +37,8 @@ public sealed partial class AdaptiveCacheClient
     /// <param name="cancellationToken">Ends the wait.</param>
     /// <returns>The count.</returns>
     public async ValueTask<long> CountAsync(CancellationToken cancellationToken = default) =>
-        (await Pipeline.BroadcastAsync(CacheOperation.GetStatistics, cancellationToken).ConfigureAwait(false)).Sum(result => (long)result.Statistics.Count);
+        (await Pipeline.BroadcastAsync(CacheOperation.GetStatistics, cancellationToken).ConfigureAwait(false))
+            .Sum(result => (long)result.Statistics.Count);
 
     /// <summary>Streams the entries in the cluster's memory, in no order and without effect on policy or statistics.</summary>
     /// <remarks>Not a snapshot: an entry that stays throughout is seen once, or again if its partition moves meanwhile.</remarks>
@@ -42,7 +46,8 @@ public sealed partial class AdaptiveCacheClient
     /// <param name="cancellationToken">Ends the enumeration.</param>
     /// <returns>The keys and values.</returns>
     public IAsyncEnumerable<KeyValuePair<string, T>> GetEntriesAsync<T>(CancellationToken cancellationToken = default) =>
-        ReadAllAsync(values: true, cancellationToken).Select(item => KeyValuePair.Create(item.Key, Codec.Decode<T>(item.Key, item.Value, Pipeline.SharesValues)));
+        ReadAllAsync(values: true, cancellationToken).Select(
+            item => KeyValuePair.Create(item.Key, Codec.Decode<T>(item.Key, item.Value, Pipeline.SharesValues)));
 
     /// <summary>Streams the keys of <see cref="GetEntriesAsync"/>, without fetching their values.</summary>
     /// <param name="cancellationToken">Ends the enumeration.</param>
@@ -67,8 +72,11 @@ public sealed partial class AdaptiveCacheClient
     /// <summary>Gets the statistics of the whole cache, with its active policy and recent switches. Near hits are not in them.</summary>
     /// <param name="cancellationToken">Ends the wait.</param>
     /// <returns>The statistics.</returns>
-    public async ValueTask<ClusterCacheStatistics> GetStatisticsAsync(CancellationToken cancellationToken = default) =>
-        await (await CoordinateAsync(() => Coordinator.GetStatisticsAsync(), isWrite: false, cancellationToken).ConfigureAwait(false)).ConfigureAwait(false);
+    public async ValueTask<ClusterCacheStatistics> GetStatisticsAsync(CancellationToken cancellationToken = default)
+    {
+        var call = await CoordinateAsync(() => Coordinator.GetStatisticsAsync(), isWrite: false, cancellationToken).ConfigureAwait(false);
+        return await call.ConfigureAwait(false);
+    }
 
     /// <summary>Gets the statistics of this client's near cache.</summary>
     /// <returns>The statistics, or null if it has none.</returns>
@@ -82,7 +90,8 @@ public sealed partial class AdaptiveCacheClient
             for (long? cursor = 0; cursor is not null;)
             {
                 Pipeline.ThrowIfEnded(cancellationToken);
-                var read = Pipeline.Connection.ExecuteAsync(CacheOperation.ReadPage(partition, cursor.Value, PageSize, values), Pipeline.Timeout);
+                var read = Pipeline.Connection.ExecuteAsync(
+                    CacheOperation.ReadPage(partition, cursor.Value, PageSize, values), Pipeline.Timeout);
                 var page = (await read.AsTask().WaitAsync(cancellationToken).ConfigureAwait(false)).ThrowIfFailure().Page;
                 cursor = page.NextCursor;
                 foreach (var item in page.Items)
@@ -107,7 +116,10 @@ public sealed partial class AdaptiveCacheClient
         }
         catch (Exception exception) when (exception is TimeoutException or OrleansException)
         {
-            throw new CacheUnavailableException($"The coordinator of cache '{CacheName}' did not answer.", exception) { OutcomeUnknown = isWrite };
+            throw new CacheUnavailableException($"The coordinator of cache '{CacheName}' did not answer.", exception)
+            {
+                OutcomeUnknown = isWrite,
+            };
         }
     }
 }

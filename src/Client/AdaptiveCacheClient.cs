@@ -11,7 +11,9 @@ using Orleans.AdaptiveCache.Serialization;
 
 namespace Orleans.AdaptiveCache;
 
-/// <summary>A typed view of one cache of an Orleans cluster, from a client or from inside a silo. Thread-safe; keep one per cache.</summary>
+/// <summary>
+/// A typed view of one cache of an Orleans cluster, from a client or from inside a silo. Thread-safe; keep one per cache.
+/// </summary>
 /// <remarks>
 /// Concurrent calls are batched, and those for one key run in the order in which they were made. Any call can throw
 /// <see cref="ArgumentException"/> for input past <see cref="CacheLimits"/>, <see cref="CacheSerializationException"/>, or
@@ -22,12 +24,15 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     private static readonly CacheWriteOptions Behind = new() { WriteBehind = true };
     private static readonly CacheWriteOptions Through = new() { WriteBehind = false };
 
-    /// <summary>Creates a client without dependency injection, and so without logging or a direct way to a local silo's partitions.</summary>
+    /// <summary>
+    /// Creates a client without dependency injection, and so without logging or a direct way to a local silo's partitions.
+    /// </summary>
     /// <param name="grains">An Orleans client.</param>
     /// <param name="options">The settings.</param>
     /// <param name="cacheName">The name under which the silos registered the cache.</param>
     /// <exception cref="ArgumentException">A setting is invalid; the message says which.</exception>
-    public AdaptiveCacheClient(IGrainFactory grains, AdaptiveCacheClientOptions? options = null, string cacheName = CacheDescription.DefaultName)
+    public AdaptiveCacheClient(
+        IGrainFactory grains, AdaptiveCacheClientOptions? options = null, string cacheName = CacheDescription.DefaultName)
         : this(new CacheConnection(cacheName, grains ?? throw new ArgumentNullException(nameof(grains))), options ?? new(), services: null)
     {
     }
@@ -35,7 +40,12 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     internal AdaptiveCacheClient(CacheConnection connection, AdaptiveCacheClientOptions options, IServiceProvider? services)
     {
         ArgumentException.ThrowIfNullOrEmpty(connection.CacheName, "cacheName");
-        options = options.FindProblem() is { } problem ? throw new ArgumentException(problem, nameof(options)) : options.Copy();
+        if (options.FindProblem() is { } problem)
+        {
+            throw new ArgumentException(problem, nameof(options));
+        }
+
+        options = options.Copy();
         Log = new ClientLog(services?.GetService<ILogger<AdaptiveCacheClient>>(), connection.CacheName);
         Pipeline = new CachePipeline(connection, options, services?.GetService<IMeterFactory>());
         Codec = new ValueCodec(options.Serializer, ValueFraming.Cluster, Log.Logger, connection.CacheName);
@@ -97,7 +107,12 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     public async ValueTask<TimeSpan?> GetTimeToLiveAsync(string key, CancellationToken cancellationToken = default)
     {
         var result = (await Pipeline.ExecuteAsync(CacheOperation.Contains(key), cancellationToken).ConfigureAwait(false)).ThrowIfFailure();
-        return result.Status != ResultStatus.Found ? null : result.TimeToLive == TimeSpan.Zero ? TimeSpan.MaxValue : result.TimeToLive;
+        return result switch
+        {
+            { Status: not ResultStatus.Found } => null,
+            { TimeToLive.Ticks: 0 } => TimeSpan.MaxValue,
+            _ => result.TimeToLive,
+        };
     }
 
     /// <summary>Renews a sliding expiration without fetching the value.</summary>
@@ -112,13 +127,15 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     /// <param name="options">An expiration, or all of the entry's options.</param>
     /// <param name="cancellationToken">Ends the wait.</param>
     /// <returns>False if the value is already expired or outweighs its partition. The old value is gone either way.</returns>
-    public ValueTask<bool> SetAsync<T>(string key, T value, CacheEntryOptions options = default, CancellationToken cancellationToken = default) =>
+    public ValueTask<bool> SetAsync<T>(
+        string key, T value, CacheEntryOptions options = default, CancellationToken cancellationToken = default) =>
         StoreAsync(CacheOperation.Set(key, Encode(key, value), Rules.Resolve(in options)), cancellationToken);
 
     /// <summary>Stores a value unless the key already has one, which is then left untouched.</summary>
     /// <inheritdoc cref="SetAsync"/>
     /// <returns>Whether the value was stored.</returns>
-    public ValueTask<bool> TryAddAsync<T>(string key, T value, CacheEntryOptions options = default, CancellationToken cancellationToken = default) =>
+    public ValueTask<bool> TryAddAsync<T>(
+        string key, T value, CacheEntryOptions options = default, CancellationToken cancellationToken = default) =>
         StoreAsync(CacheOperation.TryAdd(key, Encode(key, value), Rules.Resolve(in options)), cancellationToken);
 
     /// <summary>Stores a value only if nobody has written or removed the key since it was read.</summary>
@@ -129,7 +146,8 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     /// <param name="options">An expiration, or all of the entry's options.</param>
     /// <param name="cancellationToken">Ends the wait.</param>
     /// <returns>Whether the value was stored. If not, this client's next read of the key goes to the cluster.</returns>
-    public ValueTask<bool> CompareAndSetAsync<T>(string key, T value, long version, CacheEntryOptions options = default, CancellationToken cancellationToken = default) =>
+    public ValueTask<bool> CompareAndSetAsync<T>(
+        string key, T value, long version, CacheEntryOptions options = default, CancellationToken cancellationToken = default) =>
         version == 0
             ? TryAddAsync(key, value, options, cancellationToken)
             : StoreAsync(CacheOperation.CompareAndSet(key, Encode(key, value), version, Rules.Resolve(in options)), cancellationToken);
@@ -139,14 +157,16 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     /// <param name="cancellationToken">Ends the wait.</param>
     /// <returns>Whether it was in the cluster's memory.</returns>
     public ValueTask<bool> RemoveAsync(string key, CancellationToken cancellationToken = default) =>
-        EndsIn(ResultStatus.Found, Pipeline.WriteAsync(CacheOperation.Remove(key), retention: default, cancellationToken));
+        EndsIn(ResultStatus.Found, Pipeline.WriteAsync(CacheOperation.Remove(key), NearRetention.None, cancellationToken));
 
     /// <inheritdoc cref="RemoveAsync(string, CancellationToken)"/>
     /// <param name="key">The key.</param>
     /// <param name="writeBehind">Whether the call returns before the durable store has the removal.</param>
     /// <param name="cancellationToken">Ends the wait.</param>
     public ValueTask<bool> RemoveAsync(string key, bool writeBehind, CancellationToken cancellationToken = default) =>
-        EndsIn(ResultStatus.Found, Pipeline.WriteAsync(CacheOperation.Remove(key, writeBehind ? Behind : Through), retention: default, cancellationToken));
+        EndsIn(
+            ResultStatus.Found,
+            Pipeline.WriteAsync(CacheOperation.Remove(key, writeBehind ? Behind : Through), NearRetention.None, cancellationToken));
 
     /// <summary>Empties the near cache, stops following invalidations and cancels loaders. The Orleans client stays open.</summary>
     public void Dispose()
@@ -160,7 +180,9 @@ public sealed partial class AdaptiveCacheClient : IDisposable
         (await call.ConfigureAwait(false)).ThrowIfFailure().Status == status;
 
     private CacheLookup<T> LookNear<T>(string key) =>
-        Pipeline.TryGetNear(key, out var copy) && copy.Version != NearCopy.Provisional ? new(copy.Decode<T>(key, Codec), copy.Version) : default;
+        Pipeline.TryGetNear(key, out var copy) && copy.Version != NearCopy.Provisional
+            ? new(copy.Decode<T>(key, Codec), copy.Version)
+            : default;
 
     private ValueTask<CacheResult> ReadAsync(string key, CancellationToken cancellationToken) =>
         Pipeline.ReadAsync(CacheOperation.Get(key), NearRetention.Full, cancellationToken);
@@ -168,7 +190,9 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     // Only a key that is being read here is worth a near copy, and the invalidation that the copy will cost.
     private ValueTask<bool> StoreAsync(in CacheOperation write, CancellationToken cancellationToken)
     {
-        var retention = Pipeline.Near?.Contains(write.Key!) == true ? NearRetention.Full with { Margin = write.Options?.RefreshWithin ?? default } : default;
+        var retention = Pipeline.Near?.Contains(write.Key!) == true
+            ? NearRetention.Full with { Margin = write.Options?.RefreshWithin ?? default }
+            : default;
         return EndsIn(ResultStatus.Stored, Pipeline.WriteAsync(in write, retention, cancellationToken));
     }
 
@@ -179,7 +203,10 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     }
 
     private CacheLookup<T> Decode<T>(string key, in CacheResult result) =>
-        result.Status == ResultStatus.Found ? new(Codec.Decode<T>(key, result.Value!, Pipeline.SharesValues), result.Version)
-        : result.IsFailure ? throw result.ToException()
-        : default;
+        result.Status switch
+        {
+            ResultStatus.Found => new(Codec.Decode<T>(key, result.Value!, Pipeline.SharesValues), result.Version),
+            _ when result.IsFailure => throw result.ToException(),
+            _ => default,
+        };
 }

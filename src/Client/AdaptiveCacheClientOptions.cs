@@ -5,7 +5,9 @@ public sealed class AdaptiveCacheClientOptions
 {
     private static readonly TimeSpan LongestWait = TimeSpan.FromDays(1);
 
-    /// <summary>Gets or sets how long a call keeps trying before it throws <see cref="CacheUnavailableException"/>; 10 seconds by default.</summary>
+    /// <summary>
+    /// Gets or sets how long a call keeps trying before it throws <see cref="CacheUnavailableException"/>; 10 seconds by default.
+    /// </summary>
     public TimeSpan Timeout { get; set; } = TimeSpan.FromSeconds(10);
 
     /// <summary>Gets or sets the expiration of entries that are written without one. By default they never expire.</summary>
@@ -29,13 +31,17 @@ public sealed class AdaptiveCacheClientOptions
     /// <summary>Gets or sets whether a null from a loader is cached. It is by default.</summary>
     public bool CacheNulls { get; set; } = true;
 
-    /// <summary>Gets or sets how long a get-or-create waits for the cluster before it runs its loader without it; 2 seconds by default.</summary>
+    /// <summary>
+    /// Gets or sets how long a get-or-create waits for the cluster before it runs its loader without it; 2 seconds by default.
+    /// </summary>
     public TimeSpan LoadFallbackTimeout { get; set; } = TimeSpan.FromSeconds(2);
 
     /// <summary>Gets or sets how soon another caller takes over a load whose process has died; 5 seconds by default.</summary>
     public TimeSpan LoadLease { get; set; } = TimeSpan.FromSeconds(5);
 
-    /// <summary>Gets or sets how long a loader may run before another caller takes over and its result is no longer stored; 1 minute by default.</summary>
+    /// <summary>
+    /// Gets or sets how long a loader may run before another caller takes over and its result is no longer stored; 1 minute by default.
+    /// </summary>
     public TimeSpan LoadStallTimeout { get; set; } = TimeSpan.FromMinutes(1);
 
     /// <summary>Gets or sets how many calls may queue for one silo before further ones are refused; 250,000 by default.</summary>
@@ -61,20 +67,23 @@ public sealed class AdaptiveCacheClientOptions
     }
 
     /// <summary>Returns what is wrong with the settings, or null.</summary>
-    internal string? FindProblem() =>
-        NearCache is null || Serializer is null || TimeProvider is null ? $"{nameof(NearCache)}, {nameof(Serializer)} and {nameof(TimeProvider)} must not be null."
-        : ExpirationJitter is not (>= 0 and < 1) ? $"{nameof(ExpirationJitter)} must be from 0 to below 1, but is {ExpirationJitter}."
-        : RefreshAhead is not (null or (> 0 and < 1)) ? $"{nameof(RefreshAhead)} must be between 0 and 1, but is {RefreshAhead}."
-        : StaleOnFailure <= TimeSpan.Zero ? $"{nameof(StaleOnFailure)} must be positive, but is {StaleOnFailure}."
-        : Expiration.TimeToLive <= TimeSpan.Zero ? $"The default time to live must be positive, but is {Expiration.TimeToLive}."
-        : MaxQueuedCalls < 1 ? $"{nameof(MaxQueuedCalls)} must be positive, but is {MaxQueuedCalls}."
-        : MaxQueuedBytes < 1 ? $"{nameof(MaxQueuedBytes)} must be positive, but is {MaxQueuedBytes}."
-        : NearCache.Capacity < 0 ? $"NearCache.Capacity must be zero or more, but is {NearCache.Capacity}."
-        : CheckWait(Timeout, nameof(Timeout))
+    internal string? FindProblem() => this switch
+    {
+        { NearCache: null } or { Serializer: null } or { TimeProvider: null } =>
+            $"{nameof(NearCache)}, {nameof(Serializer)} and {nameof(TimeProvider)} must not be null.",
+        { ExpirationJitter: not (>= 0 and < 1) } => $"{nameof(ExpirationJitter)} must be from 0 to below 1, but is {ExpirationJitter}.",
+        { RefreshAhead: not (null or (> 0 and < 1)) } => $"{nameof(RefreshAhead)} must be between 0 and 1, but is {RefreshAhead}.",
+        { StaleOnFailure.Ticks: <= 0 } => $"{nameof(StaleOnFailure)} must be positive, but is {StaleOnFailure}.",
+        { Expiration.TimeToLive.Ticks: <= 0 } => $"The default time to live must be positive, but is {Expiration.TimeToLive}.",
+        { MaxQueuedCalls: < 1 } => $"{nameof(MaxQueuedCalls)} must be positive, but is {MaxQueuedCalls}.",
+        { MaxQueuedBytes: < 1 } => $"{nameof(MaxQueuedBytes)} must be positive, but is {MaxQueuedBytes}.",
+        { NearCache.Capacity: < 0 } => $"NearCache.Capacity must be zero or more, but is {NearCache.Capacity}.",
+        _ => CheckWait(Timeout, nameof(Timeout))
             ?? CheckWait(LoadFallbackTimeout, nameof(LoadFallbackTimeout))
             ?? CheckWait(LoadLease, nameof(LoadLease))
             ?? CheckWait(LoadStallTimeout, nameof(LoadStallTimeout))
-            ?? CheckWait(NearCache.Lease, "NearCache.Lease");
+            ?? CheckWait(NearCache.Lease, "NearCache.Lease"),
+    };
 
     private static string? CheckWait(TimeSpan wait, string name) =>
         wait.TotalMilliseconds < 10 || wait > LongestWait ? $"{name} must be from 10 ms to 1 day, but is {wait}." : null;

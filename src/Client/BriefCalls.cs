@@ -10,16 +10,21 @@ internal sealed class BriefCalls(CachePipeline pipeline, TimeSpan patience)
     private readonly CacheResult _silence = CacheResult.Failure(ResultStatus.Unavailable, $"The cluster did not answer within {patience}.");
 
     /// <summary>An answer that comes after its caller has gone is passed to <paramref name="onLate"/>, with the key.</summary>
-    public ValueTask<CacheResult> ReadAsync(in CacheOperation operation, NearRetention retention, Action<string, CacheResult>? onLate, CancellationToken cancellationToken)
+    public ValueTask<CacheResult> ReadAsync(
+        in CacheOperation operation, NearRetention retention, Action<string, CacheResult>? onLate, CancellationToken cancellationToken)
     {
         pipeline.ThrowIfEnded(cancellationToken);
-        return IsSilent(operation.Key!) ? new(_silence) : Limit(pipeline.ReadAsync(in operation, retention, CancellationToken.None), operation.Key!, onLate, cancellationToken);
+        return IsSilent(operation.Key!)
+            ? new(_silence)
+            : Limit(pipeline.ReadAsync(in operation, retention, CancellationToken.None), operation.Key!, onLate, cancellationToken);
     }
 
     public ValueTask<CacheResult> WriteAsync(in CacheOperation operation, NearRetention retention, CancellationToken cancellationToken)
     {
         pipeline.ThrowIfEnded(cancellationToken);
-        return IsSilent(operation.Key!) ? new(_silence) : Limit(pipeline.WriteAsync(in operation, retention, CancellationToken.None), operation.Key!, onLate: null, cancellationToken);
+        return IsSilent(operation.Key!)
+            ? new(_silence)
+            : Limit(pipeline.WriteAsync(in operation, retention, CancellationToken.None), operation.Key!, onLate: null, cancellationToken);
     }
 
     private static async Task PassOnAsync(Task<CacheResult> answer, string key, Action<string, CacheResult> onLate) =>
@@ -28,11 +33,13 @@ internal sealed class BriefCalls(CachePipeline pipeline, TimeSpan patience)
     // If someone else has already waited that long, this caller need not.
     private bool IsSilent(string key) => pipeline.SilenceOf(key) >= patience;
 
-    private ValueTask<CacheResult> Limit(ValueTask<CacheResult> call, string key, Action<string, CacheResult>? onLate, CancellationToken cancellationToken) =>
+    private ValueTask<CacheResult> Limit(
+        ValueTask<CacheResult> call, string key, Action<string, CacheResult>? onLate, CancellationToken cancellationToken) =>
         call.IsCompleted ? call : LimitAsync(call.AsTask(), key, onLate, cancellationToken);
 
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
-    private async ValueTask<CacheResult> LimitAsync(Task<CacheResult> answer, string key, Action<string, CacheResult>? onLate, CancellationToken cancellationToken)
+    private async ValueTask<CacheResult> LimitAsync(
+        Task<CacheResult> answer, string key, Action<string, CacheResult>? onLate, CancellationToken cancellationToken)
     {
         await ((Task)answer).WaitAsync(patience, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         if (answer.IsCompleted)

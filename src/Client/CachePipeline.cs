@@ -82,7 +82,9 @@ internal sealed class CachePipeline : IDisposable
 
         var ticket = Near.Begin();
         var call = ExecuteAsync(operation with { Watch = retention.IsWanted }, cancellationToken);
-        var provisional = retention.IsWanted && !call.IsCompleted && WillBeStored(in operation) ? new NearCopy(operation.Value!, NearCopy.Provisional) : null;
+        var provisional = retention.IsWanted && !call.IsCompleted && WillBeStored(in operation)
+            ? new NearCopy(operation.Value!, NearCopy.Provisional)
+            : null;
         ticket = Near.OnWriteQueued(operation.Key!, ticket, provisional, operation.Options?.TimeToLive ?? TimeSpan.MaxValue);
         return retention.IsWanted ? KeepWrittenAsync(call, operation, provisional, ticket, retention) : call;
     }
@@ -122,7 +124,9 @@ internal sealed class CachePipeline : IDisposable
     public async ValueTask<CacheDescription> DescribeAsync(CancellationToken cancellationToken)
     {
         ThrowIfEnded(cancellationToken);
-        return (Connection.Layout ?? await Connection.GetLayoutAsync(Timeout).AsTask().WaitAsync(cancellationToken).ConfigureAwait(false)).Cache;
+        var layout = Connection.Layout
+            ?? await Connection.GetLayoutAsync(Timeout).AsTask().WaitAsync(cancellationToken).ConfigureAwait(false);
+        return layout.Cache;
     }
 
     public void Dispose()
@@ -140,10 +144,13 @@ internal sealed class CachePipeline : IDisposable
 
     /// <summary>Whether only a failure or the partition's capacity can stop a write.</summary>
     private bool WillBeStored(in CacheOperation write) =>
-        write is { Kind: OperationKind.Set, Options: null or { ExpiresAt: null } } && Connection.Layout is { } layout && write.Check(layout.Cache) is null;
+        write is { Kind: OperationKind.Set, Options: null or { ExpiresAt: null } }
+        && Connection.Layout is { } layout
+        && write.Check(layout.Cache) is null;
 
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
-    private async ValueTask<CacheResult> KeepFoundAsync(ValueTask<CacheResult> call, string key, NearCache.Ticket ticket, NearRetention retention)
+    private async ValueTask<CacheResult> KeepFoundAsync(
+        ValueTask<CacheResult> call, string key, NearCache.Ticket ticket, NearRetention retention)
     {
         var result = await call.ConfigureAwait(false);
         if (result.Status == ResultStatus.Found)

@@ -9,7 +9,9 @@ public sealed class NearCacheOptions
     /// <summary>Gets or sets what the capacity is counted in; bytes by default.</summary>
     public CapacityUnit CapacityUnit { get; set; }
 
-    /// <summary>Gets or sets how long a copy is served at most, which bounds its staleness if an invalidation is lost; 10 seconds by default.</summary>
+    /// <summary>
+    /// Gets or sets how long a copy is served at most, which bounds its staleness if an invalidation is lost; 10 seconds by default.
+    /// </summary>
     public TimeSpan Lease { get; set; } = TimeSpan.FromSeconds(10);
 
     internal NearCacheOptions Copy() => (NearCacheOptions)MemberwiseClone();

@@ -1,6 +1,8 @@
 namespace Orleans.AdaptiveCache;
 
-/// <summary>Turns what a caller asks for into what a partition is told, by the client's default, jitter, refresh and stale settings.</summary>
+/// <summary>
+/// Turns what a caller asks for into what a partition is told, by the client's default, jitter, refresh and stale settings.
+/// </summary>
 internal sealed class WriteRules(AdaptiveCacheClientOptions settings)
 {
     /// <summary>Stores nothing and removes the old value.</summary>
@@ -29,7 +31,9 @@ internal sealed class WriteRules(AdaptiveCacheClientOptions settings)
             Tags = options.Tags is { Count: > 0 } tags ? tags.ToArray() : null,
             WriteBehind = options.WriteBehind,
             StaleFor = settings.StaleOnFailure ?? TimeSpan.Zero,
-            RefreshWithin = settings.RefreshAhead is { } after && expiration.GetLimit(settings.TimeProvider) is { Ticks: > 0 } lifetime ? lifetime * (1 - after) : TimeSpan.Zero,
+            RefreshWithin = settings.RefreshAhead is { } after && expiration.GetLimit(settings.TimeProvider) is { Ticks: > 0 } lifetime
+                ? lifetime * (1 - after)
+                : TimeSpan.Zero,
         };
     }
 }

@@ -22,7 +22,8 @@ public sealed class DurableStoreTests(DurableStoreTests.DiskCluster disk) : ICla
         hold.Release();
 
         Assert.True(await through);
-        await Eventually.HoldsAsync(async () => await disk.Store.ReadAsync(CacheCluster.Default, ["behind", "hit"], default) is [not null, null]);
+        await Eventually.HoldsAsync(
+            async () => await disk.Store.ReadAsync(CacheCluster.Default, ["behind", "hit"], default) is [not null, null]);
     }
 
     [Fact]
@@ -70,8 +71,13 @@ public sealed class DurableStoreTests(DurableStoreTests.DiskCluster disk) : ICla
 
         public async Task InitializeAsync() => _cluster = await CacheCluster.StartAsync(1, silo =>
         {
-            silo.AddAdaptiveCache(cache => (cache.Capacity, cache.CapacityUnit) = (Capacity, CapacityUnit.Entries));
-            silo.Services.AddAdaptiveCacheDiskStore(store => store.Path = _folder.FullName).ConfigureAll<CacheStoreOptions>(store => store.Timeout = CacheCluster.Timeout);
+            silo.AddAdaptiveCache(cache =>
+            {
+                cache.Capacity = Capacity;
+                cache.CapacityUnit = CapacityUnit.Entries;
+            });
+            silo.Services.AddAdaptiveCacheDiskStore(store => store.Path = _folder.FullName).ConfigureAll<CacheStoreOptions>(
+                store => store.Timeout = CacheCluster.Timeout);
             var createDiskStore = silo.Services.Last(service => service.ServiceType == typeof(ICacheStore)).ImplementationFactory;
             silo.Services.AddAdaptiveCacheStore(services => Store = new FaultyStore((ICacheStore)createDiskStore(services)));
         });

@@ -23,7 +23,12 @@ public sealed class ExpiryTests(SharedCluster shared) : ClientTest(shared)
     public async Task The_largest_times_mean_never_whatever_the_other_settings()
     {
         var cache = await ConnectNearAsync(options =>
-            (options.Expiration, options.ExpirationJitter, options.RefreshAhead, options.StaleOnFailure) = (After(1), 0.5, 0.8, TimeSpan.MaxValue));
+        {
+            options.Expiration = After(1);
+            options.ExpirationJitter = 0.5;
+            options.RefreshAhead = 0.8;
+            options.StaleOnFailure = TimeSpan.MaxValue;
+        });
         Expiration[] forms = [Expiration.Never, new() { ExpiresAt = DateTimeOffset.MaxValue }, new() { Sliding = TimeSpan.MaxValue }];
         foreach (var (index, expiration) in forms.Index())
         {
@@ -38,7 +43,11 @@ public sealed class ExpiryTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task The_default_expiration_is_shortened_by_jitter()
     {
-        var cache = Connect(options => (options.Expiration, options.ExpirationJitter) = (After(100), 0.25));
+        var cache = Connect(options =>
+        {
+            options.Expiration = After(100);
+            options.ExpirationJitter = 0.25;
+        });
         var lifetimes = new HashSet<double>();
         for (var i = 0; i < 20; i++)
         {

@@ -17,14 +17,16 @@ public sealed class HostingTests(SharedCluster shared) : ClientTest(shared)
     public async Task Named_clients_stand_side_by_side_with_their_own_settings()
     {
         var settings = new ConfigurationBuilder()
-            .AddInMemoryCollection(new Dictionary<string, string> { ["NearCache:Capacity"] = "5000", ["Expiration:TimeToLive"] = "00:01:00" })
+            .AddInMemoryCollection(
+                new Dictionary<string, string> { ["NearCache:Capacity"] = "5000", ["Expiration:TimeToLive"] = "00:01:00" })
             .Build();
         var app = await StartAppAsync(services =>
         {
             services.AddAdaptiveCacheClient();
             services.AddAdaptiveCacheClient(SharedCluster.Small).Bind(settings);
         });
-        var (main, small) = (app.Services.GetRequiredService<AdaptiveCacheClient>(), app.Services.GetRequiredKeyedService<AdaptiveCacheClient>(SharedCluster.Small));
+        var main = app.Services.GetRequiredService<AdaptiveCacheClient>();
+        var small = app.Services.GetRequiredKeyedService<AdaptiveCacheClient>(SharedCluster.Small);
 
         await small.SetAsync("key", 1);
 
@@ -36,10 +38,12 @@ public sealed class HostingTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task A_bad_setting_stops_the_host_and_is_named()
     {
-        var error = await Assert.ThrowsAsync<OptionsValidationException>(() => StartAppAsync(services => services.AddAdaptiveCacheClient(options => options.RefreshAhead = 80)));
+        var error = await Assert.ThrowsAsync<OptionsValidationException>(
+            () => StartAppAsync(services => services.AddAdaptiveCacheClient(options => options.RefreshAhead = 80)));
 
         Assert.Contains("RefreshAhead must be between 0 and 1, but is 80", error.Message);
-        Assert.Contains("Timeout", Assert.Throws<ArgumentException>(() => Connect(options => options.Timeout = Timeout.InfiniteTimeSpan)).Message);
+        Assert.Contains(
+            "Timeout", Assert.Throws<ArgumentException>(() => Connect(options => options.Timeout = Timeout.InfiniteTimeSpan)).Message);
     }
 
     [Fact]
@@ -47,22 +51,27 @@ public sealed class HostingTests(SharedCluster shared) : ClientTest(shared)
     {
         using var services = new ServiceCollection().AddAdaptiveCacheClient().Services.BuildServiceProvider();
 
-        Assert.Contains("UseOrleansClient", Assert.Throws<InvalidOperationException>(services.GetRequiredService<AdaptiveCacheClient>).Message);
+        Assert.Contains(
+            "UseOrleansClient", Assert.Throws<InvalidOperationException>(services.GetRequiredService<AdaptiveCacheClient>).Message);
     }
 
     [Fact]
     public void The_client_package_depends_on_neither_the_silo_side_nor_AspNetCore() =>
         Assert.DoesNotContain(
             typeof(AdaptiveCacheClient).Assembly.GetReferencedAssemblies(),
-            assembly => assembly.Name is "Orleans.AdaptiveCache.Grains" or "Orleans.Runtime" || assembly.Name.StartsWith("Microsoft.AspNetCore", StringComparison.Ordinal));
+            assembly => assembly.Name is "Orleans.AdaptiveCache.Grains" or "Orleans.Runtime" || assembly.Name.StartsWith(
+                "Microsoft.AspNetCore", StringComparison.Ordinal));
 
     [Fact]
     public async Task Metrics_and_activities_describe_calls_without_their_keys()
     {
         using var services = new ServiceCollection().AddMetrics().BuildServiceProvider();
-        using var operations = new MetricCollector<double>(services.GetRequiredService<IMeterFactory>(), Source, "adaptive_cache.client.operation.duration");
-        using var loads = new MetricCollector<double>(services.GetRequiredService<IMeterFactory>(), Source, "adaptive_cache.client.load.duration");
-        using var batches = new MetricCollector<int>(services.GetRequiredService<IMeterFactory>(), Source, "adaptive_cache.client.batch.size");
+        using var operations = new MetricCollector<double>(
+            services.GetRequiredService<IMeterFactory>(), Source, "adaptive_cache.client.operation.duration");
+        using var loads = new MetricCollector<double>(
+            services.GetRequiredService<IMeterFactory>(), Source, "adaptive_cache.client.load.duration");
+        using var batches = new MetricCollector<int>(
+            services.GetRequiredService<IMeterFactory>(), Source, "adaptive_cache.client.batch.size");
         using var request = new Activity("request").Start();
         var activities = new ConcurrentQueue<Activity>();
         using var listener = new ActivityListener
@@ -85,10 +94,13 @@ public sealed class HostingTests(SharedCluster shared) : ClientTest(shared)
                 "cache.name=default cache.operation=get cache.result=found",
                 "cache.name=default cache.operation=set error.type=invalid",
             ],
-            operations.GetMeasurementSnapshot().Select(measurement => string.Join(' ', measurement.Tags.Select(tag => $"{tag.Key}={tag.Value}"))));
+            operations.GetMeasurementSnapshot().Select(
+                measurement => string.Join(' ', measurement.Tags.Select(tag => $"{tag.Key}={tag.Value}"))));
         Assert.Equal("miss", Assert.Single(loads.GetMeasurementSnapshot()).Tags["cache.load.reason"]);
         Assert.Equal(4, batches.GetMeasurementSnapshot().Sum(measurement => measurement.Value));
-        Assert.Equal(["get_or_lease default", "load default", "complete_load default", "get default", "set default"], activities.Select(activity => activity.DisplayName));
+        Assert.Equal(
+            ["get_or_lease default", "load default", "complete_load default", "get default", "set default"],
+            activities.Select(activity => activity.DisplayName));
         Assert.All(activities, activity => Assert.Same(request, activity.Parent));
         Assert.Equal(ActivityStatusCode.Error, activities.Last().Status);
         Assert.Same(request, Activity.Current);

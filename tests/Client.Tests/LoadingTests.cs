@@ -37,7 +37,8 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     public async Task An_overtaken_load_is_neither_stored_nor_joined_but_its_waiters_get_its_value(string change, bool bySameClient)
     {
         var network = CreateNetwork();
-        var (cache, loader) = (await ConnectNearAsync(network: network), new HeldLoader());
+        var cache = await ConnectNearAsync(network: network);
+        var loader = new HeldLoader();
         var changer = bySameClient ? cache : Connect();
         var first = cache.GetOrCreateAsync("key", loader.LoadAsync, Tagged("tag")).AsTask();
         await loader.Started;
@@ -63,7 +64,10 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task A_later_caller_waits_for_the_load_that_replaced_an_overtaken_one_elsewhere()
     {
-        var (here, there, overtaken, current) = (Connect(), Connect(), new HeldLoader(), new HeldLoader());
+        var here = Connect();
+        var there = Connect();
+        var overtaken = new HeldLoader();
+        var current = new HeldLoader();
         var first = here.GetOrCreateAsync("key", overtaken.LoadAsync).AsTask();
         await overtaken.Started;
         await there.RemoveAsync("key");
@@ -82,7 +86,8 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task When_the_first_caller_cancels_the_others_get_the_value()
     {
-        var (cache, loader) = (Connect(), new HeldLoader());
+        var cache = Connect();
+        var loader = new HeldLoader();
         using var cancellation = new CancellationTokenSource();
         var first = cache.GetOrCreateAsync("key", loader.LoadAsync, cancellationToken: cancellation.Token).AsTask();
         var token = await loader.Started;
@@ -99,9 +104,11 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task When_every_caller_has_left_the_loader_is_cancelled_and_another_client_takes_over()
     {
-        var (cache, loader) = (Connect(), new HeldLoader());
+        var cache = Connect();
+        var loader = new HeldLoader();
         using var cancellation = new CancellationTokenSource();
-        var callers = Enumerable.Range(0, 2).Select(_ => cache.GetOrCreateAsync("key", loader.LoadAsync, cancellationToken: cancellation.Token).AsTask()).ToArray();
+        var callers = Enumerable.Range(0, 2).Select(
+            _ => cache.GetOrCreateAsync("key", loader.LoadAsync, cancellationToken: cancellation.Token).AsTask()).ToArray();
         var token = await loader.Started;
         var elsewhere = Connect().GetOrCreateAsync("key", HeldLoader.Returning("taken over")).AsTask();
 
@@ -131,7 +138,9 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task A_loaders_exception_reaches_every_waiter_and_the_next_call_tries_again()
     {
-        var (cache, loader, failure) = (Connect(), new HeldLoader(), new IOException());
+        var cache = Connect();
+        var loader = new HeldLoader();
+        var failure = new IOException();
         await cache.SetAsync("other", 1);
         var callers = Enumerable.Range(0, 10).Select(_ => cache.GetOrCreateAsync("key", loader.LoadAsync).AsTask()).ToArray();
         await loader.Started;
@@ -153,7 +162,8 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     public async Task A_loader_may_load_another_key_but_not_its_own()
     {
         var cache = Connect();
-        ValueTask<string> Via(string key, string next) => cache.GetOrCreateAsync(key, (_, token) => cache.GetOrCreateAsync(next, HeldLoader.Returning("inner"), default, token));
+        ValueTask<string> Via(string key, string next) =>
+            cache.GetOrCreateAsync(key, (_, token) => cache.GetOrCreateAsync(next, HeldLoader.Returning("inner"), default, token));
 
         Assert.Equal("inner", await Via("outer", "other"));
         await Assert.ThrowsAsync<InvalidOperationException>(async () => await Via("own", "own"));
@@ -177,7 +187,10 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
         using var cancellation = new CancellationTokenSource();
         Ambient.Value = "tenant";
 
-        Assert.Equal("tenant", await Connect().GetOrCreateAsync("key", (_, _) => new ValueTask<string>(Ambient.Value), default, cancellable ? cancellation.Token : default));
+        Assert.Equal(
+            "tenant",
+            await Connect().GetOrCreateAsync(
+                "key", (_, _) => new ValueTask<string>(Ambient.Value), default, cancellable ? cancellation.Token : default));
     }
 
     [Theory]
@@ -185,8 +198,15 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     [InlineData(true)]
     public async Task A_refresh_runs_once_in_the_background_and_outlives_its_request(bool near)
     {
-        static void Configure(AdaptiveCacheClientOptions options) => (options.RefreshAhead, options.NearCache.Lease) = (0.8, TimeSpan.FromHours(1));
-        var (cache, other, loader) = (near ? await ConnectNearAsync(Configure) : Connect(Configure), Connect(Configure), new HeldLoader());
+        static void Configure(AdaptiveCacheClientOptions options)
+        {
+            options.RefreshAhead = 0.8;
+            options.NearCache.Lease = TimeSpan.FromHours(1);
+        }
+
+        var cache = near ? await ConnectNearAsync(Configure) : Connect(Configure);
+        var other = Connect(Configure);
+        var loader = new HeldLoader();
         await cache.GetOrCreateAsync("key", HeldLoader.Returning("old"), After(10));
         Clock.Advance(7.9);
         Assert.Equal("old", await cache.GetOrCreateAsync("key", HeldLoader.Failing, After(10)));
@@ -219,7 +239,8 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task A_stale_value_that_was_removed_during_the_load_is_not_served()
     {
-        var (cache, loader) = (Connect(options => options.StaleOnFailure = TimeSpan.FromSeconds(30)), new HeldLoader());
+        var cache = Connect(options => options.StaleOnFailure = TimeSpan.FromSeconds(30));
+        var loader = new HeldLoader();
         await cache.SetAsync("key", "stale", After(10));
         Clock.Advance(11);
         var call = cache.GetOrCreateAsync("key", loader.LoadAsync).AsTask();
@@ -234,7 +255,8 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task The_load_of_a_client_that_has_died_is_taken_over_when_its_lease_ends()
     {
-        var (network, loader) = (CreateNetwork(), new HeldLoader());
+        var network = CreateNetwork();
+        var loader = new HeldLoader();
         _ = Connect(network: network).GetOrCreateAsync("key", loader.LoadAsync).AsTask();
         await loader.Started;
         network.Requests.Close();
@@ -248,11 +270,18 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task A_slow_loader_keeps_its_lease_until_it_counts_as_stalled()
     {
-        var (network, loader) = (CreateNetwork(), new HeldLoader());
-        var cache = Connect(options => (options.LoadLease, options.LoadStallTimeout) = (TimeSpan.FromSeconds(6), TimeSpan.FromSeconds(20)), network);
+        var network = CreateNetwork();
+        var loader = new HeldLoader();
+        var cache = Connect(
+            options =>
+            {
+                options.LoadLease = TimeSpan.FromSeconds(6);
+                options.LoadStallTimeout = TimeSpan.FromSeconds(20);
+            }, network);
         var slow = cache.GetOrCreateAsync("key", loader.LoadAsync).AsTask();
         await loader.Started;
-        Task<string>[] waiters = [.. new[] { cache, Connect() }.Select(client => client.GetOrCreateAsync("key", HeldLoader.Returning("taken over")).AsTask())];
+        Task<string>[] waiters =
+            [.. new[] { cache, Connect() }.Select(client => client.GetOrCreateAsync("key", HeldLoader.Returning("taken over")).AsTask())];
         for (var second = 2; second < 20; second += 2)
         {
             Clock.Advance(2);
@@ -272,7 +301,8 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task A_loaded_value_over_the_limit_is_returned_but_not_stored()
     {
-        var (cache, large) = (Connect(), new string('x', SharedCluster.MaxValueBytes + 1));
+        var cache = Connect();
+        var large = new string('x', SharedCluster.MaxValueBytes + 1);
 
         Assert.Equal(large, await cache.GetOrCreateAsync("key", HeldLoader.Returning(large)));
         Assert.Equal("small", await Connect().GetOrCreateAsync("key", HeldLoader.Returning("small")));

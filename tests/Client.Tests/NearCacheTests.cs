@@ -27,7 +27,8 @@ public sealed class NearCacheTests(SharedCluster shared) : ClientTest(shared)
     public async Task A_change_is_seen_at_once_by_its_own_client_and_by_push_elsewhere(string change, string? expected)
     {
         var network = CreateNetwork();
-        var (writer, reader) = (await ConnectNearAsync(network: network), await ConnectNearAsync());
+        var writer = await ConnectNearAsync(network: network);
+        var reader = await ConnectNearAsync();
         await writer.GetOrCreateAsync("key", HeldLoader.Returning("old"), Tagged("tag"));
         Assert.Equal("old", await reader.GetAsync<string>("key"));
         network.Invalidations.Close();
@@ -79,7 +80,12 @@ public sealed class NearCacheTests(SharedCluster shared) : ClientTest(shared)
     public async Task Under_load_a_full_near_cache_takes_a_key_at_its_second_miss()
     {
         var network = CreateNetwork();
-        var cache = await ConnectNearAsync(options => (options.NearCache.Capacity, options.NearCache.CapacityUnit) = (1, CapacityUnit.Entries), network);
+        var cache = await ConnectNearAsync(
+            options =>
+            {
+                options.NearCache.Capacity = 1;
+                options.NearCache.CapacityUnit = CapacityUnit.Entries;
+            }, network);
         await cache.SetAsync("new", 1);
         await cache.GetOrCreateAsync("resident", HeldLoader.Returning(1));
         async Task<bool> IsKeptAfterReadUnderLoadAsync()
@@ -155,7 +161,11 @@ public sealed class NearCacheTests(SharedCluster shared) : ClientTest(shared)
     public async Task Keys_that_share_partitions_and_stripes_keep_their_own_values_within_the_capacity()
     {
         var cache = await ConnectNearAsync(options => options.NearCache.CapacityUnit = CapacityUnit.Entries);
-        var bounded = Connect(options => (options.NearCache.Capacity, options.NearCache.CapacityUnit) = (100, CapacityUnit.Entries));
+        var bounded = Connect(options =>
+        {
+            options.NearCache.Capacity = 100;
+            options.NearCache.CapacityUnit = CapacityUnit.Entries;
+        });
         var entries = Enumerable.Range(0, 6000).ToDictionary(i => $"key{i}", i => i);
         await cache.SetManyAsync(entries);
 
@@ -175,11 +185,17 @@ public sealed class NearCacheTests(SharedCluster shared) : ClientTest(shared)
 
         await Task.WhenAll(Enumerable.Range(0, 16).Select(caller => Task.Run(async () =>
         {
-            var (cache, random) = (clients[caller % 2], new Random(caller));
+            var cache = clients[caller % 2];
+            var random = new Random(caller);
             for (var i = 0; i < 300; i++)
             {
                 var key = $"key{random.Next(8)}";
-                await (random.Next(8) switch { 0 => cache.RemoveAsync(key).AsTask(), 1 or 2 => cache.SetAsync(key, random.Next()).AsTask(), _ => (Task)cache.GetAsync<int>(key).AsTask() });
+                await (random.Next(8) switch
+                {
+                    0 => cache.RemoveAsync(key).AsTask(),
+                    1 or 2 => cache.SetAsync(key, random.Next()).AsTask(),
+                    _ => (Task)cache.GetAsync<int>(key).AsTask(),
+                });
                 await cache.SetAsync($"own{caller}", i);
                 Assert.Equal(i, await cache.GetAsync<int>($"own{caller}"));
             }

@@ -11,7 +11,8 @@ public sealed class OperationTests(SharedCluster shared) : ClientTest(shared)
     [InlineData(true)]
     public async Task What_one_client_sets_another_reads_and_removes(bool inSilo)
     {
-        var (writer, reader) = (inSilo ? ConnectInSilo() : Connect(), Connect());
+        var writer = inSilo ? ConnectInSilo() : Connect();
+        var reader = Connect();
         foreach (var key in Keys[..20].Append("naïve/ключ %20\u001E\0"))
         {
             Assert.True(await writer.SetAsync(key, new Product(key, 3.5m)));
@@ -97,9 +98,11 @@ public sealed class OperationTests(SharedCluster shared) : ClientTest(shared)
         await cache.SetAsync("kept", "old");
         KeyValuePair<string, string> good = new("kept", "new");
 
-        await Assert.ThrowsAsync<ArgumentException>(async () => await cache.SetManyAsync([good, new("big", new string('x', SharedCluster.MaxValueBytes + 1))]));
+        await Assert.ThrowsAsync<ArgumentException>(
+            async () => await cache.SetManyAsync([good, new("big", new string('x', SharedCluster.MaxValueBytes + 1))]));
         await Assert.ThrowsAsync<ArgumentException>(async () => await cache.RemoveManyAsync(["kept", ""]));
-        var endless = await Assert.ThrowsAsync<ArgumentException>(async () => await cache.SetManyAsync(Enumerable.Repeat(good, int.MaxValue)));
+        var endless = await Assert.ThrowsAsync<ArgumentException>(
+            async () => await cache.SetManyAsync(Enumerable.Repeat(good, int.MaxValue)));
 
         Assert.Contains("10000", endless.Message);
         Assert.Equal("old", await cache.GetAsync<string>("kept"));
@@ -141,7 +144,9 @@ public sealed class OperationTests(SharedCluster shared) : ClientTest(shared)
         {
             Assert.Contains(cause, (await Assert.ThrowsAsync<ArgumentException>(async () => await cache.GetAsync<string>(key))).Message);
             Assert.Contains(cause, (await Assert.ThrowsAsync<ArgumentException>(async () => await cache.SetAsync(key, 1))).Message);
-            Assert.Contains(cause, (await Assert.ThrowsAsync<ArgumentException>(async () => await cache.GetOrCreateAsync(key, HeldLoader.Failing))).Message);
+            Assert.Contains(
+                cause,
+                (await Assert.ThrowsAsync<ArgumentException>(async () => await cache.GetOrCreateAsync(key, HeldLoader.Failing))).Message);
             await Assert.ThrowsAsync<ArgumentNullException>(async () => await cache.GetAsync<string>(null));
         }
     }
@@ -202,16 +207,22 @@ public sealed class OperationTests(SharedCluster shared) : ClientTest(shared)
         var cache = place switch { "near" => await ConnectNearAsync(), "silo" => ConnectInSilo(), _ => Connect() };
         foreach (var key in Keys[..20])
         {
-            var (bytes, basket, tags) = ("bytes"u8.ToArray(), new Basket { Items = ["tea"] }, new[] { "tag" });
+            var bytes = "bytes"u8.ToArray();
+            var basket = new Basket { Items = ["tea"] };
+            var tags = new[] { "tag" };
             Task[] writes = [cache.SetAsync(key, bytes, Tagged(tags)).AsTask(), cache.SetAsync(key + "/basket", basket).AsTask()];
-            (bytes[0], basket.Items[0], tags[0]) = (0, "changed", "changed");
+            bytes[0] = 0;
+            basket.Items[0] = "changed";
+            tags[0] = "changed";
             await Task.WhenAll(writes);
 
             for (var read = 0; read < 3; read++)
             {
-                (bytes, basket) = (await cache.GetAsync<byte[]>(key), await cache.GetAsync<Basket>(key + "/basket"));
+                bytes = await cache.GetAsync<byte[]>(key);
+                basket = await cache.GetAsync<Basket>(key + "/basket");
                 Assert.Equal(("bytes", "tea"), (Encoding.UTF8.GetString(bytes), basket.Items[0]));
-                (bytes[0], basket.Items[0]) = (0, "changed");
+                bytes[0] = 0;
+                basket.Items[0] = "changed";
                 (await cache.GetOrCreateAsync(key, HeldLoader.Returning<byte[]>([])))[0] = 0;
             }
         }
@@ -222,7 +233,8 @@ public sealed class OperationTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task A_disposed_client_refuses_calls_and_cancels_its_loaders()
     {
-        var (cache, loader) = (await ConnectNearAsync(), new HeldLoader());
+        var cache = await ConnectNearAsync();
+        var loader = new HeldLoader();
         var load = cache.GetOrCreateAsync("key", loader.LoadAsync).AsTask();
         await loader.Started;
 

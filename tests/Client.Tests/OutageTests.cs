@@ -7,7 +7,8 @@ public sealed class OutageTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task Without_the_cluster_callers_share_one_run_of_the_loader_and_caching_resumes_by_itself()
     {
-        var (network, loader) = (CreateNetwork(), new HeldLoader());
+        var network = CreateNetwork();
+        var loader = new HeldLoader();
         var cache = Connect(options => options.LoadFallbackTimeout = Moment, network, SharedCluster.Small);
         network.Requests.Close();
 
@@ -19,10 +20,13 @@ public sealed class OutageTests(SharedCluster shared) : ClientTest(shared)
 
         Assert.Equal(["loaded", "loaded"], await Task.WhenAll(first, second));
         Assert.Equal(1, loader.Runs);
-        Assert.True(cache.GetOrCreateAsync("other", HeldLoader.Returning(1)).AsTask().IsCompletedSuccessfully, "Later callers must not wait again.");
+        Assert.True(
+            cache.GetOrCreateAsync("other", HeldLoader.Returning(1)).AsTask().IsCompletedSuccessfully,
+            "Later callers must not wait again.");
 
         network.Requests.Open();
-        await Eventually.HoldsAsync(async () => await cache.GetOrCreateAsync("key", HeldLoader.Returning("again")) == "again" && await cache.ContainsAsync("key"));
+        await Eventually.HoldsAsync(
+            async () => await cache.GetOrCreateAsync("key", HeldLoader.Returning("again")) == "again" && await cache.ContainsAsync("key"));
     }
 
     [Fact]
@@ -44,7 +48,8 @@ public sealed class OutageTests(SharedCluster shared) : ClientTest(shared)
     {
         var cache = Connect(options => options.Timeout = Moment, cacheName: "misspelt");
 
-        Assert.Contains("'misspelt'", (await Assert.ThrowsAsync<CacheUnavailableException>(async () => await cache.SetAsync("key", 1))).Message);
+        Assert.Contains(
+            "'misspelt'", (await Assert.ThrowsAsync<CacheUnavailableException>(async () => await cache.SetAsync("key", 1))).Message);
         Assert.Equal(1, await cache.GetOrCreateAsync("key", HeldLoader.Returning(1)));
     }
 }

@@ -7,12 +7,14 @@ public sealed class RecoveryTests
     {
         await using var cluster = await CacheCluster.StartAsync(2, silo => silo.AddAdaptiveCache(cache => cache.PartitionCount = 16));
         using var cache = new AdaptiveCacheClient(cluster.Grains, ClientTest.BePatient(new()));
-        using var near = new AdaptiveCacheClient(cluster.Grains, ClientTest.BePatient(new() { NearCache = { Capacity = 1 << 20, Lease = TimeSpan.FromDays(1) } }));
+        using var near = new AdaptiveCacheClient(
+            cluster.Grains, ClientTest.BePatient(new() { NearCache = { Capacity = 1 << 20, Lease = TimeSpan.FromDays(1) } }));
         string[] keys = [.. Enumerable.Range(0, 200).Select(i => $"kept{i}")];
         await cache.SetManyAsync(keys.Select(key => KeyValuePair.Create(key, 1)));
         await near.GetManyAsync<int>(keys);
         using var done = new CancellationTokenSource();
-        var traffic = Task.WhenAll(Enumerable.Range(0, 16).Select(caller => CountAsync(caller % 2 == 0 ? cache : near, $"counter{caller}", done.Token)));
+        var traffic = Task.WhenAll(
+            Enumerable.Range(0, 16).Select(caller => CountAsync(caller % 2 == 0 ? cache : near, $"counter{caller}", done.Token)));
 
         foreach (var old in cluster.Silos)
         {
@@ -40,7 +42,8 @@ public sealed class RecoveryTests
         {
             if (inFlight.Count < 4 && !done.IsCancellationRequested)
             {
-                inFlight.Enqueue((++count, cache.SetAsync(key, count, cancellationToken: default).AsTask(), cache.GetAsync<int>(key, default).AsTask()));
+                inFlight.Enqueue(
+                    (++count, cache.SetAsync(key, count, cancellationToken: default).AsTask(), cache.GetAsync<int>(key, default).AsTask()));
                 continue;
             }
 

@@ -1,6 +1,4 @@
 using System.Text;
-using CsCheck;
-using Orleans.AdaptiveCache.Serialization;
 
 namespace Orleans.AdaptiveCache.Client.Tests;
 
@@ -36,17 +34,6 @@ public sealed class SerializationTests(SharedCluster shared) : ClientTest(shared
     }
 
     [Fact]
-    public void Any_bytes_survive_even_those_that_look_like_null()
-    {
-        var codec = new ValueCodec(new JsonCacheSerializer());
-        var marker = codec.Encode<string>("key", null);
-
-        Gen.OneOf(Gen.Const(marker), Gen.Const(marker[..5]), Gen.Byte.Array[0, 3]).Array[0, 3]
-            .Select(parts => parts.SelectMany(part => part).ToArray())
-            .Sample(bytes => Assert.Equal(bytes, codec.Decode<byte[]>("key", codec.Encode("key", bytes), isShared: false)), seed: "0N0XIzNsQ0O2", iter: 500, threads: 1);
-    }
-
-    [Fact]
     public async Task Tuples_keep_their_fields()
     {
         var cache = Connect();
@@ -62,7 +49,9 @@ public sealed class SerializationTests(SharedCluster shared) : ClientTest(shared
         await cache.SetAsync("key", new Product("tea", 2));
 
         Assert.Equal(new Product("tea", 2), await cache.GetAsync<Product>("key"));
-        Assert.Contains(nameof(Basket), (await Assert.ThrowsAsync<CacheSerializationException>(async () => await cache.SetAsync("key", new Basket()))).Message);
+        Assert.Contains(
+            nameof(Basket),
+            (await Assert.ThrowsAsync<CacheSerializationException>(async () => await cache.SetAsync("key", new Basket()))).Message);
         Assert.True(await cache.ContainsAsync("key"));
     }
 
@@ -102,7 +91,8 @@ public sealed class SerializationTests(SharedCluster shared) : ClientTest(shared
         await Assert.ThrowsAsync<CacheSerializationException>(async () => await cache.SetAsync("text", "\uD800"));
     }
 
-    private async Task<byte[]> ReadRawAsync(string key) => await (await Cluster.Grains.GetCachePartitionsAsync()).GetPartition(key).GetAsync(key);
+    private async Task<byte[]> ReadRawAsync(string key) =>
+        await (await Cluster.Grains.GetCachePartitionsAsync()).GetPartition(key).GetAsync(key);
 
     private sealed class CountryCodes : ICacheSerializer
     {

@@ -1,5 +1,6 @@
 using System.Buffers;
 using Microsoft.Extensions.Caching.Distributed;
+using Orleans.AdaptiveCache.Near;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serialization;
 
@@ -27,7 +28,8 @@ internal sealed class AdaptiveDistributedCache(AdaptiveCacheClient client, TimeP
         return true;
     }
 
-    public void Set(string key, byte[] value, DistributedCacheEntryOptions options) => SetAsync(key, value, options).GetAwaiter().GetResult();
+    public void Set(string key, byte[] value, DistributedCacheEntryOptions options) =>
+        SetAsync(key, value, options).GetAwaiter().GetResult();
 
     public Task SetAsync(string key, byte[] value, DistributedCacheEntryOptions options, CancellationToken token = default)
     {
@@ -35,12 +37,14 @@ internal sealed class AdaptiveDistributedCache(AdaptiveCacheClient client, TimeP
         return SetAsync(key, new ReadOnlySequence<byte>(value), options, token).AsTask();
     }
 
-    public void Set(string key, ReadOnlySequence<byte> value, DistributedCacheEntryOptions options) => SetAsync(key, value, options).AsTask().GetAwaiter().GetResult();
+    public void Set(string key, ReadOnlySequence<byte> value, DistributedCacheEntryOptions options) =>
+        SetAsync(key, value, options).AsTask().GetAwaiter().GetResult();
 
-    public async ValueTask SetAsync(string key, ReadOnlySequence<byte> value, DistributedCacheEntryOptions options, CancellationToken token = default)
+    public async ValueTask SetAsync(
+        string key, ReadOnlySequence<byte> value, DistributedCacheEntryOptions options, CancellationToken token = default)
     {
         var write = CacheOperation.Set(AdapterKeys.Key(key), AdapterValues.Encode(value), Translate(options));
-        (await client.Pipeline.WriteAsync(in write, retention: default, token).ConfigureAwait(false)).ThrowIfFailure();
+        (await client.Pipeline.WriteAsync(in write, NearRetention.None, token).ConfigureAwait(false)).ThrowIfFailure();
     }
 
     public void Refresh(string key) => RefreshAsync(key).GetAwaiter().GetResult();
@@ -63,11 +67,17 @@ internal sealed class AdaptiveDistributedCache(AdaptiveCacheClient client, TimeP
         ArgumentNullException.ThrowIfNull(options);
         if (options.AbsoluteExpiration <= time.GetUtcNow())
         {
-            throw new ArgumentOutOfRangeException(nameof(options), options.AbsoluteExpiration, "The absolute expiration must be in the future.");
+            throw new ArgumentOutOfRangeException(
+                nameof(options), options.AbsoluteExpiration, "The absolute expiration must be in the future.");
         }
 
         return options is { AbsoluteExpiration: null, AbsoluteExpirationRelativeToNow: null, SlidingExpiration: null }
             ? null
-            : new() { ExpiresAt = options.AbsoluteExpiration, TimeToLive = options.AbsoluteExpirationRelativeToNow, Sliding = options.SlidingExpiration };
+            : new()
+            {
+                ExpiresAt = options.AbsoluteExpiration,
+                TimeToLive = options.AbsoluteExpirationRelativeToNow,
+                Sliding = options.SlidingExpiration,
+            };
     }
 }

@@ -6,8 +6,12 @@ using Orleans.AdaptiveCache.Protocol;
 namespace Orleans.AdaptiveCache.Adapters;
 
 /// <summary>The local level is a client's near cache and the distributed level is the cluster, so invalidations reach every node.</summary>
-/// <remarks>It owns both of its parts. Nothing is compressed on the wire, so <see cref="HybridCacheEntryFlags.DisableCompression"/> always holds.</remarks>
-internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyEntries localOnly, HybridCacheEntryOptions? defaults) : HybridCache, IDisposable
+/// <remarks>
+/// It owns both of its parts. Nothing is compressed on the wire, so <see cref="HybridCacheEntryFlags.DisableCompression"/> always
+/// holds.
+/// </remarks>
+internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyEntries localOnly, HybridCacheEntryOptions? defaults)
+    : HybridCache, IDisposable
 {
     private const string Wildcard = "*";
 
@@ -24,7 +28,9 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
         ArgumentNullException.ThrowIfNull(factory);
         key = AdapterKeys.Key(key);
         var call = new HybridCall(options, defaults);
-        if (call.ReadsLocal && (localOnly.TryGet(key, out var copy) || client.Pipeline.TryGetNear(key, out copy)) && copy.TryDecode<T>(key, client.Codec, out var value))
+        if (call.ReadsLocal
+            && (localOnly.TryGet(key, out var copy) || client.Pipeline.TryGetNear(key, out copy))
+            && copy.TryDecode<T>(key, client.Codec, out var value))
         {
             return new(value);
         }
@@ -35,7 +41,8 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
     }
 
     public override async ValueTask SetAsync<T>(
-        string key, T value, HybridCacheEntryOptions? options = null, IEnumerable<string>? tags = null, CancellationToken cancellationToken = default)
+        string key, T value, HybridCacheEntryOptions? options =
+            null, IEnumerable<string>? tags = null, CancellationToken cancellationToken = default)
     {
         key = AdapterKeys.Key(key);
         var call = new HybridCall(options, defaults);
@@ -81,7 +88,8 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
         localOnly.Dispose();
     }
 
-    private static string[] WithMarker(IEnumerable<string>? tags) => tags is null ? NoTags : [.. tags.Select(AdapterKeys.Tag), AdapterKeys.HybridTag];
+    private static string[] WithMarker(IEnumerable<string>? tags) =>
+        tags is null ? NoTags : [.. tags.Select(AdapterKeys.Tag), AdapterKeys.HybridTag];
 
     private CacheWriteOptions? Resolve(HybridCall call, IEnumerable<string>? tags) =>
         client.Rules.Resolve(new CacheEntryOptions { Expiration = Expiration.After(call.Lifetime), Tags = WithMarker(tags) });
@@ -91,11 +99,17 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
         new(key, (state, factory), static (_, bound, token) => bound.Factory(bound.State, token), Resolve(call, tags), call.LocalLifetime);
 
     private async ValueTask<T> GetOrCreateByFlagsAsync<TState, T>(
-        string key, TState state, Func<TState, CancellationToken, ValueTask<T>> factory, HybridCall call, IEnumerable<string>? tags, CancellationToken cancellationToken)
+        string key,
+        TState state,
+        Func<TState, CancellationToken, ValueTask<T>> factory,
+        HybridCall call,
+        IEnumerable<string>? tags,
+        CancellationToken cancellationToken)
     {
         if (call.ReadsCluster)
         {
-            var read = await client.Pipeline.Briefly.ReadAsync(CacheOperation.Get(key), new(call.LocalLifetime), onLate: null, cancellationToken).ConfigureAwait(false);
+            var read = await client.Pipeline.Briefly.ReadAsync(
+                CacheOperation.Get(key), new(call.LocalLifetime), onLate: null, cancellationToken).ConfigureAwait(false);
             if (client.Codec.TryDecode<T>(key, read.Value, out var value))
             {
                 return value;
@@ -111,7 +125,8 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
         {
             // A reload takes a lease like any load, so that a removal can still overtake it.
             localOnly.Remove(key);
-            var present = await client.Pipeline.Briefly.ReadAsync(CacheOperation.Contains(key), retention: default, onLate: null, cancellationToken).ConfigureAwait(false);
+            var present = await client.Pipeline.Briefly.ReadAsync(
+                CacheOperation.Contains(key), NearRetention.None, onLate: null, cancellationToken).ConfigureAwait(false);
             var reload = Describe(key, state, factory, call, tags) with { UnusableVersion = present.Version };
             return await client.Loader.GetOrCreateAsync(reload, cancellationToken).ConfigureAwait(false);
         }

@@ -21,8 +21,14 @@ internal readonly struct HybridCall(HybridCacheEntryOptions? options, HybridCach
     public TimeSpan Lifetime => options?.Expiration ?? defaults?.Expiration ?? TimeSpan.FromMinutes(5);
 
     /// <summary>Zero if nothing may be kept locally.</summary>
-    public TimeSpan LocalLifetime =>
-        !WritesLocal ? TimeSpan.Zero : (options?.LocalCacheExpiration ?? defaults?.LocalCacheExpiration) is { } local && local < Lifetime ? local : Lifetime;
+    public TimeSpan LocalLifetime
+    {
+        get
+        {
+            var local = options?.LocalCacheExpiration ?? defaults?.LocalCacheExpiration ?? Lifetime;
+            return WritesLocal ? new TimeSpan(Math.Min(local.Ticks, Lifetime.Ticks)) : TimeSpan.Zero;
+        }
+    }
 
     private bool Allows(HybridCacheEntryFlags disabling) => (_flags & disabling) == 0;
 }

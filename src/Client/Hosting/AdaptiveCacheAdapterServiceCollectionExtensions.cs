@@ -12,11 +12,14 @@ public static class AdaptiveCacheAdapterServiceCollectionExtensions
 {
     private const long DefaultLocalBytes = 64 << 20;
 
-    /// <summary>Registers an <see cref="IDistributedCache"/> that is also an <see cref="IBufferDistributedCache"/>, in place of any other.</summary>
+    /// <summary>
+    /// Registers an <see cref="IDistributedCache"/> that is also an <see cref="IBufferDistributedCache"/>, in place of any other.
+    /// </summary>
     /// <param name="services">The services.</param>
     /// <param name="cacheName">The name under which the silos registered the cache.</param>
     /// <returns>The services.</returns>
-    public static IServiceCollection AddAdaptiveDistributedCache(this IServiceCollection services, string cacheName = CacheDescription.DefaultName)
+    public static IServiceCollection AddAdaptiveDistributedCache(
+        this IServiceCollection services, string cacheName = CacheDescription.DefaultName)
     {
         services.AddAdaptiveCacheClient(cacheName);
         return services
@@ -27,11 +30,14 @@ public static class AdaptiveCacheAdapterServiceCollectionExtensions
             .AddSingleton<IDistributedCache>(provider => provider.GetRequiredService<IBufferDistributedCache>());
     }
 
-    /// <summary>Registers a <see cref="HybridCache"/> on the default cache, whose invalidations reach every node, in place of any other.</summary>
+    /// <summary>
+    /// Registers a <see cref="HybridCache"/> on the default cache, whose invalidations reach every node, in place of any other.
+    /// </summary>
     /// <param name="services">The services.</param>
     /// <param name="configure">Changes the settings.</param>
     /// <returns>The services.</returns>
-    public static IServiceCollection AddAdaptiveHybridCache(this IServiceCollection services, Action<AdaptiveHybridCacheOptions>? configure = null) =>
+    public static IServiceCollection AddAdaptiveHybridCache(
+        this IServiceCollection services, Action<AdaptiveHybridCacheOptions>? configure = null) =>
         services.AddAdaptiveHybridCache(CacheDescription.DefaultName, configure);
 
     /// <summary>Registers a <see cref="HybridCache"/> whose invalidations reach every node, in place of any other.</summary>
@@ -39,7 +45,8 @@ public static class AdaptiveCacheAdapterServiceCollectionExtensions
     /// <param name="cacheName">The name under which the silos registered the cache.</param>
     /// <param name="configure">Changes the settings.</param>
     /// <returns>The services.</returns>
-    public static IServiceCollection AddAdaptiveHybridCache(this IServiceCollection services, string cacheName, Action<AdaptiveHybridCacheOptions>? configure = null)
+    public static IServiceCollection AddAdaptiveHybridCache(
+        this IServiceCollection services, string cacheName, Action<AdaptiveHybridCacheOptions>? configure = null)
     {
         services.AddAdaptiveCacheClient(cacheName);
         if (configure is not null)

@@ -13,7 +13,8 @@ public static class AdaptiveCacheClientServiceCollectionExtensions
     /// <param name="services">The services.</param>
     /// <param name="configure">Changes the settings, which are validated when the host starts.</param>
     /// <returns>The builder of the settings, for binding them to configuration.</returns>
-    public static OptionsBuilder<AdaptiveCacheClientOptions> AddAdaptiveCacheClient(this IServiceCollection services, Action<AdaptiveCacheClientOptions>? configure = null) =>
+    public static OptionsBuilder<AdaptiveCacheClientOptions> AddAdaptiveCacheClient(
+        this IServiceCollection services, Action<AdaptiveCacheClientOptions>? configure = null) =>
         services.AddAdaptiveCacheClient(CacheDescription.DefaultName, configure);
 
     /// <summary>Registers an <see cref="AdaptiveCacheClient"/> as a singleton whose service key is the cache name.</summary>
@@ -30,7 +31,8 @@ public static class AdaptiveCacheClientServiceCollectionExtensions
         services.TryAddEnumerable(ServiceDescriptor.Singleton<IPostConfigureOptions<AdaptiveCacheClientOptions>, ClientOptionsSetup>());
         services.TryAddEnumerable(ServiceDescriptor.Singleton<IValidateOptions<AdaptiveCacheClientOptions>, ClientOptionsSetup>());
         DirectDialer.Register(services);
-        services.TryAddKeyedSingleton(cacheName, (provider, _) => provider.CreateCacheClient(cacheName, provider.GetCacheClientOptions(cacheName)));
+        services.TryAddKeyedSingleton(
+            cacheName, (provider, _) => provider.CreateCacheClient(cacheName, provider.GetCacheClientOptions(cacheName)));
         if (cacheName == CacheDescription.DefaultName)
         {
             services.TryAddSingleton(provider => provider.GetRequiredKeyedService<AdaptiveCacheClient>(cacheName));
@@ -42,12 +44,15 @@ public static class AdaptiveCacheClientServiceCollectionExtensions
     internal static AdaptiveCacheClientOptions GetCacheClientOptions(this IServiceProvider services, string cacheName) =>
         services.GetRequiredService<IOptionsMonitor<AdaptiveCacheClientOptions>>().Get(cacheName);
 
-    internal static AdaptiveCacheClient CreateCacheClient(this IServiceProvider services, string cacheName, AdaptiveCacheClientOptions options) =>
+    internal static AdaptiveCacheClient CreateCacheClient(
+        this IServiceProvider services, string cacheName, AdaptiveCacheClientOptions options) =>
         services.GetService<IGrainFactory>() is null
-            ? throw new InvalidOperationException($"The client of cache '{cacheName}' needs Orleans: call UseOrleansClient or UseOrleans on the host.")
+            ? throw new InvalidOperationException(
+                $"The client of cache '{cacheName}' needs Orleans: call UseOrleansClient or UseOrleans on the host.")
             : new AdaptiveCacheClient(new CacheConnection(cacheName, services), options, services);
 
-    private sealed class ClientOptionsSetup(IServiceProvider services) : IPostConfigureOptions<AdaptiveCacheClientOptions>, IValidateOptions<AdaptiveCacheClientOptions>
+    private sealed class ClientOptionsSetup(IServiceProvider services)
+        : IPostConfigureOptions<AdaptiveCacheClientOptions>, IValidateOptions<AdaptiveCacheClientOptions>
     {
         public void PostConfigure(string? name, AdaptiveCacheClientOptions options)
         {
@@ -58,6 +63,8 @@ public static class AdaptiveCacheClientServiceCollectionExtensions
         }
 
         public ValidateOptionsResult Validate(string? name, AdaptiveCacheClientOptions options) =>
-            options.FindProblem() is { } problem ? ValidateOptionsResult.Fail($"The client of cache '{name}': {problem}") : ValidateOptionsResult.Success;
+            options.FindProblem() is { } problem
+                ? ValidateOptionsResult.Fail($"The client of cache '{name}': {problem}")
+                : ValidateOptionsResult.Success;
     }
 }

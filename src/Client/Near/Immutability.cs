@@ -7,6 +7,7 @@ namespace Orleans.AdaptiveCache.Near;
 internal static class Immutability<T>
 {
     public static readonly bool Holds =
-        typeof(T) == typeof(string) || typeof(T).IsPrimitive || typeof(T).IsEnum || typeof(T) == typeof(decimal) || typeof(T) == typeof(Guid)
+        typeof(T) == typeof(string) || typeof(T).IsPrimitive || typeof(T).IsEnum
+        || typeof(T) == typeof(decimal) || typeof(T) == typeof(Guid)
         || (typeof(T).IsSealed && typeof(T).GetCustomAttribute<ImmutableObjectAttribute>() is { Immutable: true });
 }

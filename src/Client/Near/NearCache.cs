@@ -5,13 +5,16 @@ using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Near;
 
-/// <summary>Copies of the cluster's entries, dropped by this client's writes, by the silos' invalidations, or when their lease ends.</summary>
+/// <summary>
+/// Copies of the cluster's entries, dropped by this client's writes, by the silos' invalidations, or at their maximum age.
+/// </summary>
 /// <remarks>
 /// A reply can arrive after the write or invalidation that makes it out of date. So each of those gets a number, a call
 /// notes the latest number before it leaves, and its reply is kept only if nothing later has touched its key. Keys share
 /// a fixed table of such numbers; a collision costs one more read, never a stale copy.
 /// </remarks>
-internal sealed class NearCache(string cacheName, NearCacheOptions options, TimeProvider time, IMeterFactory? meters) : IInvalidationListener, IDisposable
+internal sealed class NearCache(string cacheName, NearCacheOptions options, TimeProvider time, IMeterFactory? meters)
+    : IInvalidationListener, IDisposable
 {
     private const int StripeCount = 4096;
 
@@ -48,7 +51,8 @@ internal sealed class NearCache(string cacheName, NearCacheOptions options, Time
     {
         var hash = key.GetHashCode(StringComparison.Ordinal);
         ref var last = ref _lastMissed[hash & (StripeCount - 1)];
-        (var previous, last) = (last, hash);
+        var previous = last;
+        last = hash;
         return previous == hash;
     }
 

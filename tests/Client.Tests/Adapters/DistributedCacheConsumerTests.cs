@@ -49,7 +49,8 @@ public sealed class DistributedCacheConsumerTests(SharedCluster shared) : Client
     [Fact]
     public async Task FusionCache_uses_it_as_its_second_level()
     {
-        var (first, second) = await StartTwoAsync<IFusionCache>(services => services.AddFusionCache().WithSystemTextJsonSerializer().WithRegisteredDistributedCache());
+        var (first, second) = await StartTwoAsync<IFusionCache>(
+            services => services.AddFusionCache().WithSystemTextJsonSerializer().WithRegisteredDistributedCache());
 
         await first.SetAsync("key", new Product("tea", 2), TimeSpan.FromDays(30));
 
@@ -58,7 +59,8 @@ public sealed class DistributedCacheConsumerTests(SharedCluster shared) : Client
 
     private async Task<(T First, T Second)> StartTwoAsync<T>(Action<IServiceCollection> register)
     {
-        async Task<T> StartAsync() => (await StartAppAsync(register + (services => services.AddAdaptiveDistributedCache()))).Services.GetRequiredService<T>();
+        async Task<T> StartAsync() =>
+            (await StartAppAsync(register + (services => services.AddAdaptiveDistributedCache()))).Services.GetRequiredService<T>();
         return (await StartAsync(), await StartAsync());
     }
 }

@@ -7,7 +7,9 @@ using Xunit.Sdk;
 
 namespace Orleans.AdaptiveCache.Client.Tests;
 
-/// <summary>The contract of <see cref="IDistributedCache"/>. It also runs on Microsoft's Redis implementation, which proves the tests.</summary>
+/// <summary>
+/// The contract of <see cref="IDistributedCache"/>. It also runs on Microsoft's Redis implementation, which proves the tests.
+/// </summary>
 public sealed class DistributedCacheTests(SharedCluster shared) : ClientTest(shared)
 {
     private const string Adaptive = "adaptive";
@@ -77,7 +79,8 @@ public sealed class DistributedCacheTests(SharedCluster shared) : ClientTest(sha
     public async Task Renewal_never_passes_the_absolute_expiry(string kind)
     {
         var cache = await OpenAsync(kind);
-        await cache.SetAsync("key", Value, new() { SlidingExpiration = TimeSpan.FromMinutes(10), AbsoluteExpiration = Now(kind).AddMinutes(12) });
+        await cache.SetAsync(
+            "key", Value, new() { SlidingExpiration = TimeSpan.FromMinutes(10), AbsoluteExpiration = Now(kind).AddMinutes(12) });
 
         await PassAsync(kind, minutes: 7);
         Assert.Equal(Value, await cache.GetAsync("key"));
@@ -90,7 +93,10 @@ public sealed class DistributedCacheTests(SharedCluster shared) : ClientTest(sha
     public async Task A_relative_expiry_wins_over_a_later_absolute_one(string kind)
     {
         var cache = await OpenAsync(kind);
-        await cache.SetAsync("key", Value, new() { AbsoluteExpirationRelativeToNow = TimeSpan.FromMinutes(5), AbsoluteExpiration = Now(kind).AddMinutes(20) });
+        await cache.SetAsync(
+            "key",
+            Value,
+            new() { AbsoluteExpirationRelativeToNow = TimeSpan.FromMinutes(5), AbsoluteExpiration = Now(kind).AddMinutes(20) });
 
         Assert.Equal(Value, await cache.GetAsync("key"));
         await PassAsync(kind, minutes: 6);
@@ -102,7 +108,10 @@ public sealed class DistributedCacheTests(SharedCluster shared) : ClientTest(sha
     public async Task An_absolute_expiry_wins_over_a_later_relative_one()
     {
         var cache = await OpenAsync(Adaptive);
-        await cache.SetAsync("key", Value, new() { AbsoluteExpirationRelativeToNow = TimeSpan.FromMinutes(20), AbsoluteExpiration = Now(Adaptive).AddMinutes(5) });
+        await cache.SetAsync(
+            "key",
+            Value,
+            new() { AbsoluteExpirationRelativeToNow = TimeSpan.FromMinutes(20), AbsoluteExpiration = Now(Adaptive).AddMinutes(5) });
 
         await PassAsync(Adaptive, minutes: 6);
         Assert.Null(await cache.GetAsync("key"));
@@ -114,7 +123,8 @@ public sealed class DistributedCacheTests(SharedCluster shared) : ClientTest(sha
         var cache = await OpenAsync(kind);
         await cache.SetAsync("key", Value, Forever);
 
-        await Assert.ThrowsAsync<ArgumentOutOfRangeException>(() => cache.SetAsync("key", [9], new() { AbsoluteExpiration = Now(kind).AddMinutes(-1) }));
+        await Assert.ThrowsAsync<ArgumentOutOfRangeException>(
+            () => cache.SetAsync("key", [9], new() { AbsoluteExpiration = Now(kind).AddMinutes(-1) }));
         Assert.Equal(Value, await cache.GetAsync("key"));
     }
 
@@ -146,7 +156,8 @@ public sealed class DistributedCacheTests(SharedCluster shared) : ClientTest(sha
     [Theory, InlineData(Adaptive), RedisData]
     public async Task The_synchronous_methods_work(string kind)
     {
-        var (cache, buffer) = (await OpenAsync(kind), new ArrayBufferWriter<byte>());
+        var cache = await OpenAsync(kind);
+        var buffer = new ArrayBufferWriter<byte>();
         cache.Set("array", Value, new() { SlidingExpiration = TimeSpan.FromMinutes(10) });
         cache.Set("sequence", Segment.Join([1], [2, 3]), Forever);
         await PassAsync(kind, minutes: 7);
@@ -163,7 +174,8 @@ public sealed class DistributedCacheTests(SharedCluster shared) : ClientTest(sha
     [Theory, InlineData(Adaptive), RedisData]
     public async Task A_sequence_of_several_segments_is_copied_before_the_write_completes(string kind)
     {
-        var (cache, buffer) = (await OpenAsync(kind), new ArrayBufferWriter<byte>());
+        var cache = await OpenAsync(kind);
+        var buffer = new ArrayBufferWriter<byte>();
         byte[] first = [1], second = [2, 3];
 
         await cache.SetAsync("key", Segment.Join(first, second), Forever);
@@ -178,7 +190,8 @@ public sealed class DistributedCacheTests(SharedCluster shared) : ClientTest(sha
     {
         var cache = await OpenAsync(kind);
 
-        await Assert.ThrowsAnyAsync<OperationCanceledException>(() => cache.SetAsync("key", Value, Forever, new CancellationToken(canceled: true)));
+        await Assert.ThrowsAnyAsync<OperationCanceledException>(
+            () => cache.SetAsync("key", Value, Forever, new CancellationToken(canceled: true)));
         Assert.Null(await cache.GetAsync("key"));
     }
 
@@ -188,7 +201,12 @@ public sealed class DistributedCacheTests(SharedCluster shared) : ClientTest(sha
         var network = CreateNetwork();
         network.Invalidations.Close();
         var app = await StartAppAsync(
-            services => services.AddAdaptiveDistributedCache().AddAdaptiveCacheClient(options => (options.NearCache.Capacity, options.Expiration) = (1 << 20, After(1))),
+            services => services.AddAdaptiveDistributedCache().AddAdaptiveCacheClient(
+                options =>
+                {
+                    options.NearCache.Capacity = 1 << 20;
+                    options.Expiration = After(1);
+                }),
             network: network);
         var cache = app.Services.GetRequiredService<IDistributedCache>();
         await cache.SetAsync("key", Value, Forever);

@@ -32,7 +32,8 @@ public sealed class HybridCacheTests(SharedCluster shared) : ClientTest(shared)
     [InlineData("*")]
     public async Task An_invalidation_reaches_the_local_level_of_every_node(string change)
     {
-        var (writer, reader) = (await StartNodeAsync(), await StartNodeAsync());
+        var writer = await StartNodeAsync();
+        var reader = await StartNodeAsync();
         await writer.SetAsync("key", "old", tags: ["tag"]);
         await GetAsync(reader, None);
         Assert.Equal("old", await GetAsync(reader, OnlyLocal));
@@ -87,7 +88,8 @@ public sealed class HybridCacheTests(SharedCluster shared) : ClientTest(shared)
     [InlineData(true)]
     public async Task Every_combination_of_flags_decides_where_a_value_goes(bool bySet)
     {
-        var (cache, cluster) = (await StartNodeAsync(), Connect());
+        var cache = await StartNodeAsync();
+        var cluster = Connect();
         foreach (var flags in EveryCombination())
         {
             var key = $"{flags}";
@@ -103,11 +105,13 @@ public sealed class HybridCacheTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task Unset_options_are_inherited_field_by_field()
     {
-        var (cache, cluster) = (await StartNodeAsync(new() { Expiration = TimeSpan.FromSeconds(100), LocalCacheExpiration = TimeSpan.FromSeconds(2) }), Connect());
+        var cache = await StartNodeAsync(new() { Expiration = TimeSpan.FromSeconds(100), LocalCacheExpiration = TimeSpan.FromSeconds(2) });
+        var cluster = Connect();
         await cache.SetAsync("flags", "value", With(DisableCompression));
         await cache.SetAsync("lifetime", "value", new() { Expiration = TimeSpan.FromSeconds(50) });
         await cache.SetAsync("local", "value", new() { LocalCacheExpiration = TimeSpan.FromSeconds(4) });
-        await (await StartNodeAsync(With(DisableDistributedCacheWrite))).SetAsync("key", "value", new() { Expiration = TimeSpan.FromSeconds(50) });
+        await (await StartNodeAsync(With(DisableDistributedCacheWrite))).SetAsync(
+            "key", "value", new() { Expiration = TimeSpan.FromSeconds(50) });
         await (await StartNodeAsync()).SetAsync("default", "value");
 
         Assert.Equal(TimeSpan.FromSeconds(100), await cluster.GetTimeToLiveAsync("flags"));
@@ -141,7 +145,8 @@ public sealed class HybridCacheTests(SharedCluster shared) : ClientTest(shared)
     [InlineData(DisableDistributedCache)]
     public async Task A_load_overtaken_by_its_tag_is_not_stored_and_other_entries_stay(HybridCacheEntryFlags flags)
     {
-        var (cache, loader) = (await StartNodeAsync(), new HeldLoader());
+        var cache = await StartNodeAsync();
+        var loader = new HeldLoader();
         await cache.SetAsync("other", "kept", With(flags), ["other"]);
         var load = cache.GetOrCreateAsync("key", loader.LoadAsync, With(flags), ["tag"]).AsTask();
         await loader.Started;
@@ -157,7 +162,8 @@ public sealed class HybridCacheTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task A_serializer_that_the_app_registered_is_used()
     {
-        var app = await StartAppAsync(services => services.AddAdaptiveHybridCache().AddSingleton<IHybridCacheSerializer<Country>, CountryCodes>());
+        var app = await StartAppAsync(
+            services => services.AddAdaptiveHybridCache().AddSingleton<IHybridCacheSerializer<Country>, CountryCodes>());
         var cache = app.Services.GetRequiredService<HybridCache>();
 
         await cache.SetAsync("key", new Country("NO"));
@@ -166,7 +172,8 @@ public sealed class HybridCacheTests(SharedCluster shared) : ClientTest(shared)
         Assert.Equal(new Country("NO"), await cache.GetOrCreateAsync("key", _ => new ValueTask<Country>(new Country("SE"))));
     }
 
-    private static IEnumerable<HybridCacheEntryFlags> EveryCombination() => Enumerable.Range(0, (int)DisableCompression * 2).Select(bits => (HybridCacheEntryFlags)bits);
+    private static IEnumerable<HybridCacheEntryFlags> EveryCombination() =>
+        Enumerable.Range(0, (int)DisableCompression * 2).Select(bits => (HybridCacheEntryFlags)bits);
 
     private static HybridCacheEntryOptions With(HybridCacheEntryFlags flags) => new() { Flags = flags };
 
@@ -176,7 +183,8 @@ public sealed class HybridCacheTests(SharedCluster shared) : ClientTest(shared)
     private async Task<HybridCache> StartNodeAsync(HybridCacheEntryOptions defaults = null, Network network = null)
     {
         network ??= CreateNetwork();
-        var app = await StartAppAsync(services => services.AddAdaptiveHybridCache(options => options.DefaultEntryOptions = defaults), network: network);
+        var app = await StartAppAsync(
+            services => services.AddAdaptiveHybridCache(options => options.DefaultEntryOptions = defaults), network: network);
         var cache = app.Services.GetRequiredService<HybridCache>();
         await Eventually.HoldsAsync(() => network.WatchedSilos == 2);
         return cache;

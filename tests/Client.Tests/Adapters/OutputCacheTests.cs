@@ -15,7 +15,8 @@ public sealed class OutputCacheTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task A_page_rendered_on_one_node_is_served_by_another_until_its_tag_is_evicted_or_it_expires()
     {
-        var (first, second) = (await StartNodeAsync(), await StartNodeAsync());
+        var first = await StartNodeAsync();
+        var second = await StartNodeAsync();
 
         Assert.Equal("1", await RenderAsync(first, "/page?id=7"));
         await StoredAsync(count: 1);
@@ -46,13 +47,16 @@ public sealed class OutputCacheTests(SharedCluster shared) : ClientTest(shared)
     [Fact]
     public async Task Pooled_values_and_tags_are_copied_at_once_and_keys_may_be_long_or_hold_separators()
     {
-        var (store, pipe) = (StoreOf(await StartNodeAsync()), new Pipe());
+        var store = StoreOf(await StartNodeAsync());
+        var pipe = new Pipe();
         var key = "GET\u001EHTTP\u001E/\u001EQ\u001Eid=1\u001F2" + new string('q', 9000);
         byte[] first = [1], second = [2, 3];
         string[] tags = ["unused", "tag"];
 
         var write = store.SetAsync(key, Segment.Join(first, second), tags.AsMemory(1), Minute, default);
-        (first[0], second[0], tags[1]) = (0, 0, "reused");
+        first[0] = 0;
+        second[0] = 0;
+        tags[1] = "reused";
         await write;
 
         Assert.True(await store.TryGetAsync(key, pipe.Writer, default));
@@ -84,7 +88,8 @@ public sealed class OutputCacheTests(SharedCluster shared) : ClientTest(shared)
         Assert.Equal("1", await RenderAsync(app, "/page?id=unreachable"));
     }
 
-    private static IOutputCacheBufferStore StoreOf(WebApplication app) => Assert.IsAssignableFrom<IOutputCacheBufferStore>(app.Services.GetRequiredService<IOutputCacheStore>());
+    private static IOutputCacheBufferStore StoreOf(WebApplication app) =>
+        Assert.IsAssignableFrom<IOutputCacheBufferStore>(app.Services.GetRequiredService<IOutputCacheStore>());
 
     private static async Task<string> RenderAsync(WebApplication app, string path)
     {
@@ -101,7 +106,8 @@ public sealed class OutputCacheTests(SharedCluster shared) : ClientTest(shared)
         return Eventually.HoldsAsync(async () => await cache.CountAsync() == count);
     }
 
-    private Task<WebApplication> StartNodeAsync(Action<AdaptiveCacheClientOptions> configure = null, Network network = null) => StartAppAsync(
+    private Task<WebApplication> StartNodeAsync(Action<AdaptiveCacheClientOptions> configure = null, Network network = null) =>
+        StartAppAsync(
         services => services.AddAdaptiveOutputCache().AddAdaptiveCacheClient(configure),
         app =>
         {

@@ -51,7 +51,8 @@ public abstract class ClientTest(SharedCluster shared) : IAsyncLifetime
     private protected Network CreateNetwork() => new(Cluster.Grains);
 
     private protected AdaptiveCacheClient Connect(
-        Action<AdaptiveCacheClientOptions> configure = null, Network network = null, string cacheName = CacheDescription.DefaultName, IServiceProvider services = null)
+        Action<AdaptiveCacheClientOptions> configure =
+            null, Network network = null, string cacheName = CacheDescription.DefaultName, IServiceProvider services = null)
     {
         var options = BePatient(new AdaptiveCacheClientOptions { TimeProvider = Clock });
         configure?.Invoke(options);
@@ -68,7 +69,8 @@ public abstract class ClientTest(SharedCluster shared) : IAsyncLifetime
     }
 
     /// <summary>A client with a near cache that has begun to follow both silos, which drops all copies once.</summary>
-    private protected async Task<AdaptiveCacheClient> ConnectNearAsync(Action<AdaptiveCacheClientOptions> configure = null, Network network = null)
+    private protected async Task<AdaptiveCacheClient> ConnectNearAsync(
+        Action<AdaptiveCacheClientOptions> configure = null, Network network = null)
     {
         network ??= CreateNetwork();
         var client = Connect((options => options.NearCache.Capacity = 8 << 20) + configure, network);
@@ -77,7 +79,8 @@ public abstract class ClientTest(SharedCluster shared) : IAsyncLifetime
     }
 
     /// <summary>Starts a real ASP.NET Core app on a loopback port.</summary>
-    private protected async Task<WebApplication> StartAppAsync(Action<IServiceCollection> register, Action<WebApplication> map = null, Network network = null)
+    private protected async Task<WebApplication> StartAppAsync(
+        Action<IServiceCollection> register, Action<WebApplication> map = null, Network network = null)
     {
         var builder = WebApplication.CreateEmptyBuilder(new());
         builder.WebHost.UseKestrelCore().UseUrls("http://127.0.0.1:0");

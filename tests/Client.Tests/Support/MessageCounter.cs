@@ -28,7 +28,9 @@ internal sealed class MessageCounter : IOutgoingGrainCallFilter
 
     public Task WaitUntilDirectAsync(AdaptiveCacheClient cache) => RepeatUntilDirectAsync(() => cache.ContainsAsync("probe").AsTask());
 
-    /// <summary>Repeats calls until they need no message. One try is not enough: on a busy machine, a slow batch is sent again as one.</summary>
+    /// <summary>
+    /// Repeats calls until they need no message. One try is not enough: on a busy machine, a slow batch is sent again as one.
+    /// </summary>
     public Task RepeatUntilDirectAsync(Func<Task> calls) => Eventually.HoldsAsync(async () =>
     {
         var before = Batches;

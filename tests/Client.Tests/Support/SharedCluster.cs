@@ -19,8 +19,18 @@ public sealed class SharedCluster : IAsyncLifetime, ICollectionFixture<SharedClu
     {
         Redis = RedisServer.Executable is null ? null : await RedisServer.StartAsync();
         Cluster = await CacheCluster.StartAsync(2, silo => silo
-            .AddAdaptiveCache(cache => (cache.PartitionCount, cache.MaxValueBytes, cache.TimeProvider) = (8, MaxValueBytes, Clock))
-            .AddAdaptiveCache(Small, cache => (cache.PartitionCount, cache.Capacity, cache.TimeProvider) = (1, SmallCapacity, Clock)));
+            .AddAdaptiveCache(cache =>
+            {
+                cache.PartitionCount = 8;
+                cache.MaxValueBytes = MaxValueBytes;
+                cache.TimeProvider = Clock;
+            })
+            .AddAdaptiveCache(Small, cache =>
+            {
+                cache.PartitionCount = 1;
+                cache.Capacity = SmallCapacity;
+                cache.TimeProvider = Clock;
+            }));
     }
 
     public async Task DisposeAsync()

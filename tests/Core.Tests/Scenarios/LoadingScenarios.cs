@@ -70,7 +70,8 @@ public sealed class LoadingScenarios : IDisposable
     public async Task The_loader_is_cancelled_when_everyone_has_left_and_the_next_caller_starts_afresh()
     {
         using var cancellation = new CancellationTokenSource();
-        var callers = Enumerable.Range(0, 3).Select(_ => Cache.GetOrCreateAsync("key", LoadAsync, cancellationToken: cancellation.Token).AsTask()).ToList();
+        var callers = Enumerable.Range(0, 3).Select(
+            _ => Cache.GetOrCreateAsync("key", LoadAsync, cancellationToken: cancellation.Token).AsTask()).ToList();
         await cancellation.CancelAsync();
         await Assert.ThrowsAnyAsync<OperationCanceledException>(() => Task.WhenAll(callers));
 
@@ -104,7 +105,8 @@ public sealed class LoadingScenarios : IDisposable
         test.Cache.Set("key", "old", TenSeconds);
         test.Advance(6);
 
-        await Eventually.HoldsAsync(() => test.Cache.GetOrCreate("key", _ => Interlocked.Increment(ref _loads) == 1 ? throw new IOException() : "new", TenSeconds) == "new");
+        string FailOnce(string key) => Interlocked.Increment(ref _loads) == 1 ? throw new IOException() : "new";
+        await Eventually.HoldsAsync(() => test.Cache.GetOrCreate("key", FailOnce, TenSeconds) == "new");
         Assert.Equal([("key", "old", RemovalCause.Replaced)], test.Removals);
     }
 
@@ -187,7 +189,9 @@ public sealed class LoadingScenarios : IDisposable
         using var cancellation = new CancellationTokenSource();
         var tenant = new AsyncLocal<string> { Value = "tenant" };
 
-        Assert.Equal("tenant", await Cache.GetOrCreateAsync("key", tenant, ReadAsync, cancellationToken: isCancellable ? cancellation.Token : default));
+        Assert.Equal(
+            "tenant",
+            await Cache.GetOrCreateAsync("key", tenant, ReadAsync, cancellationToken: isCancellable ? cancellation.Token : default));
 
         static async ValueTask<string> ReadAsync(string key, AsyncLocal<string> local, CancellationToken token)
         {
