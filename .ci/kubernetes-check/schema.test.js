@@ -55,6 +55,12 @@ test('each service, budget and policy selects one workload, and names only its p
   }
 });
 
+test('the headless service lists unready silos too, and the balancing one does not', () => {
+  for (const { metadata, spec } of ofKind('Service')) {
+    assert.equal(spec.publishNotReadyAddresses === true, spec.clusterIP === 'None', metadata.name);
+  }
+});
+
 test('containers are non-root and read-only, and no secret is written down', () => {
   for (const workload of [silos, redis]) {
     assert.equal(workload.spec.template.spec.securityContext.runAsNonRoot, true);

@@ -17,6 +17,8 @@ metadata:
   name: adaptive-cache-silos
 spec:
   clusterIP: None
+  # An unready silo is the one whose metrics are wanted most.
+  publishNotReadyAddresses: true
   selector:
     app.kubernetes.io/name: adaptive-cache
     app.kubernetes.io/component: silo

@@ -1,14 +1,13 @@
-using System.Net;
+using System.Net.Mime;
 using Microsoft.AspNetCore.Diagnostics.HealthChecks;
 using Microsoft.Extensions.Diagnostics.HealthChecks;
 using Microsoft.Extensions.Options;
 using Orleans.AdaptiveCache.Dashboard;
-using Orleans.Configuration;
 
 namespace Orleans.AdaptiveCache.Silo;
 
 /// <summary>Puts the server together: a silo with its caches, and HTTP in front of it.</summary>
-internal static partial class Server
+internal static class Server
 {
     // Room for a key well over the limit with every byte escaped, so that its refusal can say why.
     private const int MaxRequestLineBytes = 256 << 10;
@@ -55,7 +54,7 @@ internal static partial class Server
         app.UseStatusCodePages();
         app.UseRouting();
         MapRoutes(app, access, caches.Keys);
-        app.Lifetime.ApplicationStarted.Register(() => Announce(app));
+        app.Lifetime.ApplicationStarted.Register(() => Announcement.Make(app, args));
         return app;
     }
 
@@ -80,7 +79,7 @@ internal static partial class Server
         app.MapHealthChecks("/healthz", new HealthCheckOptions { Predicate = _ => false }).DisableHttpMetrics();
 
         // Degraded means still taking over partitions, which a rolling restart must wait for.
-        var readiness = new HealthCheckOptions();
+        var readiness = new HealthCheckOptions { ResponseWriter = WriteReadinessAsync };
         readiness.ResultStatusCodes[HealthStatus.Degraded] = StatusCodes.Status503ServiceUnavailable;
         app.MapHealthChecks("/readyz", readiness).DisableHttpMetrics();
         DashboardPage.Map(app);
@@ -97,32 +96,11 @@ internal static partial class Server
         guarded.MapOpenApi();
     }
 
-    private static void Announce(WebApplication app)
+    // The first line is the status alone, as ASP.NET Core writes it.
+    private static Task WriteReadinessAsync(HttpContext context, HealthReport report)
     {
-        var cluster = app.Services.GetRequiredService<IOptions<ClusterOptions>>().Value;
-        var silo = app.Services.GetRequiredService<IOptions<EndpointOptions>>().Value;
-        var url = app.Urls.First();
-        LogReady(app.Logger, url, cluster.ClusterId, silo.AdvertisedIPAddress, silo.SiloPort, silo.GatewayPort);
-        if (!IPAddress.IsLoopback(silo.AdvertisedIPAddress) && !MutualTls.IsConfigured(app.Configuration))
-        {
-            LogOpenPorts(app.Logger);
-        }
-
-        foreach (var setting in SettingNames.FindUnknown(app.Configuration))
-        {
-            LogUnknownSetting(app.Logger, setting);
-        }
+        var reasons = report.Entries.Values.Where(entry => entry.Status != HealthStatus.Healthy).Select(entry => entry.Description);
+        context.Response.ContentType = MediaTypeNames.Text.Plain;
+        return context.Response.WriteAsync(string.Join('\n', reasons.Prepend(report.Status.ToString())));
     }
-
-    [LoggerMessage(1, LogLevel.Information,
-        "The dashboard is at {Url}/ and entries are under /cache/. " +
-        "Cluster '{ClusterId}' at {Address}: silo port {SiloPort}, gateway port {GatewayPort}.")]
-    private static partial void LogReady(ILogger logger, string url, string clusterId, IPAddress address, int siloPort, int gatewayPort);
-
-    [LoggerMessage(2, LogLevel.Warning,
-        "Whoever can reach the silo or gateway port controls the cache. Fence them off, or set " + MutualTls.Section + ".")]
-    private static partial void LogOpenPorts(ILogger logger);
-
-    [LoggerMessage(3, LogLevel.Warning, "{Setting} is not a setting, and is ignored. docs/server.md lists the settings.")]
-    private static partial void LogUnknownSetting(ILogger logger, string setting);
 }

@@ -8,8 +8,12 @@ namespace Orleans.AdaptiveCache.Silo;
 internal static class Clustering
 {
     public const string RedisSetting = "AdaptiveCache:Redis:ConnectionString";
+    public const string StoreRedisSetting = "AdaptiveCache:Store:ConnectionString";
+    public const string IdSetting = $"{Section}:Id";
+    public const string DefaultId = "adaptive-cache";
 
     private const string Section = "AdaptiveCache:Cluster";
+    private const int DefaultRedisPort = 6379;
 
     public static void Configure(ISiloBuilder silo, IConfiguration configuration, PortClaims ports)
     {
@@ -21,7 +25,7 @@ internal static class Clustering
         silo.ConfigureEndpoints(address, siloPort, gatewayPort);
 
         // A lone server takes the id that a client's UseLocalhostClustering expects.
-        var id = configuration[$"{Section}:Id"] ?? (isAlone ? ClusterOptions.DefaultClusterId : "adaptive-cache");
+        var id = configuration[IdSetting] ?? (isAlone ? ClusterOptions.DefaultClusterId : DefaultId);
         silo.Configure<ClusterOptions>(options =>
         {
             options.ClusterId = id;
@@ -41,6 +45,18 @@ internal static class Clustering
             silo.AddRedisGrainStorage(ClusterCacheOptions.StorageName, options => options.ConfigurationOptions = connection);
         }
     }
+
+    public static bool SharesRedisWithStore(IConfiguration configuration) =>
+        "redis".Equals(configuration["AdaptiveCache:Store:Kind"]?.Trim(), StringComparison.OrdinalIgnoreCase)
+        && ServersIn(configuration[RedisSetting]).Intersect(ServersIn(configuration[StoreRedisSetting])).Any();
+
+    // From host:port,name=value as well as from the URL that a store accepts.
+    private static IEnumerable<string> ServersIn(string? connectionString) =>
+        from part in (connectionString ?? "").Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries)
+        let url = part.Contains("://", StringComparison.Ordinal) ? part : $"redis://{part}"
+        where Uri.IsWellFormedUriString(url, UriKind.Absolute)
+        let server = new Uri(url)
+        select $"{(server.IsLoopback ? "localhost" : server.Host)}:{(server.IsDefaultPort ? DefaultRedisPort : server.Port)}";
 
     // Orleans' defaults suit grains that are costly to lose. Here a dead silo's keys are unavailable until it is declared dead.
     // Three missed probes must still take longer than the 5 seconds for which a silo that is cut off goes on serving.

@@ -26,7 +26,10 @@ internal static class ServerDefaults
 
             // Time to hand over every partition and to drain the store's queue.
             ["ShutdownTimeoutSeconds"] = "60",
-            ["AdaptiveCache:Store:ConnectionString"] = configuration[Clustering.RedisSetting],
+            [Clustering.StoreRedisSetting] = configuration[Clustering.RedisSetting],
+
+            // One name with and without Redis, so that a lone server keeps its store when it becomes a cluster.
+            ["AdaptiveCache:Store:Owner"] = configuration[Clustering.IdSetting] ?? Clustering.DefaultId,
         };
 
         if (DemoTraffic.IsOn(configuration))

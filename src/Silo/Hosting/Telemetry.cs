@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using OpenTelemetry;
+using OpenTelemetry.Logs;
 using OpenTelemetry.Metrics;
 using OpenTelemetry.Resources;
 using OpenTelemetry.Trace;
@@ -7,19 +8,11 @@ using OpenTelemetry.Trace;
 namespace Orleans.AdaptiveCache.Silo;
 
 /// <summary>
-/// Metrics for Prometheus always; metrics, traces and logs over OTLP once an endpoint is set. None of them carries a key.
+/// Metrics for Prometheus always; metrics, traces and logs over OTLP, each once it has an endpoint. None of them carries a key.
 /// </summary>
 internal static class Telemetry
 {
     private const string Sources = "Orleans.AdaptiveCache*";
-
-    private static readonly string[] EndpointVariables =
-    [
-        "OTEL_EXPORTER_OTLP_ENDPOINT",
-        "OTEL_EXPORTER_OTLP_METRICS_ENDPOINT",
-        "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT",
-        "OTEL_EXPORTER_OTLP_LOGS_ENDPOINT",
-    ];
 
     // These quote the request line, in messages and in the scope of everything logged during a request.
     private static readonly string[] CategoriesThatQuoteKeys =
@@ -34,15 +27,26 @@ internal static class Telemetry
                 .AddMeter(Sources, "Microsoft.AspNetCore.Hosting", "Microsoft.AspNetCore.Server.Kestrel", "System.Runtime")
                 .AddPrometheusExporter());
 
-        if (EndpointVariables.Any(variable => !string.IsNullOrWhiteSpace(builder.Configuration[variable])))
+        if (new OtlpSignal(builder.Configuration, "METRICS") is { IsOn: true } metricsExport)
         {
-            telemetry
-                .WithTracing(tracing => tracing.AddSource(Sources).AddAspNetCoreInstrumentation(options =>
+            telemetry.WithMetrics(metrics => metrics.AddOtlpExporter(metricsExport.Configure));
+        }
+
+        if (new OtlpSignal(builder.Configuration, "LOGS") is { IsOn: true } logsExport)
+        {
+            telemetry.WithLogging(logging => logging.AddOtlpExporter(logsExport.Configure));
+        }
+
+        if (new OtlpSignal(builder.Configuration, "TRACES") is { IsOn: true } tracesExport)
+        {
+            telemetry.WithTracing(tracing => tracing
+                .AddSource(Sources)
+                .AddAspNetCoreInstrumentation(options =>
                 {
                     options.Filter = context => context.Request.Path.Value is not ("/healthz" or "/readyz" or "/metrics");
                     options.EnrichWithHttpResponse = ReplaceUrlByRoute;
-                }))
-                .UseOtlpExporter();
+                })
+                .AddOtlpExporter(tracesExport.Configure));
         }
     }
 

@@ -15,6 +15,16 @@ public sealed class ProcessTests
     }
 
     [Fact]
+    public async Task An_unknown_flag_is_named_with_the_setting_that_was_meant()
+    {
+        await using var server = await ServerProcess.StartAsync("--Capacity=1GB");
+
+        const string Warning = "Capacity is not a setting, and is ignored. Did you mean AdaptiveCache:Capacity?";
+        await Eventually.HoldsAsync(() => server.Output.Contains(Warning, StringComparison.Ordinal));
+        Assert.Single(server.Output.Split('\n'), line => line.Contains("is ignored", StringComparison.Ordinal));
+    }
+
+    [Fact]
     public async Task With_the_disk_store_a_killed_server_comes_back_warm()
     {
         var folder = Directory.CreateTempSubdirectory("adaptive-cache-server-");

@@ -52,10 +52,22 @@ public sealed class RedisTests
         Assert.Equal("v", await server.Http.GetStringAsync("/cache/kept"));
         Assert.Equal("arc", (string)(await server.Http.StatisticsAsync())["pinnedPolicy"]);
 
+        Assert.Contains("The store shares the Redis that keeps the membership", server.Output);
+
         await redis.KillAsync();
         Assert.Contains("\"outcomeUnknown\":true", await server.Http.CallAsync("PUT /cache/lost", "v").ShouldBe(ServiceUnavailable));
         Assert.Equal("v", await server.Http.GetStringAsync("/cache/kept"));
         Assert.DoesNotContain("hush", server.Output);
+    }
+
+    [RedisFact]
+    public async Task A_full_Redis_is_named_as_the_cause()
+    {
+        await using var redis = await RedisServer.StartAsync("--maxmemory", "1", "--maxmemory-policy", "noeviction");
+        await using var server = new ServerProcess($"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString}");
+
+        Assert.Equal(1, await server.RunToExitAsync());
+        Assert.Contains("The server cannot start. Redis is full", server.Output);
     }
 
     [RedisFact]

@@ -95,13 +95,69 @@ public sealed class StartTests
     [Fact]
     public void Mistyped_settings_are_found()
     {
-        string[] wrong = ["ApiKey", "Caches:a:Size", "Redis", "Cluster:Port", "Http:Key", "Store"];
-        string[] right = ["capacity", "Adaptation:Policy", "Caches:a:Capacity", "Cluster:Tls:Key", "Http:ApiKey", "Store:Kind"];
+        string[] wrong =
+        [
+            "Adaptation:Polcy", "ApiKey", "Caches:a:MemoryLimit", "Caches:a:Size", "Cluster:Port", "Cluster:Tls:Cert", "Http:Key",
+            "Redis", "Store", "Store:Knd",
+        ];
+        string[] right =
+        [
+            "capacity", "Adaptation:Policy", "Adaptation:Candidates:0", "Caches:a:Capacity", "Cluster:Tls:Key", "Http:ApiKey",
+            "Cluster:Membership:ProbeTimeout", "Store:Kind", "Store:Path", "Store:KeyPrefix", "Store:ProjectId", "Store:WriteMode",
+        ];
         var configuration = new ConfigurationBuilder()
             .AddCommandLine([.. wrong.Concat(right).Select(name => $"AdaptiveCache:{name}=1")])
             .Build();
 
-        Assert.Equal(wrong.Select(name => $"AdaptiveCache:{name}"), SettingNames.FindUnknown(configuration));
+        Assert.Equal(wrong.Select(name => $"AdaptiveCache:{name}"), SettingNames.FindUnknown(configuration).Order(StringComparer.Ordinal));
+    }
+
+    [Fact]
+    public void Arguments_that_nothing_reads_are_found()
+    {
+        var (names, strays) = CommandLine.Read(
+            ["--Capacity=1GB", "--demo", "--urls", "a=b", "serve", "--port", "80", "Logging:LogLevel:Default=Debug", "-v", "--verbose"]);
+
+        Assert.Equal(["Capacity", "port"], SettingNames.FindUnknownArguments(names));
+        Assert.Equal([5, 9, 10], strays);
+    }
+
+    [Theory]
+    [InlineData("capacity", "AdaptiveCache:Capacity")]
+    [InlineData("api-key", "AdaptiveCache:Http:ApiKey")]
+    [InlineData("AdaptiveCache:Policy", "AdaptiveCache:Adaptation:Policy")]
+    [InlineData("AdaptiveCache__Store__ConnectionString", "AdaptiveCache:Store:ConnectionString")]
+    [InlineData("verbose", null)]
+    public void A_setting_in_the_wrong_place_gets_a_suggestion(string unknown, string meant) =>
+        Assert.Equal(meant, SettingNames.Suggest(unknown));
+
+    [Theory]
+    [InlineData("redis", "localhost,password=a", "127.0.0.1:6379,defaultDatabase=1", true)]
+    [InlineData("Redis", "one.test:7000,two.test:7000", "redis://:a@two.test:7000/1", true)]
+    [InlineData("redis", "one.test:7000,password=a", "one.test:7001,password=a", false)]
+    [InlineData("redis", "", "one.test", false)]
+    [InlineData("disk", "one.test", "one.test", false)]
+    public void A_store_in_the_memberships_Redis_is_noticed(string kind, string membership, string store, bool isShared)
+    {
+        var configuration = new ConfigurationBuilder()
+            .AddCommandLine(
+                [$"AdaptiveCache:Store:Kind={kind}", $"{Clustering.RedisSetting}={membership}", $"{Clustering.StoreRedisSetting}={store}"])
+            .Build();
+
+        Assert.Equal(isShared, Clustering.SharesRedisWithStore(configuration));
+    }
+
+    [Theory]
+    [InlineData("", "")]
+    [InlineData("OTEL_EXPORTER_OTLP_ENDPOINT=http://collector.test", "METRICS TRACES LOGS")]
+    [InlineData("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT=http://collector.test", "TRACES")]
+    [InlineData("OTEL_EXPORTER_OTLP_ENDPOINT=http://collector.test OTEL_LOGS_EXPORTER=none", "METRICS TRACES")]
+    public void Only_signals_that_have_an_endpoint_are_exported(string variables, string exported)
+    {
+        var configuration = new ConfigurationBuilder().AddCommandLine(variables.Split(' ')).Build();
+        string[] signals = ["METRICS", "TRACES", "LOGS"];
+
+        Assert.Equal(exported, string.Join(' ', signals.Where(signal => new OtlpSignal(configuration, signal).IsOn)));
     }
 
     [Fact]

@@ -62,10 +62,11 @@ public sealed class SecuredServerTests(SecuredServerTests.Fixture fixture) : ICl
         await Http.CallAsync("GET /caches/default/policies", null, User).ShouldBe(OK);
 
         // Each signal arrives in order, so the last request marks the end.
-        string[] Everything() => [fixture.Server.Output, fixture.Received("logs"), fixture.Received("traces"), fixture.Received("metrics")];
+        string[] Everything() =>
+            [fixture.Server.Output, fixture.Received("logs"), fixture.Received("own-traces"), fixture.Received("metrics")];
         await Eventually.HoldsAsync(() => Everything().All(text => text.Contains("/caches/{name}/policies", StringComparison.Ordinal)));
         Assert.All(Everything(), text => Assert.DoesNotContain("hush", text));
-        Assert.Contains("PUT /cache/{key}", fixture.Received("traces"));
+        Assert.Contains("PUT /cache/{key}", fixture.Received("own-traces"));
         Assert.Contains("adaptive_cache.silo.hits", fixture.Received("metrics"));
     }
 
@@ -97,6 +98,7 @@ public sealed class SecuredServerTests(SecuredServerTests.Fixture fixture) : ICl
                     ["AdaptiveCache__Http__ApiKey"] = "hush-api",
                     ["AdaptiveCache__Http__OperatorKey"] = "hush-operator",
                     ["OTEL_EXPORTER_OTLP_ENDPOINT"] = _collector.Urls.Single(),
+                    ["OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"] = $"{_collector.Urls.Single()}/v1/own-traces",
                     ["OTEL_EXPORTER_OTLP_PROTOCOL"] = "http/protobuf",
                     ["OTEL_METRIC_EXPORT_INTERVAL"] = "500",
                     ["OTEL_BSP_SCHEDULE_DELAY"] = "200",
