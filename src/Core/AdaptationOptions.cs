@@ -1,4 +1,5 @@
 using Orleans.AdaptiveCache.Policies;
+using Orleans.AdaptiveCache.Policies.Structures;
 using Orleans.AdaptiveCache.Selection;
 
 namespace Orleans.AdaptiveCache;
@@ -14,11 +15,14 @@ public sealed class AdaptationOptions
     private static readonly string[] DefaultCandidates =
         ["lirs", "hit-density", "w-tinylfu:window=0.2", "s3fifo", "arc", "lru"];
 
-    /// <summary>Gets or sets <c>adaptive</c>, to race the candidates, or the name of one fixed policy such as <c>lirs:hir=0.1</c>.</summary>
+    /// <summary>Gets or sets <c>adaptive</c>, to race the candidates, or one fixed policy such as <c>lirs:hir=0.1</c>.</summary>
     public string Policy { get; set; } = Adaptive;
 
     /// <summary>Gets the policies to race, at most 32; the cache starts with the first. Empty means the default race.</summary>
     public IList<string> Candidates { get; } = [];
+
+    /// <summary>Gets or sets what the cache tries to get the most of: hits, which is the default, bytes, or load time saved.</summary>
+    public CacheObjective Objective { get; set; }
 
     /// <summary>Gets or sets how entries pass from one policy to the next.</summary>
     public SwitchMode SwitchMode { get; set; }
@@ -30,6 +34,7 @@ public sealed class AdaptationOptions
     public int? Seed { get; set; }
 
     /// <summary>Gets or sets about how many keys each shadow holds, from 64 to 1,048,576. More is steadier and slower.</summary>
+    /// <remarks>A cache of less than four times as many entries uses fewer, down to a quarter.</remarks>
     public int SampleSize { get; set; } = 1024;
 
     /// <summary>Gets the policies that can be named. Add your own here.</summary>
@@ -38,11 +43,15 @@ public sealed class AdaptationOptions
     /// <summary>Gets or sets what creates the bandit, given the seeded source of randomness. The default is Thompson sampling.</summary>
     public Func<Random, IPolicyBandit>? BanditFactory { get; set; }
 
+    /// <summary>Where the policies' 32-bit counts of accesses start, so that a test can reach their wrap.</summary>
+    internal uint ClockStart { get; set; }
+
     internal bool IsAdaptive => string.Equals(Policy?.Trim(), Adaptive, StringComparison.OrdinalIgnoreCase);
 
     /// <summary>The canonical name of the policy that a new cache starts with.</summary>
     /// <remarks>LIRS needs no time to learn, but of the default candidates only hit density takes weights into account.</remarks>
-    internal string GetInitialPolicy(bool isWeighted) => Normalize(IsAdaptive ? Candidates.FirstOrDefault(isWeighted ? "hit-density" : "lirs") : Policy);
+    internal string GetInitialPolicy(bool isWeighted) =>
+        Normalize(IsAdaptive ? Candidates.FirstOrDefault(isWeighted ? "hit-density" : "lirs") : Policy);
 
     /// <summary>The canonical names of the policies that get a shadow: none under a fixed policy.</summary>
     internal string[] ResolveCandidates() =>
@@ -52,8 +61,31 @@ public sealed class AdaptationOptions
 
     internal Random CreateRandom() => new(Seed ?? Random.Shared.Next());
 
-    internal void Validate()
+    /// <summary>Creates a history that is, from its first access, as rich as any of these policies needs.</summary>
+    internal SharedHistory CreateHistory(IEnumerable<string> policies)
     {
+        var history = new SharedHistory(Objective, ClockStart);
+        foreach (var policy in policies)
+        {
+            Policies.Create(policy, capacity: 1, history, Random.Shared, onFault: null);
+        }
+
+        return history;
+    }
+
+    /// <param name="isWeighted">Whether the capacity is in bytes or another weight, and not in entries.</param>
+    internal void Validate(bool isWeighted = true)
+    {
+        if (!Enum.IsDefined(Objective))
+        {
+            throw new ArgumentException($"{nameof(Objective)} must be Hits, Bytes or LoadTime, but is {Objective}.");
+        }
+
+        if (Objective == CacheObjective.Bytes && !isWeighted)
+        {
+            throw new ArgumentException($"An {nameof(Objective)} of Bytes needs a capacity in bytes: set a weigher, or the capacity unit.");
+        }
+
         if (!Enum.IsDefined(SwitchMode))
         {
             throw new ArgumentException($"{nameof(SwitchMode)} must be Warm, Cold or Gradual, but is {SwitchMode}.");

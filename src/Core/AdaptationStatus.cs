@@ -22,7 +22,9 @@ public sealed record AdaptationStatus
     public IReadOnlyList<PolicySwitch> RecentSwitches { get; init; } = [];
 
     /// <summary>Gets the long-run hit rate at half, once, twice and four times the capacity.</summary>
-    /// <remarks>Empty under a fixed policy, before any miss, and without <see cref="AdaptiveCacheOptions{TKey, TValue}.EstimateCapacities"/>.</remarks>
+    /// <remarks>
+    /// Empty under a fixed policy, before any miss, and without <see cref="AdaptiveCacheOptions{TKey, TValue}.EstimateCapacities"/>.
+    /// </remarks>
     public IReadOnlyList<CapacityEstimate> CapacityEstimates { get; init; } = [];
 
     /// <summary>Gets an estimate of how many more misses LRU would have had. Zero when <c>lru</c> is not a candidate.</summary>

@@ -61,7 +61,9 @@ internal sealed class AdaptiveWindowTinyLfuPolicy(PolicyContext context) : Windo
             Climb((double)_hits / _accesses);
         }
 
-        (_accesses, _hits, _hasEvicted) = (0, 0, false);
+        _accesses = 0;
+        _hits = 0;
+        _hasEvicted = false;
     }
 
     private void Climb(double hitRate)

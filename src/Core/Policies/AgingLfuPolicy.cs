@@ -29,6 +29,8 @@ internal sealed class AgingLfuPolicy(PolicyContext context) : QueuePolicy(contex
     private long _accessesInInterval;
     private long _decays;
 
+    public override long Bytes => base.Bytes + HeapSize.Of(_levels);
+
     private long LowestInRing => (long)_levelOfOne - LevelsBelowOne;
 
     public override void Add(PolicyEntry entry)
@@ -93,7 +95,8 @@ internal sealed class AgingLfuPolicy(PolicyContext context) : QueuePolicy(contex
     /// <returns>The queue in which the slot now belongs.</returns>
     private int SetCount(int slot, double count)
     {
-        var level = _levels[slot] = Math.Min(_levelOfOne + (Math.Log(count) / LevelWidth), LowestInRing + RingSize - 1);
+        var level = Math.Min(_levelOfOne + (Math.Log(count) / LevelWidth), LowestInRing + RingSize - 1);
+        _levels[slot] = level;
         _lowestOccupied = Math.Min(_lowestOccupied, (long)level);
         return QueueOf((long)level);
     }

@@ -14,34 +14,37 @@ internal sealed class ArcPolicy(PolicyContext context) : QueuePolicy(context, qu
     private readonly GhostQueue _recentGhosts = new(context);
     private readonly GhostQueue _frequentGhosts = new(context);
     private double _recentTarget;
-    private Origin _incoming;
+    private GhostOrigin _incoming = GhostOrigin.Unknown;
 
-    private enum Origin
+    private enum GhostOrigin
     {
         Unknown,
         RecentGhost,
         FrequentGhost,
     }
 
+    public override long Bytes => base.Bytes + _recentGhosts.Bytes + _frequentGhosts.Bytes;
+
     public override void Prepare(uint hash, int weight)
     {
-        double recentGhosts = _recentGhosts.Weight, frequentGhosts = _frequentGhosts.Weight;
+        double recentGhosts = _recentGhosts.Weight;
+        double frequentGhosts = _frequentGhosts.Weight;
         if (_recentGhosts.TryRemove(hash, out _))
         {
-            _incoming = Origin.RecentGhost;
+            _incoming = GhostOrigin.RecentGhost;
             _recentTarget = Math.Min(Capacity, _recentTarget + (weight * Math.Max(1, frequentGhosts / recentGhosts)));
         }
         else if (_frequentGhosts.TryRemove(hash, out _))
         {
-            _incoming = Origin.FrequentGhost;
+            _incoming = GhostOrigin.FrequentGhost;
             _recentTarget = Math.Max(0, _recentTarget - (weight * Math.Max(1, recentGhosts / frequentGhosts)));
         }
     }
 
     public override void Add(PolicyEntry entry)
     {
-        Queues.Add(_incoming == Origin.Unknown ? Recent : Frequent, entry);
-        _incoming = Origin.Unknown;
+        Queues.Add(_incoming == GhostOrigin.Unknown ? Recent : Frequent, entry);
+        _incoming = GhostOrigin.Unknown;
         TrimGhosts();
     }
 
@@ -52,7 +55,7 @@ internal sealed class ArcPolicy(PolicyContext context) : QueuePolicy(context, qu
     public override int SelectVictim()
     {
         var recent = Queues.Weight(Recent);
-        var recentIsOver = recent > _recentTarget || (recent == _recentTarget && _incoming == Origin.FrequentGhost);
+        var recentIsOver = recent > _recentTarget || (recent == _recentTarget && _incoming == GhostOrigin.FrequentGhost);
         return Queues.Oldest((recent > 0 && recentIsOver) || Queues.IsEmpty(Frequent) ? Recent : Frequent);
     }
 

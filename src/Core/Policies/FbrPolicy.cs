@@ -32,6 +32,8 @@ internal sealed class FbrPolicy : QueuePolicy, ICountingPolicy
         _middleShare = context.GetParameter("middle", 0.15, 0, 1);
     }
 
+    public override long Bytes => base.Bytes + HeapSize.Of(_counts);
+
     private long NewCapacity => (long)(Capacity * _newShare);
 
     private long MiddleCapacity => (long)(Capacity * _middleShare);
@@ -109,7 +111,8 @@ internal sealed class FbrPolicy : QueuePolicy, ICountingPolicy
     private void Enter(PolicyEntry entry, int count)
     {
         SlotArray.Ensure(ref _counts, entry.Slot, Context);
-        _totalCount += _counts[entry.Slot] = count;
+        _counts[entry.Slot] = count;
+        _totalCount += count;
         Queues.Add(New, entry);
         ShiftSections();
     }

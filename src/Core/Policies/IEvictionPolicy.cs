@@ -5,7 +5,8 @@ namespace Orleans.AdaptiveCache.Policies;
 /// <para>
 /// A policy never sees keys or values. It knows each resident entry by its slot, a small non-negative number that is
 /// reused after the entry leaves, so per-entry state fits in an array. The cache enforces the capacity and calls the
-/// policy from one thread at a time. A policy must not throw or call the cache.
+/// policy from one thread at a time. A policy must not call the cache. If it throws, or names a victim that is
+/// not resident, that is logged and LRU takes its place.
 /// </para>
 /// <para>
 /// A new key arrives as <see cref="Prepare"/>, then <see cref="SelectVictim"/> and <see cref="Evict"/> until it

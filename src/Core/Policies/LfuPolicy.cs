@@ -4,9 +4,11 @@ using Orleans.AdaptiveCache.Policies.Structures;
 namespace Orleans.AdaptiveCache.Policies;
 
 /// <summary>Evicts the entry used least often since it was stored and, among equals, the one that reached its count first.</summary>
-internal sealed class LfuPolicy(PolicyContext context) : IEvictionPolicy, ICountingPolicy, IVerifiable
+internal sealed class LfuPolicy(PolicyContext context) : IEvictionPolicy, ICountingPolicy, IVerifiable, IMeteredPolicy
 {
     private readonly FrequencyBuckets _buckets = new(context);
+
+    public long Bytes => _buckets.Bytes;
 
     public void Add(PolicyEntry entry) => _buckets.Add(entry.Slot, frequency: 1);
 
@@ -28,7 +30,8 @@ internal sealed class LfuPolicy(PolicyContext context) : IEvictionPolicy, ICount
         statistics["highestFrequency"] = distribution.LastOrDefault().Frequency;
         foreach (var range in distribution.GroupBy(bucket => 1L << BitOperations.Log2((ulong)bucket.Frequency)))
         {
-            statistics[range.Key == 1 ? "frequency1" : $"frequency{range.Key}To{(2 * range.Key) - 1}"] = range.Sum(bucket => bucket.Entries);
+            var name = range.Key == 1 ? "frequency1" : $"frequency{range.Key}To{(2 * range.Key) - 1}";
+            statistics[name] = range.Sum(bucket => bucket.Entries);
         }
     }
 

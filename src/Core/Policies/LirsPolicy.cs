@@ -21,20 +21,28 @@ internal sealed class LirsPolicy(PolicyContext context) : QueuePolicy(context, q
     private readonly double _historyShare = context.GetParameter("history", 2, 0, 8);
     private readonly GhostQueue _ghosts = new(context);
     private readonly ReuseHistory? _shared = context.History.Reuse;
-    private int[] _lastUse = [];
-    private int _clock;
+    private uint[] _lastUse = [];
+    private uint _clock = context.History.ClockStart;
     private bool _incomingIsOnStack;
+
+    public override long Bytes => base.Bytes + _ghosts.Bytes + HeapSize.Of(_lastUse);
 
     private long LirCapacity => Capacity - ShareOfCapacity(_hirShare);
 
+    private uint Now => _shared?.Now ?? _clock;
+
     public override void Prepare(uint hash, int weight) => _incomingIsOnStack = _shared is null
-        ? _ghosts.TryRemove(hash, out var lastUse) && IsOnStack(lastUse)
-        : _shared.LatestGap <= int.MaxValue && IsOnStack((int)(_shared.Now - _shared.LatestGap));
+        ? _ghosts.TryRemove(hash, out var lastUse) && IsOnStack((uint)lastUse)
+        : _shared.LatestGap != ReuseHistory.NoGap && IsOnStack(Now - _shared.LatestGap);
 
     public override void Add(PolicyEntry entry) =>
         Enter(_incomingIsOnStack || Queues.Weight(Lir) + entry.Weight <= LirCapacity ? Lir : Hir, entry, Tick());
 
-    public override void Adopt(PolicyEntry entry) => Enter(Context.EstimateFrequency(entry.Hash) > 1 ? Lir : Hir, entry, _shared is null ? Tick() : (int)Context.History.Recall(entry.Hash).LastUse);
+    public override void Adopt(PolicyEntry entry)
+    {
+        var lastUse = _shared is null ? Tick() : Context.History.Recall(entry.Hash).LastUse;
+        Enter(Context.EstimateFrequency(entry.Hash) > 1 ? Lir : Hir, entry, lastUse);
+    }
 
     public override void Touch(int slot)
     {
@@ -59,14 +67,14 @@ internal sealed class LirsPolicy(PolicyContext context) : QueuePolicy(context, q
     {
         if (_shared is null && IsOnStack(_lastUse[slot]))
         {
-            _ghosts.Add(Queues.HashOf(slot), Queues.WeightOf(slot), _lastUse[slot]);
+            _ghosts.Add(Queues.HashOf(slot), Queues.WeightOf(slot), (int)_lastUse[slot]);
             _ghosts.TrimTo(ShareOfCapacity(_historyShare));
         }
 
         Queues.Remove(slot);
 
         // Two for each one added is enough to clear out ghosts that have dropped off the stack, without a pause.
-        for (var i = 0; i < 2 && _ghosts.Count > 0 && !IsOnStack(_ghosts.OldestNote); i++)
+        for (var i = 0; i < 2 && _ghosts.Count > 0 && !IsOnStack((uint)_ghosts.OldestNote); i++)
         {
             _ghosts.RemoveOldest();
         }
@@ -93,12 +101,13 @@ internal sealed class LirsPolicy(PolicyContext context) : QueuePolicy(context, q
         Invariant.Require(Queues.Weight(Lir) <= LirCapacity);
     }
 
-    // Comparing the difference keeps the answer right when the clock wraps.
-    private bool IsOnStack(int lastUse) => Queues.IsEmpty(Lir) || lastUse - _lastUse[Queues.Oldest(Lir)] > 0;
+    // Ages stay right when the clock wraps. An entry that is idle for 2^32 accesses seems young again, but it ages on, and so holds up
+    // a key for no longer than the time between that key's uses.
+    private bool IsOnStack(uint lastUse) => Queues.IsEmpty(Lir) || Now - lastUse < Now - _lastUse[Queues.Oldest(Lir)];
 
-    private int Tick() => _shared is null ? ++_clock : (int)_shared.Now;
+    private uint Tick() => _shared?.Now ?? ++_clock;
 
-    private void Enter(int queue, PolicyEntry entry, int lastUse)
+    private void Enter(int queue, PolicyEntry entry, uint lastUse)
     {
         SlotArray.Ensure(ref _lastUse, entry.Slot, Context);
         _lastUse[entry.Slot] = lastUse;

@@ -19,6 +19,8 @@ internal sealed class LruKPolicy(PolicyContext context) : QueuePolicy(context, q
     private int[] _historyOf = [];
     private int _incomingHistory = NoHistory;
 
+    public override long Bytes => base.Bytes + _histories.Bytes + _ghosts.Bytes + _byKthUse.Bytes + HeapSize.Of(_historyOf);
+
     private long GhostCapacity => ShareOfCapacity(_historyShare);
 
     public override void Prepare(uint hash, int weight) =>

@@ -12,7 +12,7 @@ public sealed class PolicyCatalog
 
     /// <summary>Registers a policy, which can then be fixed, pinned or raced like any other.</summary>
     /// <param name="name">Letters, digits and hyphens; case does not matter.</param>
-    /// <param name="factory">Creates an empty policy. It is called for the store and for each shadow.</param>
+    /// <param name="factory">Creates an empty policy. It is called for the cache itself and for each shadow.</param>
     /// <returns>This catalog.</returns>
     /// <exception cref="ArgumentException">The name is malformed or taken.</exception>
     public PolicyCatalog Add(string name, Func<PolicyContext, IEvictionPolicy> factory)
@@ -30,36 +30,27 @@ public sealed class PolicyCatalog
             : throw new ArgumentException($"Policy name '{name}' is taken.", nameof(name));
     }
 
-    internal IEvictionPolicy Create(string policy, long capacity, SharedHistory history, Random random)
+    /// <summary>Creates a policy whose name <see cref="Normalize"/> has accepted. One of a user's can never throw at its caller.</summary>
+    internal IEvictionPolicy Create(string policy, long capacity, SharedHistory history, Random random, Action<string, Exception>? onFault)
     {
         var name = PolicyName.Parse(policy);
-        if (!_factories.TryGetValue(name.Family, out var factory))
-        {
-            throw new ArgumentException($"There is no policy named '{name.Family}'. Known policies: {string.Join(", ", Names)}.");
-        }
-
         var context = new PolicyContext(name, capacity, history, random);
-        var created = factory(context);
-        context.RejectUnknownParameters();
-        return created;
-    }
-
-    /// <summary>Creates a history that is, from its first access, as rich as any of these policies needs.</summary>
-    internal SharedHistory CreateHistory(IEnumerable<string> policies)
-    {
-        var history = new SharedHistory();
-        foreach (var policy in policies)
-        {
-            Create(policy, capacity: 1, history, Random.Shared);
-        }
-
-        return history;
+        return BuiltInPolicies.All.ContainsKey(name.Family)
+            ? FactoryOf(name)(context)
+            : new GuardedPolicy(context, FactoryOf(name), exception => onFault?.Invoke(policy, exception));
     }
 
     /// <summary>Returns the canonical form of a name, having checked that its policy accepts it.</summary>
     internal string Normalize(string policy)
     {
-        CreateHistory([policy]);
-        return PolicyName.Parse(policy).ToString();
+        var name = PolicyName.Parse(policy);
+        var context = new PolicyContext(name, capacity: 1, new SharedHistory(), Random.Shared);
+        FactoryOf(name)(context);
+        context.RejectUnknownParameters();
+        return name.ToString();
     }
+
+    private Func<PolicyContext, IEvictionPolicy> FactoryOf(PolicyName name) => _factories.TryGetValue(name.Family, out var factory)
+        ? factory
+        : throw new ArgumentException($"There is no policy named '{name.Family}'. Known policies: {string.Join(", ", Names)}.");
 }

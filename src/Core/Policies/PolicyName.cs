@@ -45,5 +45,5 @@ internal sealed class PolicyName
 
     /// <summary>The canonical form: lower case, with parameters in alphabetical order.</summary>
     public override string ToString() =>
-        Family + string.Concat(Parameters.Select(parameter => string.Create(CultureInfo.InvariantCulture, $":{parameter.Key}={parameter.Value}")));
+        Family + string.Concat(Parameters.Select(pair => string.Create(CultureInfo.InvariantCulture, $":{pair.Key}={pair.Value}")));
 }

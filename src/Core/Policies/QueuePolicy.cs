@@ -3,9 +3,11 @@ using Orleans.AdaptiveCache.Policies.Structures;
 namespace Orleans.AdaptiveCache.Policies;
 
 /// <summary>The part that all policies share which keep each resident in one of a few queues.</summary>
-internal abstract class QueuePolicy(PolicyContext context, int queueCount) : IEvictionPolicy, IVerifiable
+internal abstract class QueuePolicy(PolicyContext context, int queueCount) : IEvictionPolicy, IVerifiable, IMeteredPolicy
 {
     private readonly int _queueCount = queueCount;
+
+    public virtual long Bytes => Queues.Bytes;
 
     protected PolicyContext Context { get; } = context;
 

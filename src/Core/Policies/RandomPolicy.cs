@@ -3,7 +3,7 @@ using Orleans.AdaptiveCache.Policies.Structures;
 namespace Orleans.AdaptiveCache.Policies;
 
 /// <summary>Evicts any entry, each with the same chance.</summary>
-internal sealed class RandomPolicy : IEvictionPolicy, IVerifiable
+internal sealed class RandomPolicy : IEvictionPolicy, IVerifiable, IMeteredPolicy
 {
     private readonly PolicyContext _context;
     private readonly Random _random;
@@ -19,6 +19,8 @@ internal sealed class RandomPolicy : IEvictionPolicy, IVerifiable
         _random = new Random(context.GetWholeParameter("seed", context.Random.Next(), 0, int.MaxValue));
         _draw = _random.NextDouble();
     }
+
+    public long Bytes => HeapSize.Of(_slots) + HeapSize.Of(_positions);
 
     public void Add(PolicyEntry entry)
     {
@@ -41,7 +43,8 @@ internal sealed class RandomPolicy : IEvictionPolicy, IVerifiable
 
     public void Remove(int slot)
     {
-        var (position, last) = (_positions[slot], _slots[^1]);
+        var position = _positions[slot];
+        var last = _slots[^1];
         _slots[position] = last;
         _positions[last] = position;
         _slots.RemoveAt(_slots.Count - 1);

@@ -19,6 +19,8 @@ internal sealed class S3FifoPolicy(PolicyContext context) : QueuePolicy(context,
     private bool _incomingIsGhost;
     private bool _isDrainingSmall;
 
+    public override long Bytes => base.Bytes + _ghosts.Bytes;
+
     public override void Prepare(uint hash, int weight) => _incomingIsGhost = _ghosts.TryRemove(hash, out _);
 
     public override void Add(PolicyEntry entry) => Queues.Add(_incomingIsGhost ? Main : Small, entry);
@@ -55,11 +57,12 @@ internal sealed class S3FifoPolicy(PolicyContext context) : QueuePolicy(context,
             }
         }
 
-        int victim;
-        while (Queues.Mark(victim = Queues.Oldest(Main)) > 0)
+        var victim = Queues.Oldest(Main);
+        while (Queues.Mark(victim) > 0)
         {
             Queues.Mark(victim)--;
             Queues.MoveToNewest(Main, victim);
+            victim = Queues.Oldest(Main);
         }
 
         return victim;

@@ -18,6 +18,8 @@ internal sealed class TinyLfuPolicy(PolicyContext context) : WindowTinyLfuPolicy
     private int _sizedFor;
     private long _halvings;
 
+    public override long Bytes => base.Bytes + _sketch.Bytes + _doorkeeper.Bytes;
+
     public override void Add(PolicyEntry entry)
     {
         base.Add(entry);
@@ -78,7 +80,7 @@ internal sealed class TinyLfuPolicy(PolicyContext context) : WindowTinyLfuPolicy
 
         _sizedFor = Math.Max(Queues.Count, (int)Math.Min(Context.SlotCount, Capacity));
         var known = AllSlots().Select(Queues.HashOf).Where(_doorkeeper.Contains).ToList();
-        _sketch.Grow(_sizedFor, AllSlots().Select(Queues.HashOf));
+        _sketch.Fit(_sizedFor, AllSlots().Select(Queues.HashOf));
         _doorkeeper.Reset((long)_sizedFor * DoorkeeperKeysPerEntry);
         known.ForEach(hash => _doorkeeper.Add(hash));
     }

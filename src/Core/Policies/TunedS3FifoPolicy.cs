@@ -27,6 +27,8 @@ internal sealed class TunedS3FifoPolicy(PolicyContext context) : QueuePolicy(con
     private int _incomingHits;
     private int _condemnedCount;
 
+    public override long Bytes => base.Bytes + _ghosts.Bytes + HeapSize.Of(_usage);
+
     public override void Prepare(uint hash, int weight) => _incomingIsGhost = _ghosts.TryRecall(hash, out _incomingHits);
 
     public override void Add(PolicyEntry entry) => Enter(_incomingIsGhost ? Main : Small, entry, _incomingHits);
@@ -150,6 +152,10 @@ internal sealed class TunedS3FifoPolicy(PolicyContext context) : QueuePolicy(con
         public byte PeakHits;
         public bool LeavesGhost;
 
-        public void SetHits(int hits) => (Hits, PeakHits) = ((byte)hits, Math.Max(PeakHits, (byte)hits));
+        public void SetHits(int hits)
+        {
+            Hits = (byte)hits;
+            PeakHits = Math.Max(PeakHits, Hits);
+        }
     }
 }

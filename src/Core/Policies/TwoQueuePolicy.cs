@@ -16,6 +16,8 @@ internal sealed class TwoQueuePolicy(PolicyContext context) : QueuePolicy(contex
     private readonly GhostQueue _ghosts = new(context);
     private bool _incomingIsGhost;
 
+    public override long Bytes => base.Bytes + _ghosts.Bytes;
+
     private long GhostCapacity => ShareOfCapacity(_ghostShare);
 
     public override void Prepare(uint hash, int weight) => _incomingIsGhost = _ghosts.TryRemove(hash, out _);
@@ -32,7 +34,8 @@ internal sealed class TwoQueuePolicy(PolicyContext context) : QueuePolicy(contex
         }
     }
 
-    public override int SelectVictim() => Queues.Oldest(Queues.Weight(In) > (long)(Capacity * _inShare) || Queues.IsEmpty(Main) ? In : Main);
+    public override int SelectVictim() =>
+        Queues.Oldest(Queues.Weight(In) > (long)(Capacity * _inShare) || Queues.IsEmpty(Main) ? In : Main);
 
     public override void Evict(int slot)
     {

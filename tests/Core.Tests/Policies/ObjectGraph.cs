@@ -33,5 +33,6 @@ internal static class ObjectGraph
 
     private static IEnumerable<FieldInfo> FieldsOf(Type type) => type is null
         ? []
-        : type.GetFields(BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.DeclaredOnly).Concat(FieldsOf(type.BaseType));
+        : type.GetFields(BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.DeclaredOnly)
+            .Concat(FieldsOf(type.BaseType));
 }

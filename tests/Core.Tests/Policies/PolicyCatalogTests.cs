@@ -34,7 +34,8 @@ public sealed class PolicyCatalogTests
         using var cache = Create(options => options.Policy = "lru");
         cache.Set(1, 1);
 
-        Action[] uses = [() => Create(options => options.Policy = name), () => Create(options => options.Candidates.Add(name)), () => cache.Pin(name)];
+        Action[] uses =
+            [() => Create(options => options.Policy = name), () => Create(options => options.Candidates.Add(name)), () => cache.Pin(name)];
 
         Assert.All(uses, use => Assert.Contains(cause, Assert.ThrowsAny<ArgumentException>(use).Message));
         Assert.Equal(("lru", 1), (cache.ActivePolicy, cache.Count));

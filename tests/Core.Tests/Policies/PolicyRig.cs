@@ -79,7 +79,8 @@ internal sealed class PolicyRig : IDisposable
     {
         for (var i = 0; i < operations; i++)
         {
-            var (key, weight) = (_random.Next(_random.Next(keys) + 1), 1 + _random.Next(_random.Next(maxWeight) + 1));
+            var key = _random.Next(_random.Next(keys) + 1);
+            var weight = 1 + _random.Next(_random.Next(maxWeight) + 1);
             switch (_random.Next(10))
             {
                 case 0:

@@ -56,7 +56,9 @@ public sealed class SelfTuningTests
     [InlineData(0.3, 0.05, 0, 0.6, 8, "Mixed", 0.1)]
     public void Chameleon_takes_the_first_mode_that_applies(
         double hitRate, double ghostUtility, double recentGhostUtility, double firstSeen, double variance, string mode, double window) =>
-        Assert.Equal((Enum.Parse<ChameleonMode>(mode), window), new Workload(hitRate, ghostUtility, recentGhostUtility, firstSeen, variance).ChooseMode());
+        Assert.Equal(
+            (Enum.Parse<ChameleonMode>(mode), window),
+            new WorkloadTraits(hitRate, ghostUtility, recentGhostUtility, firstSeen, variance).ChooseMode());
 
     [Fact]
     public void The_doorkeeper_keeps_keys_used_once_from_ageing_the_sketch()
@@ -93,5 +95,6 @@ public sealed class SelfTuningTests
     private static IEnumerable<int> Loop(int keys, int laps) => Enumerable.Range(0, keys * laps).Select(i => -1 - (i % keys));
 
     /// <summary>Each key returns once, when <paramref name="lag"/> newer ones have come.</summary>
-    private static IEnumerable<int> EachKeyTwice(int keys, int lag = 5) => Enumerable.Range(lag, keys).SelectMany(key => new[] { key, key - lag });
+    private static IEnumerable<int> EachKeyTwice(int keys, int lag = 5) =>
+        Enumerable.Range(lag, keys).SelectMany(key => new[] { key, key - lag });
 }

@@ -55,7 +55,8 @@ public sealed class WorkedExampleTests
 
     // a survives the challenge of c and moves to the recent end, so d meets b and beats it.
     [InlineData("chameleon", 3, "aaabcdde", "cb", "lru w-tinylfu")]
-    public void A_policy_evicts_what_its_rule_says_and_its_neighbours_do_not(string policy, int capacity, string requests, string victims, string neighbours)
+    public void A_policy_evicts_what_its_rule_says_and_its_neighbours_do_not(
+        string policy, int capacity, string requests, string victims, string neighbours)
     {
         Assert.Equal(victims, VictimsOf(policy, capacity, requests));
         Assert.All(neighbours.Split(' '), neighbour => Assert.NotEqual(victims, VictimsOf(neighbour, capacity, requests)));

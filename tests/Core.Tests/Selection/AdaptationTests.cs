@@ -62,7 +62,8 @@ public class AdaptationTests
     public void Estimates_of_other_capacities_and_of_misses_saved_match_real_runs()
     {
         long[] keys = [.. Traffic.Skewed(200_000, 1_000_000)];
-        using var cache = new AdaptiveCache<long, long>(new AdaptiveCacheOptions<long, long> { Capacity = 4000, EstimateCapacities = true, Adaptation = { Seed = 1 } });
+        var sized = new AdaptiveCacheOptions<long, long> { Capacity = 4000, EstimateCapacities = true, Adaptation = { Seed = 1 } };
+        using var cache = new AdaptiveCache<long, long>(sized);
         using var lru = Traffic.CreateCache(4000, options => options.Policy = "lru");
         var saved = (cache.Play(keys) - lru.Play(keys)) * keys.Length;
 
@@ -109,6 +110,7 @@ public class AdaptationTests
 
     private sealed class MostMisses : IPolicyBandit
     {
-        public int Choose(ReadOnlySpan<CandidateEvidence> evidence, int active) => evidence.ToArray().Index().MaxBy(candidate => candidate.Item.Misses).Index;
+        public int Choose(ReadOnlySpan<CandidateEvidence> evidence, int active) =>
+            evidence.ToArray().Index().MaxBy(candidate => candidate.Item.Misses).Index;
     }
 }

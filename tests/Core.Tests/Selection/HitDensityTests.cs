@@ -20,7 +20,8 @@ public class HitDensityTests
         using var cache = Traffic.CreateCache(2000, options => options.Policy = "hit-density");
 
         // Short-lived keys between the loop's teach that young keys come back.
-        var first = Traffic.Loop(1500, 1).Zip(Traffic.Pairs(750, distance: 20), (looped, paired) => (long[])[looped, paired]).SelectMany(keys => keys);
+        var first = Traffic.Loop(1500, 1).Zip(Traffic.Pairs(750, distance: 20), (looped, paired) => (long[])[looped, paired])
+            .SelectMany(keys => keys);
         cache.Play(first.Concat(Traffic.Pairs(1500, distance: 20, first: 2_000_000)));
 
         Assert.InRange(cache.Play(Traffic.Loop(1500, 1)), 0.5, 1);
@@ -29,8 +30,7 @@ public class HitDensityTests
     [Fact]
     public void Its_first_victims_are_the_worst_of_the_whole_cache_not_of_the_oldest_part()
     {
-        var options = new AdaptiveCacheOptions<long, long> { Capacity = 11_000, Weigher = (key, _) => key / 1000 == 1 ? 10 : 1, Adaptation = { Policy = "hit-density", Seed = 1 } };
-        using var cache = new AdaptiveCache<long, long>(options);
+        using var cache = CreateWeighted(11_000, key => key / 1000 == 1 ? 10 : 1);
 
         cache.Play(Traffic.Loop(2500, 1));
 
@@ -53,11 +53,18 @@ public class HitDensityTests
     [Fact]
     public void Of_equally_popular_entries_it_keeps_the_light_ones()
     {
-        var options = new AdaptiveCacheOptions<long, long> { Capacity = 1000, Weigher = (key, _) => key % 2 == 0 ? 1 : 50, Adaptation = { Policy = "hit-density", Seed = 1 } };
-        using var cache = new AdaptiveCache<long, long>(options);
+        using var cache = CreateWeighted(1000, key => key % 2 == 0 ? 1 : 50);
         var random = new Random(1);
         cache.Play(Enumerable.Range(0, 20_000).Select(_ => random.NextInt64(400)));
 
         Assert.InRange(cache.Keys.Count(key => key % 2 == 0), 180, 200);
     }
+
+    private static AdaptiveCache<long, long> CreateWeighted(long capacity, Func<long, int> weigh) =>
+        new(new AdaptiveCacheOptions<long, long>
+        {
+            Capacity = capacity,
+            Weigher = (key, _) => weigh(key),
+            Adaptation = { Policy = "hit-density", Seed = 1 },
+        });
 }

@@ -6,9 +6,12 @@ public class PolicySelectorTests
 {
     // Written by format version 1. Every later release must open it.
     private const string VersionOne = """
-        {"Version":1,"Candidates":["lru","arc"],"ActivePolicy":"arc","PinnedPolicy":"arc","ObserveOnly":true,"Requests":1000,"MissesSavedAgainstLru":7,
-         "Recent":{"Requests":1000,"Misses":200,"SampledRequests":1000,"ActiveMisses":200,"CandidateMisses":[400,200],"SizingMisses":[400,200,100,50]},
-         "LongRun":{"Requests":1000,"Misses":200,"SampledRequests":1000,"ActiveMisses":200,"CandidateMisses":[400,200],"SizingMisses":[400,200,100,50]},
+        {"Version":1,"Candidates":["lru","arc"],"ActivePolicy":"arc","PinnedPolicy":"arc","ObserveOnly":true,"Requests":1000,
+         "MissesSavedAgainstLru":7,
+         "Recent":{"Requests":1000,"Misses":200,"SampledRequests":1000,"ActiveMisses":200,"CandidateMisses":[400,200],
+           "SizingMisses":[400,200,100,50]},
+         "LongRun":{"Requests":1000,"Misses":200,"SampledRequests":1000,"ActiveMisses":200,"CandidateMisses":[400,200],
+           "SizingMisses":[400,200,100,50]},
          "Leads":[0,0],"Switches":[{"Number":3,"Time":"2026-01-02T03:04:05+00:00","Requests":900,"From":"lru","To":"arc","Reason":"Why."}]}
         """;
 
@@ -48,7 +51,8 @@ public class PolicySelectorTests
     [Fact]
     public void Evidence_fades_by_requests_however_they_are_cut_into_epochs()
     {
-        var (whole, cut) = (Create("lru", "arc"), Create("lru", "arc"));
+        var whole = Create("lru", "arc");
+        var cut = Create("lru", "arc");
         whole.Observe(Epoch(30_000, 3_000, 30_000));
         cut.Observe(Epoch(30_000, 3_000, 30_000));
         whole.Observe(Epoch(10_000, 5_000, 6_000));
@@ -72,15 +76,20 @@ public class PolicySelectorTests
     [Fact]
     public void State_of_version_one_opens_whole_and_survives_a_round_trip()
     {
-        var (first, second) = (Create("lru", "arc"), Create("lru", "arc"));
+        var first = Create("lru", "arc");
+        var second = Create("lru", "arc");
         first.Import(VersionOne);
         second.Import(first.Export());
         var status = second.GetStatus();
 
-        Assert.Equal(("arc", "arc", true, 3, 7), (status.ActivePolicy, status.PinnedPolicy, status.ObserveOnly, status.SwitchCount, status.MissesSavedAgainstLru));
+        Assert.Equal(
+            ("arc", "arc", true, 3, 7),
+            (status.ActivePolicy, status.PinnedPolicy, status.ObserveOnly, status.SwitchCount, status.MissesSavedAgainstLru));
         Assert.Equal([0.6, 0.8], status.Candidates.Select(candidate => candidate.HitRate));
         Assert.Equal([0.6, 0.8, 0.9, 0.95], status.CapacityEstimates.Select(estimate => estimate.HitRate));
-        Assert.Equal(new PolicySwitch(3, new(2026, 1, 2, 3, 4, 5, TimeSpan.Zero), 900, "lru", "arc", "Why."), Assert.Single(status.RecentSwitches));
+        Assert.Equal(
+            new PolicySwitch(3, new(2026, 1, 2, 3, 4, 5, TimeSpan.Zero), 900, "lru", "arc", "Why."),
+            Assert.Single(status.RecentSwitches));
     }
 
     [Fact]
@@ -105,7 +114,8 @@ public class PolicySelectorTests
         return new PolicySelector(options, isWeighted: false, TimeProvider.System);
     }
 
-    private static RaceCounts Epoch(long requests, params long[] misses) => new(requests, misses[0], requests, misses, [0, 0, 0, 0], SampledEntries: 1000);
+    private static RaceCounts Epoch(long requests, params long[] misses) =>
+        new(requests, misses[0], requests, misses, [0, 0, 0, 0], SampledEntries: 1000);
 
     private sealed class FollowAnyLead : IPolicyBandit
     {

@@ -1,6 +1,7 @@
 namespace Orleans.AdaptiveCache.Selection;
 
 /// <summary>How a candidate's shadow has done lately. Every shadow sees the same requests.</summary>
+/// <remarks>When the objective is bytes or load time, a hit counts for its worth divided by that of the mean hit.</remarks>
 /// <param name="Hits">Its hits, each counting for less as further requests arrive.</param>
 /// <param name="Misses">Its misses, faded in the same way.</param>
 /// <param name="Lead">

@@ -20,6 +20,9 @@ internal sealed class FadingCounts
 
     public double[] SizingMisses { get; set; } = [];
 
+    /// <summary>Empty while the objective is hits.</summary>
+    public double[] CandidateSavings { get; set; } = [];
+
     public static FadingCounts Empty(int candidates) =>
         new() { CandidateMisses = new double[candidates], SizingMisses = new double[ShadowRace.SizingFactors.Length] };
 
@@ -37,9 +40,22 @@ internal sealed class FadingCounts
         ActiveMisses = (ActiveMisses * kept) + (activeMisses * taken);
         Fade(CandidateMisses, epoch.CandidateMisses, kept, taken);
         Fade(SizingMisses, epoch.SizingMisses, kept, taken);
+        if (CandidateSavings.Length < epoch.CandidateSavings.Length)
+        {
+            CandidateSavings = new double[epoch.CandidateSavings.Length];
+        }
+
+        Fade(CandidateSavings, epoch.CandidateSavings, kept, taken);
     }
 
-    /// <summary>The hit rate of a cache that misses <paramref name="misses"/> times where the real one misses <paramref name="baseline"/>.</summary>
+    /// <summary>The bytes or microseconds that the mean hit of all shadows was worth; zero before the first.</summary>
+    public double MeanSaving()
+    {
+        var hits = (SampledRequests * CandidateMisses.Length) - CandidateMisses.Sum();
+        return hits > 1e-6 ? CandidateSavings.Sum() / hits : 0;
+    }
+
+    /// <summary>The hit rate of a cache that has these misses where the real one has <paramref name="baseline"/>.</summary>
     public double EstimateHitRate(double misses, double baseline)
     {
         if (Requests == 0)
@@ -48,7 +64,9 @@ internal sealed class FadingCounts
         }
 
         // With almost no misses to compare, the ratio is noise and the difference is the better guide.
-        var missRate = baseline >= 1 ? Misses / Requests * misses / baseline : (Misses / Requests) + ((misses - baseline) / Math.Max(1, SampledRequests));
+        var missRate = baseline >= 1
+            ? Misses / Requests * misses / baseline
+            : (Misses / Requests) + ((misses - baseline) / Math.Max(1, SampledRequests));
         return Math.Clamp(1 - missRate, 0, 1);
     }
 

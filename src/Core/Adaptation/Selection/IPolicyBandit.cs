@@ -1,7 +1,8 @@
 namespace Orleans.AdaptiveCache.Selection;
 
 /// <summary>Decides, after each epoch with traffic, which candidate should be the active policy.</summary>
-/// <remarks>The cache gathers, fades and stores the evidence, so a bandit needs no state of its own. It must not throw.</remarks>
+/// <remarks>The cache gathers, fades and stores the evidence, so a bandit needs no state of its own.
+/// If it throws, that is logged and Thompson sampling takes its place.</remarks>
 public interface IPolicyBandit
 {
     /// <summary>Chooses a candidate.</summary>

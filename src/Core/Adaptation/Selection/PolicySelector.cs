@@ -14,25 +14,31 @@ internal sealed class PolicySelector
     private const double SwitchCost = 0.6;
     private const double LosslessSwitchCost = 0.2;
 
+    // The race is settled once no challenger has come within this share of its switch cost for a whole recent horizon.
+    private const double ThreateningLead = 0.5;
+
     private const int SwitchesKept = 32;
     private const int DrawsForChances = 256;
 
     private readonly AdaptationOptions _options;
     private readonly TimeProvider _timeProvider;
-    private readonly IPolicyBandit _bandit;
+    private readonly Action<string, Exception>? _onFault;
     private readonly string[] _candidates;
     private readonly double[] _switchCosts;
     private readonly string _initialPolicy;
     private readonly bool _observeOnlyByDefault;
+    private IPolicyBandit _bandit;
     private SelectorState _state;
+    private double _capacitiesUnthreatened;
 
-    public PolicySelector(AdaptationOptions options, bool isWeighted, TimeProvider timeProvider)
+    public PolicySelector(AdaptationOptions options, bool isWeighted, TimeProvider timeProvider, Action<string, Exception>? onFault = null)
     {
         _options = options;
         _timeProvider = timeProvider;
+        _onFault = onFault;
         _bandit = options.BanditFactory?.Invoke(options.CreateRandom()) ?? new ThompsonBandit(options.CreateRandom());
         _candidates = options.ResolveCandidates();
-        _switchCosts = Array.ConvertAll(_candidates, name => options.Policies.CreateHistory([name]).Reuse is null ? SwitchCost : LosslessSwitchCost);
+        _switchCosts = Array.ConvertAll(_candidates, name => options.CreateHistory([name]).Reuse is null ? SwitchCost : LosslessSwitchCost);
         _initialPolicy = options.GetInitialPolicy(isWeighted);
         _observeOnlyByDefault = options.ObserveOnly;
         _state = CreateEmptyState();
@@ -45,6 +51,9 @@ internal sealed class PolicySelector
     public string? PinnedPolicy => _state.PinnedPolicy;
 
     public long SwitchCount => _state.Switches.LastOrDefault()?.Number ?? 0;
+
+    /// <summary>Whether the active policy has won the race for so long that the shadows may rest.</summary>
+    public bool IsSettled => _capacitiesUnthreatened >= RecentHorizon && PinnedPolicy is null && !ObserveOnly;
 
     public bool ObserveOnly
     {
@@ -70,7 +79,7 @@ internal sealed class PolicySelector
 
         Span<CandidateEvidence> evidence = stackalloc CandidateEvidence[_candidates.Length];
         ReadEvidence(evidence);
-        var chosen = _bandit.Choose(evidence, active);
+        var chosen = Choose(evidence, active);
         return chosen == active || (uint)chosen >= (uint)_candidates.Length ? null : SwitchTo(_candidates[chosen], Explain(chosen, active));
     }
 
@@ -114,7 +123,10 @@ internal sealed class PolicySelector
         if (!_state.Candidates.SequenceEqual(_candidates))
         {
             var empty = CreateEmptyState();
-            (_state.Candidates, _state.Recent, _state.LongRun, _state.Leads) = (_candidates, empty.Recent, empty.LongRun, empty.Leads);
+            _state.Candidates = _candidates;
+            _state.Recent = empty.Recent;
+            _state.LongRun = empty.LongRun;
+            _state.Leads = empty.Leads;
         }
 
         if (PinnedPolicy is null || !_options.Policies.Names.Contains(Policies.PolicyName.Parse(PinnedPolicy).Family))
@@ -133,17 +145,41 @@ internal sealed class PolicySelector
         Leads = new double[_candidates.Length],
     };
 
+    private int Choose(ReadOnlySpan<CandidateEvidence> evidence, int active)
+    {
+        try
+        {
+            return _bandit.Choose(evidence, active);
+        }
+        catch (Exception exception)
+        {
+            _bandit = new ThompsonBandit(_options.CreateRandom());
+            _onFault?.Invoke(AdaptationOptions.Adaptive, exception);
+            return active;
+        }
+    }
+
     private void Accumulate(RaceCounts epoch, int active)
     {
-        // A pinned policy may have no shadow; the real store's misses, scaled to the sample, then stand in for it.
+        // A pinned policy may have no shadow; the real table's misses, scaled to the sample, then stand in for it.
         double entries = Math.Max(1, epoch.SampledEntries);
         var activeMisses = active >= 0 ? epoch.CandidateMisses[active] : (double)epoch.Misses * epoch.SampledRequests / epoch.Requests;
         _state.Requests += epoch.Requests;
         _state.Recent.Add(epoch, activeMisses, RecentHorizon * entries);
         _state.LongRun.Add(epoch, activeMisses, LongRunHorizon * entries);
+        _capacitiesUnthreatened += epoch.SampledRequests / entries;
+
+        var meanSaving = active >= 0 && epoch.CandidateSavings.Length == _candidates.Length ? MeanSaving() : 0;
         for (var i = 0; i < _candidates.Length; i++)
         {
-            _state.Leads[i] = Math.Max(0, _state.Leads[i] + ((activeMisses - epoch.CandidateMisses[i]) / entries));
+            var gain = meanSaving > 0
+                ? (epoch.CandidateSavings[i] - epoch.CandidateSavings[active]) / meanSaving
+                : activeMisses - epoch.CandidateMisses[i];
+            _state.Leads[i] = Math.Max(0, _state.Leads[i] + (gain / entries));
+            if (_state.Leads[i] > ThreateningLead * _switchCosts[i])
+            {
+                _capacitiesUnthreatened = 0;
+            }
         }
 
         if (Array.IndexOf(_candidates, "lru") is >= 0 and var lru && _state.LongRun.ActiveMisses > 0)
@@ -153,16 +189,23 @@ internal sealed class PolicySelector
         }
     }
 
+    /// <summary>The worth of the mean hit, or zero if candidates are compared by their hits alone.</summary>
+    private double MeanSaving() => _options.Objective == CacheObjective.Hits ? 0 : _state.Recent.MeanSaving();
+
     private void ReadEvidence(Span<CandidateEvidence> evidence)
     {
+        var recent = _state.Recent;
+        var meanSaving = MeanSaving();
         for (var i = 0; i < evidence.Length; i++)
         {
-            var misses = _state.Recent.CandidateMisses[i];
-            evidence[i] = new CandidateEvidence(Math.Max(0, _state.Recent.SampledRequests - misses), misses, _state.Leads[i], _switchCosts[i]);
+            var hits = meanSaving > 0 ? recent.CandidateSavings[i] / meanSaving : recent.SampledRequests - recent.CandidateMisses[i];
+            var misses = Math.Max(0, recent.SampledRequests - hits);
+            evidence[i] = new CandidateEvidence(Math.Max(0, hits), misses, _state.Leads[i], _switchCosts[i]);
         }
     }
 
-    private double HitRateOf(int candidate) => _state.Recent.EstimateHitRate(_state.Recent.CandidateMisses[candidate], _state.Recent.ActiveMisses);
+    private double HitRateOf(int candidate) =>
+        _state.Recent.EstimateHitRate(_state.Recent.CandidateMisses[candidate], _state.Recent.ActiveMisses);
 
     private double[] EstimateChances()
     {
@@ -180,18 +223,31 @@ internal sealed class PolicySelector
         return chances;
     }
 
-    // After a change of traffic, a lead can pay for a switch before it shows in the mean of the recent requests.
     private string Explain(int chosen, int active)
     {
-        var (name, rate, rival, rivalRate) = (_candidates[chosen], 100 * HitRateOf(chosen), _candidates[active], 100 * HitRateOf(active));
-        return rate <= rivalRate && _state.Leads[chosen] > 0
-            ? string.Create(CultureInfo.InvariantCulture, $"{name} has just pulled ahead of {rival}. Over a longer stretch they would have hit {rate:F1}% and {rivalRate:F1}%.")
-            : string.Create(CultureInfo.InvariantCulture, $"{name} would have hit {rate:F1}% of recent requests, against {rivalRate:F1}% for {rival}.");
+        var name = _candidates[chosen];
+        var rival = _candidates[active];
+        if (MeanSaving() > 0)
+        {
+            var worth = _options.Objective == CacheObjective.Bytes ? "served more bytes" : "saved more load time";
+            return $"{name} would lately have {worth} than {rival}.";
+        }
+
+        // After a change of traffic, a lead can pay for a switch before it shows in the mean of the recent requests.
+        var rate = Percent(HitRateOf(chosen));
+        var rivalRate = Percent(HitRateOf(active));
+        return HitRateOf(chosen) <= HitRateOf(active) && _state.Leads[chosen] > 0
+            ? $"{name} has just pulled ahead of {rival}. Over a longer stretch they would have hit {rate} and {rivalRate}."
+            : $"{name} would have hit {rate} of recent requests, against {rivalRate} for {rival}.";
+
+        static string Percent(double share) => string.Create(CultureInfo.InvariantCulture, $"{100 * share:F1}%");
     }
 
     private PolicySwitch? LeaveUnlistedPolicy(string reason)
     {
-        var best = _candidates.Length == 0 ? _initialPolicy : _candidates[_state.Recent.CandidateMisses.Index().MinBy(misses => misses.Item).Index];
+        var evidence = new CandidateEvidence[_candidates.Length];
+        ReadEvidence(evidence);
+        var best = _candidates.Length == 0 ? _initialPolicy : _candidates[evidence.Index().MaxBy(candidate => candidate.Item.Hits).Index];
         return _candidates.Contains(ActivePolicy) ? null : SwitchTo(best, reason);
     }
 
@@ -207,6 +263,7 @@ internal sealed class PolicySelector
         _state.Switches.RemoveRange(0, Math.Max(0, _state.Switches.Count - SwitchesKept));
         _state.ActivePolicy = policy;
         Array.Clear(_state.Leads);
+        _capacitiesUnthreatened = 0;
         return change;
     }
 }

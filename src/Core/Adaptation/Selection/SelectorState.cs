@@ -38,12 +38,13 @@ internal sealed partial class SelectorState
         using var document = JsonDocument.Parse(json);
         var version = document.RootElement.GetProperty(nameof(Version)).GetInt32();
         return version == CurrentVersion
-            ? document.Deserialize(Json.Default.SelectorState)!
-            : throw new NotSupportedException($"The stored selection state has format version {version}; this release reads version {CurrentVersion}.");
+            ? document.Deserialize(SelectorStateJson.Default.SelectorState)!
+            : throw new NotSupportedException(
+                $"The stored selection state has format version {version}; this release reads version {CurrentVersion}.");
     }
 
-    public string ToJson() => JsonSerializer.Serialize(this, Json.Default.SelectorState);
+    public string ToJson() => JsonSerializer.Serialize(this, SelectorStateJson.Default.SelectorState);
 
     [JsonSerializable(typeof(SelectorState))]
-    private sealed partial class Json : JsonSerializerContext;
+    private sealed partial class SelectorStateJson : JsonSerializerContext;
 }

@@ -1,56 +1,120 @@
+using System.Numerics;
 using System.Runtime.InteropServices;
+using Orleans.AdaptiveCache.Policies.Structures;
 
 namespace Orleans.AdaptiveCache.Selection;
 
 /// <summary>The sampled keys that at least one shadow holds. All shadows share its slots, so one lookup serves them all.</summary>
+/// <remarks>Every shadow has an array as long as this one's, so it grows in small steps, which a dictionary does not.</remarks>
 internal sealed class ShadowDirectory
 {
-    private readonly Dictionary<uint, int> _slots = [];
-    private readonly Stack<int> _free = new();
-    private Key[] _keys = [];
+    public const int None = -1;
+
+    private const int SmallestGrowth = 16;
+
+    private SampledKey[] _keys = [];
+    private int[] _buckets = [None];
+    private int _free = None;
 
     public int SlotCount => _keys.Length;
 
-    public IReadOnlyCollection<int> Slots => _slots.Values;
+    public long Bytes => HeapSize.Of(_keys) + HeapSize.Of(_buckets);
 
-    public ref Key this[int slot] => ref _keys[slot];
+    public IEnumerable<int> Slots => Enumerable.Range(0, _keys.Length).Where(slot => _keys[slot].Holders != 0);
 
-    public bool TryFind(uint hash, out int slot) => _slots.TryGetValue(hash, out slot);
+    public ref SampledKey this[int slot] => ref _keys[slot];
+
+    /// <returns>The slot of the key, or <see cref="None"/>.</returns>
+    public int Find(uint hash)
+    {
+        var slot = BucketOf(hash);
+        while (slot != None && _keys[slot].Hash != hash)
+        {
+            slot = _keys[slot].Next;
+        }
+
+        return slot;
+    }
 
     /// <summary>Returns the slot of a key, which no shadow holds if it is new.</summary>
     public int FindOrAdd(uint hash)
     {
-        ref var slot = ref CollectionsMarshal.GetValueRefOrAddDefault(_slots, hash, out var exists);
-        if (exists)
+        if (Find(hash) is not None and var found)
         {
-            return slot;
+            return found;
         }
 
-        slot = _free.TryPop(out var free) ? free : _slots.Count - 1;
-        if (slot == _keys.Length)
+        if (_free == None)
         {
-            Array.Resize(ref _keys, Math.Max(16, 2 * _keys.Length));
+            Grow();
         }
 
-        _keys[slot] = new Key { Hash = hash, ExpiresAt = long.MaxValue };
+        var slot = _free;
+        _free = _keys[slot].Next;
+        _keys[slot] = new SampledKey { Hash = hash, ExpiresAt = long.MaxValue };
+        Link(slot);
         return slot;
     }
 
     public void Remove(int slot)
     {
-        _slots.Remove(_keys[slot].Hash);
-        _free.Push(slot);
+        ref var link = ref BucketOf(_keys[slot].Hash);
+        while (link != slot)
+        {
+            link = ref _keys[link].Next;
+        }
+
+        link = _keys[slot].Next;
+        Free(slot);
     }
 
-    public struct Key
+    // Sampled hashes are all low, so only their low bits differ.
+    private ref int BucketOf(uint hash) => ref _buckets[hash & (uint)(_buckets.Length - 1)];
+
+    private void Link(int slot)
     {
-        public uint Hash;
-        public int Weight;
+        ref var bucket = ref BucketOf(_keys[slot].Hash);
+        _keys[slot].Next = bucket;
+        bucket = slot;
+    }
 
-        /// <summary>One bit for each shadow that holds the key.</summary>
-        public ulong Holders;
+    private void Free(int slot)
+    {
+        _keys[slot] = new SampledKey { Next = _free };
+        _free = slot;
+    }
 
+    private void Grow()
+    {
+        var used = _keys.Length;
+        Array.Resize(ref _keys, used + Math.Max(SmallestGrowth, used / 8));
+        _buckets = new int[BitOperations.RoundUpToPowerOf2((uint)_keys.Length)];
+        Array.Fill(_buckets, None);
+        for (var slot = _keys.Length - 1; slot >= used; slot--)
+        {
+            Free(slot);
+        }
+
+        for (var slot = 0; slot < used; slot++)
+        {
+            Link(slot);
+        }
+    }
+
+    [StructLayout(LayoutKind.Sequential, Pack = 4)]
+    public struct SampledKey
+    {
         /// <summary>Shadows outlast the real entry, so they cannot count on being told when it would have expired.</summary>
         public long ExpiresAt;
+
+        public uint Hash;
+        public int Weight;
+        public int Next;
+
+        /// <summary>One bit for each shadow that holds the key.</summary>
+        public uint Holders;
+
+        /// <summary>Whether the real cache has missed it, so that its next set is no further access for the shadows that hit.</summary>
+        public bool AwaitsSet;
     }
 }

@@ -1,60 +1,105 @@
 using System.Collections.Immutable;
 using Orleans.AdaptiveCache.Expiry;
+using Orleans.AdaptiveCache.Policies.Structures;
+using static Orleans.AdaptiveCache.Selection.ShadowEvent;
 
 namespace Orleans.AdaptiveCache.Selection;
 
-/// <summary>Chooses the keys that the shadows see, and feeds them in batches. All but <see cref="PlaySealed"/> need the store's lock.</summary>
+/// <summary>
+/// Chooses the keys that the shadows see, and feeds them in batches. All but <see cref="PlaySealed"/> need the table's lock.
+/// </summary>
 /// <remarks>
 /// Shadows see only keys whose hash is under a threshold, and their capacity is scaled alike (Waldspurger et al., 2017).
 /// Sampled events are rare, so one at a time they would find the shadows' code and data gone from the processor's caches.
-/// The shadows have a lock of their own, always taken after the store's, so that other threads can write while a batch is played.
+/// The shadows have a lock of their own, always taken after the table's, so that other threads can write while a batch is played.
 /// </remarks>
-internal sealed class ShadowRace(AdaptationOptions options, int partitionCount, bool runsSizing, CacheClock clock)
+internal sealed class ShadowRace
 {
-    // Smaller shadows distort policies that reserve a percent or so of their capacity for newcomers.
+    // Close to the race's own hit rate over a wide range of sizes, at a fraction of the cost.
+    private const string SizingPolicy = "lirs:hir=0.1";
+
+    // Smaller shadows distort policies that reserve a percent or so of their capacity for newcomers. The sizing policy reserves a tenth.
     private const int MinEntriesPerPartition = 128;
+    private const int MinSizingEntriesPerPartition = 48;
+
+    // The shadows together take ten times as much for a key as the cache does. They see no more than this share of a small cache's
+    // keys, unless they would then hold less than this share of the sample size.
+    private const double SparseRate = 0.25;
+
+    // Below this rate the shadows cost too little to be worth a rest.
+    private const double RestlessRate = 1.0 / 64;
     private const double RateTolerance = 1.5;
+    private const int SmallestBatch = 128;
     private const int LargestBatch = 1024;
 
-    private readonly ShadowSet _shadows = new(options, runsSizing);
+    private readonly AdaptationOptions _options;
+    private readonly CacheClock _clock;
+    private readonly Action<string, Exception>? _onFault;
+    private readonly (string Policy, double Factor)[] _candidateLineUp;
+    private readonly ShadowScores _candidateScores;
+    private readonly ShadowScores? _sizingScores;
+    private readonly int _fewestEntries;
+    private readonly int _mostEntries;
+    private readonly double _sizingShare;
     private readonly Lock _shadowGate = new();
-    private readonly int _targetEntries = Math.Max(options.SampleSize / partitionCount, Math.Min(options.SampleSize, MinEntriesPerPartition));
-    private List<Event> _batch = [];
-    private List<Event> _sealed = [];
+    private List<ShadowEvent> _batch = [];
+    private List<ShadowEvent> _sealed = [];
+
+    // Created when events are first played, and dropped by a clear or a failure.
+    private ShadowSet? _candidates;
+    private ShadowSet? _sizing;
+    private long _shadowBytes;
     private long _playedRequests;
-    private long _capacity;
+    private long _requestsAtLastPace;
+    private long _capacity = 1;
     private double _rate = 1;
+    private uint _threshold = uint.MaxValue;
     private bool _hasExpiringKeys;
 
-    private enum Kind : byte
+    public ShadowRace(
+        AdaptationOptions options, int partitionCount, bool runsSizing, CacheClock clock, Action<string, Exception>? onFault = null)
     {
-        Hit,
-        Miss,
-        Set,
-        Remove,
+        _options = options;
+        _clock = clock;
+        _onFault = onFault;
+        _candidateLineUp = Array.ConvertAll(options.ResolveCandidates(), policy => (policy, 1.0));
+        _candidateScores = new ShadowScores(_candidateLineUp.Length, countsSavings: options.Objective != CacheObjective.Hits);
+        _sizingScores = runsSizing ? new ShadowScores(SizingFactors.Length, countsSavings: false) : null;
+
+        var ownShare = options.SampleSize / partitionCount;
+        _mostEntries = Math.Max(ownShare, Math.Min(options.SampleSize, MinEntriesPerPartition));
+        _fewestEntries = Math.Max((int)(ownShare * SparseRate), Math.Min(options.SampleSize, MinEntriesPerPartition));
+        _sizingShare = (double)Math.Max(ownShare, MinSizingEntriesPerPartition) / _mostEntries;
     }
 
     /// <summary>The multiples of the capacity at which one fixed policy is also run, for sizing advice.</summary>
     public static ImmutableArray<double> SizingFactors { get; } = [0.5, 1, 2, 4];
 
+    public ShadowRest Rest { get; } = new();
+
     public long SampledRequests { get; private set; }
 
-    /// <summary>The highest hash that is sampled.</summary>
-    public uint Threshold { get; private set; } = uint.MaxValue;
+    /// <summary>The highest hash that is sampled; -1 while the shadows rest.</summary>
+    public long SampleLimit => Rest.IsResting ? -1 : _threshold;
 
-    /// <summary>Whether the shadows see at most a quarter of the keys, so that they keep up with the store on another core.</summary>
-    public bool IsSparse => _rate <= 0.25;
+    /// <summary>Whether the shadows see few enough keys, in epochs that are long enough, to be played on another core.</summary>
+    public bool IsSparse => _rate <= SparseRate && SampledEntries >= _mostEntries / RateTolerance;
 
     /// <summary>How many entries a full shadow holds.</summary>
     public int SampledEntries { get; private set; } = 1;
+
+    public long Bytes => Volatile.Read(ref _shadowBytes) + HeapSize.Of(_batch) + HeapSize.Of(_sealed);
 
     /// <summary>Counts what has been played so far.</summary>
     public RaceCounts ReadCounts(long requests, long misses)
     {
         lock (_shadowGate)
         {
-            var (candidates, sizing) = _shadows.ReadMisses();
-            return new RaceCounts(requests, misses, _playedRequests, candidates, sizing, SampledEntries);
+            var sizingMisses = _sizingScores?.ReadMisses() ?? [];
+            return new RaceCounts(requests, misses, _playedRequests, _candidateScores.ReadMisses(), sizingMisses, SampledEntries)
+            {
+                CandidateSavings = _candidateScores.ReadSavings(),
+            };
         }
     }
 
@@ -83,50 +128,79 @@ internal sealed class ShadowRace(AdaptationOptions options, int partitionCount, 
         PlaySealed();
     }
 
-    public void OnHit(uint hash, int weight)
+    public void OnHit(uint hash, int weight, uint value)
     {
         SampledRequests++;
-        Enqueue(new Event(Kind.Hit, hash, weight));
+        Enqueue(new ShadowEvent(EventKind.Hit, hash, weight, value));
     }
 
     public void OnMiss(uint hash)
     {
         SampledRequests++;
-        Enqueue(new Event(Kind.Miss, hash, Time: _hasExpiringKeys ? clock.Now : 0));
+        Enqueue(new ShadowEvent(EventKind.Miss, hash, Time: _hasExpiringKeys ? _clock.Now : 0));
     }
 
-    public void OnSet(uint hash, int weight, long expiresAt)
+    public void OnSet(uint hash, int weight, long expiresAt, uint value)
     {
         _hasExpiringKeys |= expiresAt != long.MaxValue;
-        Enqueue(new Event(Kind.Set, hash, weight, expiresAt));
+        Enqueue(new ShadowEvent(EventKind.Set, hash, weight, value, expiresAt));
     }
 
-    public void OnRemove(uint hash) => Enqueue(new Event(Kind.Remove, hash));
+    public void OnRemove(uint hash) => Enqueue(new ShadowEvent(EventKind.Remove, hash));
+
+    /// <summary>Follows the judging of an epoch. Capacity estimates need every request, so shadows that give them never rest.</summary>
+    /// <param name="isSettled">Whether the winner has long been clear.</param>
+    public void SetPace(bool isSettled)
+    {
+        if (isSettled && _sizingScores is null && _rate > RestlessRate)
+        {
+            Rest.Offer((double)(SampledRequests - _requestsAtLastPace) / SampledEntries, SampledEntries / _rate);
+        }
+        else
+        {
+            Rest.Disturb();
+        }
+
+        _requestsAtLastPace = SampledRequests;
+    }
 
     public void Clear()
     {
         Flush();
-        _shadows.Clear();
+        DropShadows();
+        Rest.Disturb();
     }
 
     /// <summary>Follows a change of the capacity, or a large one of the entries' mean weight.</summary>
     public void Rescale(long capacity, double meanWeight)
     {
         var entries = capacity / meanWeight;
-        var rate = Math.Min(1, _targetEntries / entries);
-        if (capacity != _capacity || rate >= _rate * RateTolerance || rate <= _rate / RateTolerance)
+        var rate = Math.Min(1, Math.Clamp(entries * SparseRate, _fewestEntries, _mostEntries) / entries);
+        var resamples = capacity != _capacity || rate >= _rate * RateTolerance || rate <= _rate / RateTolerance;
+        var sampled = (int)Math.Max(1, Math.Round(entries * (resamples ? rate : _rate)));
+        if (resamples)
         {
             Flush();
-            (_capacity, _rate, Threshold) = (capacity, rate, (uint)(rate * uint.MaxValue));
-            _shadows.Resample(Threshold, capacity * rate);
+            Rest.Disturb();
+            _capacity = capacity;
+            _rate = rate;
+            _threshold = (uint)(rate * uint.MaxValue);
         }
 
-        if ((int)Math.Max(1, Math.Round(entries * _rate)) is var sampled && sampled != SampledEntries)
+        if (resamples || sampled != SampledEntries)
         {
             lock (_shadowGate)
             {
                 Play(_sealed);
-                _shadows.Expect(SampledEntries = sampled);
+                SampledEntries = sampled;
+                try
+                {
+                    Fit(resamples);
+                }
+                catch (Exception exception)
+                {
+                    Fail(exception);
+                }
             }
         }
     }
@@ -134,42 +208,84 @@ internal sealed class ShadowRace(AdaptationOptions options, int partitionCount, 
     public void Verify()
     {
         Flush();
-        _shadows.Verify();
+        _candidates?.Verify();
+        _sizing?.Verify();
     }
 
-    private void Enqueue(Event next)
+    private void Enqueue(ShadowEvent next)
     {
         _batch.Add(next);
-        if (_batch.Count == LargestBatch)
+        if (_batch.Count >= Math.Clamp(SampledEntries, SmallestBatch, LargestBatch))
         {
             Flush();
         }
     }
 
-    private void Play(List<Event> events)
+    private void Fit(bool resamples)
     {
-        foreach (var (kind, hash, weight, time) in events)
+        if (resamples)
         {
-            _playedRequests += kind <= Kind.Miss ? 1 : 0;
-            switch (kind)
+            _candidates?.Resample(_rate, _capacity);
+            _sizing?.Resample(_rate * _sizingShare, _capacity);
+            _sizingScores?.MissWeight = 1 / (_rate * _sizingShare);
+        }
+
+        _candidates?.Expect(SampledEntries);
+    }
+
+    private void Play(List<ShadowEvent> events)
+    {
+        if (events.Count == 0)
+        {
+            return;
+        }
+
+        try
+        {
+            var candidates = _candidates ?? CreateShadows();
+            foreach (var next in events)
             {
-                case Kind.Hit:
-                    _shadows.OnHit(hash, weight);
-                    break;
-                case Kind.Miss:
-                    _shadows.OnMiss(hash, now: time);
-                    break;
-                case Kind.Set:
-                    _shadows.OnSet(hash, weight, expiresAt: time);
-                    break;
-                default:
-                    _shadows.OnRemove(hash);
-                    break;
+                _playedRequests += next.IsRead ? 1 : 0;
+                next.PlayTo(candidates);
+                if (next.Hash <= _sizing?.Threshold)
+                {
+                    next.PlayTo(_sizing);
+                }
             }
+
+            Volatile.Write(ref _shadowBytes, candidates.MeasureBytes() + (_sizing?.MeasureBytes() ?? 0));
+        }
+        catch (Exception exception)
+        {
+            Fail(exception);
         }
 
         events.Clear();
     }
 
-    private readonly record struct Event(Kind Kind, uint Hash, int Weight = 0, long Time = 0);
+    private ShadowSet CreateShadows()
+    {
+        _candidates = new ShadowSet(_options, _candidateLineUp, _candidateScores, _onFault);
+        if (_sizingScores is not null)
+        {
+            _sizing = new ShadowSet(_options, [.. SizingFactors.Select(factor => (SizingPolicy, factor))], _sizingScores, _onFault);
+        }
+
+        Fit(resamples: true);
+        return _candidates;
+    }
+
+    // The shadows only advise, so when memory runs out they start again and no caller hears of it.
+    private void Fail(Exception exception)
+    {
+        DropShadows();
+        _onFault?.Invoke(AdaptationOptions.Adaptive, exception);
+    }
+
+    private void DropShadows()
+    {
+        _candidates = null;
+        _sizing = null;
+        Volatile.Write(ref _shadowBytes, 0);
+    }
 }

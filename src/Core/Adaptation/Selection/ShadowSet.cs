@@ -1,171 +1,198 @@
 using System.Numerics;
 using Orleans.AdaptiveCache.Policies;
+using Orleans.AdaptiveCache.Policies.HitDensity;
 using Orleans.AdaptiveCache.Policies.Structures;
 
 namespace Orleans.AdaptiveCache.Selection;
 
-/// <summary>Key-only miniature caches, one for each candidate, that count the misses each would have had. Not thread-safe.</summary>
+/// <summary>Key-only miniature caches that see the same requests, and count the misses each would have had. Not thread-safe.</summary>
 /// <remarks>
-/// Callers miss, load, then set. So a real miss is only counted, and the set that follows is the access; a key that is
-/// never set never enters. After a real hit no set follows, so the shadows that missed admit the key at once.
+/// Every read is a hit for the shadows that hold its key, whatever the real cache did. The others admit the key when the real cache
+/// has it: at once after a real hit, and after a real miss with the set that follows. A key that is never set never enters.
 /// </remarks>
 internal sealed class ShadowSet
 {
-    // Close to the race's own hit rate over a wide range of sizes, at a fraction of the cost.
-    private const string SizingPolicy = "lirs:hir=0.1";
-
     private readonly SharedHistory _history;
-
-    // Never recorded into: the sizing policy keeps its own ghosts, which reach back further than the candidates' history.
-    private readonly SharedHistory _sizingHistory = new();
     private readonly ShadowDirectory _directory = new();
     private readonly Shadow[] _shadows;
-    private readonly int _candidateCount;
+    private readonly ShadowScores _scores;
     private int _expectedEntries = 1;
     private int _historySize;
-    private double _keysPerSample = 1;
 
-    public ShadowSet(AdaptationOptions options, bool runsSizing)
+    /// <param name="options">The cache's options.</param>
+    /// <param name="lineUp">Each shadow's policy, and its capacity as a multiple of the sample's. At most 32.</param>
+    /// <param name="scores">Receives the counts.</param>
+    /// <param name="onFault">Hears of a user's policy that fails.</param>
+    public ShadowSet(
+        AdaptationOptions options, (string Policy, double Factor)[] lineUp, ShadowScores scores, Action<string, Exception>? onFault)
     {
-        var (candidates, random) = (options.ResolveCandidates(), options.CreateRandom());
-        _history = options.Policies.CreateHistory(candidates);
-        _candidateCount = candidates.Length;
-        _shadows =
-        [
-            .. candidates.Select(name => Create(name, 1, _history)),
-            .. (runsSizing ? ShadowRace.SizingFactors : []).Select(factor => Create(SizingPolicy, factor, _sizingHistory)),
-        ];
-
-        Shadow Create(string name, double factor, SharedHistory history) =>
-            new() { Policy = options.Policies.Create(name, capacity: 1, history, random), Factor = factor, Capacity = 1 };
+        var random = options.CreateRandom();
+        _scores = scores;
+        _history = options.CreateHistory(lineUp.Select(shadow => shadow.Policy));
+        _shadows = Array.ConvertAll(lineUp, shadow => new Shadow
+        {
+            Policy = options.Policies.Create(shadow.Policy, capacity: 1, _history, random, onFault),
+            Factor = shadow.Factor,
+            Capacity = 1,
+        });
     }
 
-    public (long[] Candidates, long[] Sizing) ReadMisses()
+    /// <summary>The highest hash that it takes.</summary>
+    public uint Threshold { get; private set; } = uint.MaxValue;
+
+    public long MeasureBytes()
     {
-        var all = Array.ConvertAll(_shadows, shadow => (long)shadow.Misses);
-        return (all[.._candidateCount], all[_candidateCount..]);
+        var bytes = _history.Bytes + _directory.Bytes + HeapSize.Of(_shadows);
+        foreach (ref var shadow in _shadows.AsSpan())
+        {
+            bytes += HeapSize.OfPolicy(shadow.Policy);
+        }
+
+        return bytes;
     }
 
-    public void OnHit(uint hash, int weight)
+    public void OnHit(uint hash, int weight, uint value)
     {
-        var slot = _directory.FindOrAdd(hash);
-        CountRequest(_directory[slot].Holders);
-        Access(slot, weight);
+        var slot = FindOrAdd(hash, value);
+        _scores.CountRead(_directory[slot].Holders, value);
+        _history.Record(hash, KeyUse.Read);
+        Touch(slot);
+        Admit(slot, weight);
     }
 
     public void OnMiss(uint hash, long now)
     {
-        var isHeld = _directory.TryFind(hash, out var slot);
-        if (isHeld && _directory[slot].ExpiresAt <= now)
+        var slot = _directory.Find(hash);
+        if (slot != ShadowDirectory.None && _directory[slot].ExpiresAt <= now)
         {
-            Drop(slot);
-            isHeld = false;
+            OnRemove(hash);
+            slot = ShadowDirectory.None;
         }
 
-        CountRequest(isHeld ? _directory[slot].Holders : 0);
+        _history.Reuse?.RecordMiss(hash);
+        if (slot == ShadowDirectory.None)
+        {
+            _scores.CountRead(holders: 0, value: 0);
+            return;
+        }
+
+        _scores.CountRead(_directory[slot].Holders, _history.LoadTimes?.CostOf(slot) ?? (uint)_directory[slot].Weight);
+        Touch(slot);
+        _directory[slot].AwaitsSet = true;
     }
 
-    public void OnSet(uint hash, int weight, long expiresAt)
+    public void OnSet(uint hash, int weight, long expiresAt, uint value)
     {
-        var slot = _directory.FindOrAdd(hash);
+        var slot = FindOrAdd(hash, value);
         _directory[slot].ExpiresAt = expiresAt;
-        Access(slot, weight);
+        _history.Record(hash, KeyUse.Write);
+        if (!_directory[slot].AwaitsSet)
+        {
+            Touch(slot);
+        }
+
+        Admit(slot, weight);
     }
 
     public void OnRemove(uint hash)
     {
-        if (_directory.TryFind(hash, out var slot))
+        _history.Reuse?.RecordGone(hash);
+        if (_directory.Find(hash) is not ShadowDirectory.None and var slot)
         {
             Drop(slot);
         }
     }
 
-    public void Clear() => DropWhere(_ => true);
-
-    /// <summary>Keeps only the keys up to a threshold, in shadows of the capacity that goes with it.</summary>
-    public void Resample(uint threshold, double capacity)
+    /// <summary>Keeps only a share of the keys, in shadows of that share of the real capacity.</summary>
+    public void Resample(double rate, long capacity)
     {
-        _keysPerSample = (uint.MaxValue + 1.0) / (threshold + 1.0);
-        DropWhere(hash => hash > threshold);
+        Threshold = (uint)(rate * uint.MaxValue);
+        _directory.Slots.Where(slot => _directory[slot].Hash > Threshold).ToList().ForEach(Drop);
         for (var i = 0; i < _shadows.Length; i++)
         {
-            _shadows[i].Policy.Resize(_shadows[i].Capacity = Math.Max(1, (long)Math.Round(capacity * _shadows[i].Factor)));
-            MakeRoom(i, 0, slotInUse: -1);
+            _shadows[i].Capacity = Math.Max(1, (long)Math.Round(capacity * rate * _shadows[i].Factor));
+            _shadows[i].Policy.Resize(_shadows[i].Capacity);
+            MakeRoom(i, 0, slotInUse: ShadowDirectory.None);
         }
     }
 
+    /// <summary>Sets how many entries a full shadow holds.</summary>
     public void Expect(int entries)
     {
-        _history.Expect(_expectedEntries = entries);
+        _expectedEntries = entries;
+        _history.Expect(entries);
         FitHistory();
     }
 
     public void Verify()
     {
-        for (var i = 0; i < _shadows.Length; i++)
+        foreach (var (index, shadow) in _shadows.Index())
         {
-            var bit = 1UL << i;
-            var residents = _directory.Slots.Where(slot => (_directory[slot].Holders & bit) != 0)
+            var residents = _directory.Slots.Where(slot => (_directory[slot].Holders & (1U << index)) != 0)
                 .Select(slot => new PolicyEntry(slot, _directory[slot].Hash, _directory[slot].Weight)).ToList();
-            Invariant.Require(residents.Sum(entry => (long)entry.Weight) == _shadows[i].Weight && _shadows[i].Weight <= _shadows[i].Capacity);
-            (_shadows[i].Policy as IVerifiable)?.Verify(residents);
+            Invariant.Require(residents.Sum(entry => (long)entry.Weight) == shadow.Weight && shadow.Weight <= shadow.Capacity);
+            (shadow.Policy as IVerifiable)?.Verify(residents);
         }
 
-        Invariant.Require(_directory.Slots.All(slot => _directory[slot].Holders != 0));
+        Invariant.Require(_directory.Slots.All(slot => _directory.Find(_directory[slot].Hash) == slot));
+    }
+
+    private int FindOrAdd(uint hash, uint value)
+    {
+        var slot = _directory.FindOrAdd(hash);
+        if (_history.SlotCount != _directory.SlotCount)
+        {
+            _history.SlotCount = _directory.SlotCount;
+            FitHistory();
+        }
+
+        _history.LoadTimes?.Copy(slot, value);
+        return slot;
     }
 
     private void FitHistory()
     {
-        _history.SlotCount = _sizingHistory.SlotCount = _directory.SlotCount;
-
-        // The slack keeps a drifting mean weight from growing the history again and again.
-        if (Math.Min(_directory.SlotCount, _expectedEntries) is var entries && entries > _historySize + (_historySize / 8))
+        // Growing loses records, so it doubles ahead of the keys, and a drifting mean weight must not cause it again and again.
+        var entries = (int)Math.Min(BitOperations.RoundUpToPowerOf2((uint)_directory.SlotCount), _expectedEntries);
+        if (entries > _historySize + (_historySize / 8))
         {
-            _history.Grow(_historySize = entries, _directory.Slots.Select(slot => _directory[slot].Hash));
+            _historySize = entries;
+            _history.Fit(entries, _directory.Slots.Select(slot => _directory[slot].Hash));
         }
     }
 
-    private void CountRequest(ulong holders)
+    private void Touch(int slot)
     {
-        for (var missed = ~holders & ((1UL << _shadows.Length) - 1); missed != 0; missed &= missed - 1)
+        for (var holders = _directory[slot].Holders; holders != 0; holders &= holders - 1)
         {
-            var index = BitOperations.TrailingZeroCount(missed);
-            _shadows[index].Misses += index < _candidateCount ? 1 : _keysPerSample;
+            _shadows[BitOperations.TrailingZeroCount(holders)].Policy.Touch(slot);
         }
     }
 
-    private void Access(int slot, int weight)
+    /// <summary>Puts the key, with this weight, into every shadow that it fits.</summary>
+    private void Admit(int slot, int weight)
     {
-        if (_history.SlotCount != _directory.SlotCount)
-        {
-            FitHistory();
-        }
-
         ref var key = ref _directory[slot];
-        var entry = new PolicyEntry(slot, key.Hash, weight);
-        var (holders, growth) = (key.Holders, weight - key.Weight);
+        var growth = weight - key.Weight;
         key.Weight = weight;
-        _history.Record(key.Hash);
+        key.AwaitsSet = false;
         for (var i = 0; i < _shadows.Length; i++)
         {
             ref var shadow = ref _shadows[i];
-            if ((holders & (1UL << i)) != 0)
+            var isHeld = (key.Holders & (1U << i)) != 0;
+            if (isHeld && growth != 0)
             {
-                shadow.Policy.Touch(slot);
-                if (growth != 0)
-                {
-                    shadow.Policy.Reweigh(slot, weight);
-                    shadow.Weight += growth;
-                    MakeRoom(i, 0, slot);
-                }
+                shadow.Policy.Reweigh(slot, weight);
+                shadow.Weight += growth;
+                MakeRoom(i, 0, slot);
             }
-            else if (weight <= shadow.Capacity)
+            else if (!isHeld && weight <= shadow.Capacity)
             {
-                shadow.Policy.Prepare(entry.Hash, weight);
+                shadow.Policy.Prepare(key.Hash, weight);
                 MakeRoom(i, weight, slot);
-                shadow.Policy.Add(entry);
+                shadow.Policy.Add(new PolicyEntry(slot, key.Hash, weight));
                 shadow.Weight += weight;
-                key.Holders |= 1UL << i;
+                key.Holders |= 1U << i;
             }
         }
 
@@ -184,7 +211,7 @@ internal sealed class ShadowSet
             shadow.Policy.Evict(victim);
             ref var key = ref _directory[victim];
             shadow.Weight -= key.Weight;
-            key.Holders &= ~(1UL << index);
+            key.Holders &= ~(1U << index);
             if (key.Holders == 0 && victim != slotInUse)
             {
                 _directory.Remove(victim);
@@ -204,15 +231,11 @@ internal sealed class ShadowSet
         _directory.Remove(slot);
     }
 
-    private void DropWhere(Func<uint, bool> matchesHash) =>
-        _directory.Slots.Where(slot => matchesHash(_directory[slot].Hash)).ToList().ForEach(Drop);
-
     private struct Shadow
     {
         public IEvictionPolicy Policy;
         public double Factor;
         public long Capacity;
         public long Weight;
-        public double Misses;
     }
 }

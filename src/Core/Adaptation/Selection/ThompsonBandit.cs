@@ -14,12 +14,16 @@ internal sealed class ThompsonBandit(Random random) : IPolicyBandit
 
     public int Choose(ReadOnlySpan<CandidateEvidence> evidence, int active)
     {
-        var (best, bestTotal) = (active, 0.0);
+        var best = active;
+        var bestTotal = 0.0;
         for (var candidate = 0; candidate < evidence.Length; candidate++)
         {
-            if (evidence[candidate].Lead >= evidence[candidate].SwitchCost && Duel(evidence[candidate], evidence[active]) is var total && total > bestTotal)
+            var challenger = evidence[candidate];
+            var total = challenger.Lead >= challenger.SwitchCost ? Duel(challenger, evidence[active]) : 0;
+            if (total > bestTotal)
             {
-                (best, bestTotal) = (candidate, total);
+                best = candidate;
+                bestTotal = total;
             }
         }
 

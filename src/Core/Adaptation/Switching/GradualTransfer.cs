@@ -1,9 +1,11 @@
 using Orleans.AdaptiveCache.Policies;
+using Orleans.AdaptiveCache.Policies.Structures;
 
 namespace Orleans.AdaptiveCache.Switching;
 
-/// <summary>Moves entries to the successor as they are touched, and a few on each step. Those not yet moved are evicted first.</summary>
-internal sealed class GradualTransfer(IEvictionPolicy predecessor, IEvictionPolicy successor, IResidents residents, int count) : IPolicyTransfer
+/// <summary>Moves entries to the successor when touched, and a few on each step. Those not yet moved are evicted first.</summary>
+internal sealed class GradualTransfer(IEvictionPolicy predecessor, IEvictionPolicy successor, IResidents residents, int count)
+    : IPolicyTransfer
 {
     private const int EntriesPerStep = 8;
     private const int SlotsScannedPerStep = 256;
@@ -14,9 +16,12 @@ internal sealed class GradualTransfer(IEvictionPolicy predecessor, IEvictionPoli
 
     public IEvictionPolicy Successor => successor;
 
+    public long Bytes => HeapSize.OfPolicy(predecessor) + HeapSize.OfPolicy(successor) + _moved.Bytes;
+
     public bool Step()
     {
-        var (end, stopAt) = (_cursor + SlotsScannedPerStep, Math.Max(0, _remaining - EntriesPerStep));
+        var end = _cursor + SlotsScannedPerStep;
+        var stopAt = Math.Max(0, _remaining - EntriesPerStep);
         while (_cursor < end && _remaining > stopAt)
         {
             Move(_cursor++);

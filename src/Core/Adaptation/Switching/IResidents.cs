@@ -2,7 +2,7 @@ using Orleans.AdaptiveCache.Policies;
 
 namespace Orleans.AdaptiveCache.Switching;
 
-/// <summary>The store's entries as a hand-over sees them, without their key and value types.</summary>
+/// <summary>The table's entries as a transfer sees them, without their key and value types.</summary>
 internal interface IResidents
 {
     int SlotCount { get; }

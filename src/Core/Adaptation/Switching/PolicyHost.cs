@@ -4,60 +4,85 @@ using Orleans.AdaptiveCache.Policies.Structures;
 
 namespace Orleans.AdaptiveCache.Switching;
 
-/// <summary>Holds a store's policy, and replaces it while the store runs. Not thread-safe.</summary>
+/// <summary>Holds a table's policy, and replaces it while the table is in use. Not thread-safe.</summary>
 internal sealed class PolicyHost
 {
-    // Up to here a whole warm hand-over takes well under a millisecond.
-    private const int SlotsHandedOverAtOnce = 4096;
+    // Up to here a whole warm transfer takes well under a millisecond.
+    private const int SlotsTransferredAtOnce = 4096;
 
     // Policies multiply their capacity by small factors, which must not overflow.
     private const long MaxCapacity = 1L << 56;
 
     private readonly PolicyCatalog _catalog;
-    private readonly IResidents _residents;
     private readonly Random _random;
+    private readonly Action<string, Exception>? _onFault;
     private IPolicyTransfer? _transfer;
     private string _installed;
 
-    public PolicyHost(AdaptationOptions options, long capacity, bool isWeighted, IResidents residents, Random random)
+    public PolicyHost(
+        AdaptationOptions options,
+        long capacity,
+        bool isWeighted,
+        IResidents residents,
+        Random random,
+        Action<string, Exception>? onFault = null)
     {
         _catalog = options.Policies;
-        _residents = residents;
+        Residents = residents;
         _random = random;
+        _onFault = onFault;
         Capacity = Math.Min(capacity, MaxCapacity);
-        History = _catalog.CreateHistory(options.ResolveCandidates());
+        History = options.CreateHistory(options.ResolveCandidates());
         Mode = options.SwitchMode;
-        Name = _installed = options.GetInitialPolicy(isWeighted);
+        Name = options.GetInitialPolicy(isWeighted);
+        _installed = Name;
         Policy = Create();
     }
 
     public SwitchMode Mode { get; }
+
+    public IResidents Residents { get; }
 
     public SharedHistory History { get; }
 
     /// <summary>The policy last asked for, whether or not it has every entry yet.</summary>
     public string Name { get; private set; }
 
-    /// <summary>What the store calls: the policy, or a hand-over that stands in for it.</summary>
+    /// <summary>What the table calls: the policy, or a transfer that stands in for it.</summary>
     public IEvictionPolicy Policy { get; private set; }
 
     public long Capacity { get; private set; }
 
-    public void Resize(long capacity) => Policy.Resize(Capacity = Math.Min(capacity, MaxCapacity));
+    public void Resize(long capacity)
+    {
+        Capacity = Math.Min(capacity, MaxCapacity);
+        Policy.Resize(Capacity);
+    }
 
-    /// <summary>Starts afresh, for a store that has just been emptied.</summary>
+    /// <summary>Starts afresh, for a table that has just been emptied.</summary>
     public void Reset(string name)
     {
-        Name = _installed = name;
+        Name = name;
+        _installed = name;
         _transfer = null;
         Policy = Create();
+    }
+
+    /// <summary>Drops the policy and any transfer, and gives a new one all the table's entries at once.</summary>
+    public void Rebuild()
+    {
+        Reset(Name);
+        var transfer = new WarmTransfer(predecessor: Policy, successor: Policy, Residents);
+        while (!transfer.Step())
+        {
+        }
     }
 
     public void SwitchTo(string name, int count)
     {
         Name = name;
 
-        // A gradual hand-over has entries on both sides, so it must finish before the next one starts.
+        // A gradual transfer has entries on both sides, so it must finish before the next one starts.
         if (_transfer is GradualTransfer)
         {
             return;
@@ -65,16 +90,17 @@ internal sealed class PolicyHost
 
         var predecessor = (_transfer as WarmTransfer)?.Predecessor ?? Policy;
         _installed = name;
-        Policy = _transfer = Mode == SwitchMode.Gradual
-            ? new GradualTransfer(predecessor, Create(), _residents, count)
-            : new WarmTransfer(predecessor, Create(), _residents);
-        while (_transfer is WarmTransfer && _residents.SlotCount <= SlotsHandedOverAtOnce)
+        _transfer = Mode == SwitchMode.Gradual
+            ? new GradualTransfer(predecessor, Create(), Residents, count)
+            : new WarmTransfer(predecessor, Create(), Residents);
+        Policy = _transfer;
+        while (_transfer is WarmTransfer && Residents.SlotCount <= SlotsTransferredAtOnce)
         {
             Step(count);
         }
     }
 
-    /// <summary>Does a bounded share of any hand-over that is under way.</summary>
+    /// <summary>Does a bounded share of any transfer that is under way.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Step(int count)
     {
@@ -94,5 +120,5 @@ internal sealed class PolicyHost
         }
     }
 
-    private IEvictionPolicy Create() => _catalog.Create(Name, Capacity, History, _random);
+    private IEvictionPolicy Create() => _catalog.Create(Name, Capacity, History, _random, _onFault);
 }

@@ -11,7 +11,7 @@ namespace Orleans.AdaptiveCache.Switching;
 /// </remarks>
 internal sealed class WarmTransfer(IEvictionPolicy predecessor, IEvictionPolicy successor, IResidents residents) : IPolicyTransfer
 {
-    // More than a drained read buffer can add to the last phase, so the hand-over always catches up.
+    // More than a drained read buffer can add to the last phase, so the transfer always catches up.
     private const int SlotsPerStep = 512;
     private const int BucketBitsPerOctave = 8;
 
@@ -33,6 +33,9 @@ internal sealed class WarmTransfer(IEvictionPolicy predecessor, IEvictionPolicy 
     public IEvictionPolicy Predecessor => predecessor;
 
     public IEvictionPolicy Successor => successor;
+
+    public long Bytes => HeapSize.OfPolicy(predecessor) + HeapSize.OfPolicy(successor) + _postponed.Bytes + _adopted.Bytes
+        + HeapSize.Of(_firstInBucket) + HeapSize.Of(_nextInBucket) + HeapSize.OfArray<int>(_usedMeanwhile.Capacity);
 
     private int CostOfSlot => _sorted == _nextInBucket.Length && _earlyAdoptionsLeft > 0 ? CostOfEarlyAdoption : 1;
 

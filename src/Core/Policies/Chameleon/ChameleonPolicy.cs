@@ -4,7 +4,7 @@ namespace Orleans.AdaptiveCache.Policies.Chameleon;
 
 /// <summary>
 /// An LRU window in front of an LRU main region, with exact counts. At short intervals it measures the
-/// <see cref="Workload"/>, which sets the size of the window and how hard it is to get from there into the main region.
+/// <see cref="WorkloadTraits"/>, which sets the size of the window and how hard it is to get from there into the main region.
 /// </summary>
 /// <remarks>Periods are multiples of the number of entries, which is the capacity of a full cache without weights.</remarks>
 internal sealed class ChameleonPolicy(PolicyContext context) : QueuePolicy(context, queueCount: 2), ICountingPolicy
@@ -24,16 +24,18 @@ internal sealed class ChameleonPolicy(PolicyContext context) : QueuePolicy(conte
 
     private readonly GhostQueue _ghosts = new(context);
     private readonly WorkloadMeter _meter = new();
-    private (ChameleonMode Mode, double WindowShare) _strategy = Workload.Undecided;
-    private Workload _workload;
+    private (ChameleonMode Mode, double WindowShare) _strategy = WorkloadTraits.Undecided;
+    private WorkloadTraits _workload;
     private long _intervals;
-    private long _accesses;
+    private long _accesses = context.History.ClockStart;
     private long _accessesSinceDecay;
     private long _hitsSinceDecay;
     private bool _skipsDecay;
     private int _incomingWeight;
     private int _incomingCount;
     private AccessOutcome _incomingOutcome;
+
+    public override long Bytes => base.Bytes + _ghosts.Bytes + _meter.Bytes;
 
     private long WindowCapacity => ShareOfCapacity(_strategy.WindowShare);
 
@@ -42,9 +44,11 @@ internal sealed class ChameleonPolicy(PolicyContext context) : QueuePolicy(conte
     public override void Prepare(uint hash, int weight)
     {
         var isGhost = _ghosts.TryRemove(hash, out var note);
-        var (count, age) = (note & MaxCount, (uint)(_accesses - (note & ~MaxCount)));
+        var count = note & MaxCount;
+        var age = (uint)(_accesses - (note & ~MaxCount));
         _incomingCount = 1 + (age > (long)Queues.Count * AccessesPerEntryUntilGhostIsStale ? count / 2 : count);
-        _incomingOutcome = !isGhost ? AccessOutcome.FirstSeen : age < Queues.Count ? AccessOutcome.RecentGhost : AccessOutcome.Ghost;
+        var ghostOutcome = age < Queues.Count ? AccessOutcome.RecentGhost : AccessOutcome.Ghost;
+        _incomingOutcome = isGhost ? ghostOutcome : AccessOutcome.FirstSeen;
         _incomingWeight = weight;
     }
 
@@ -72,7 +76,8 @@ internal sealed class ChameleonPolicy(PolicyContext context) : QueuePolicy(conte
         }
 
         // A winner stays in the window until the eviction has made room for it in the main region.
-        var (challenger, incumbent) = (Queues.Oldest(Window), Queues.Oldest(Main));
+        var challenger = Queues.Oldest(Window);
+        var incumbent = Queues.Oldest(Main);
         var windowOverflows = !Queues.IsEmpty(Window) && Queues.Weight(Window) + Math.Max(1, _incomingWeight) > WindowCapacity;
         return !windowOverflows || Admits(Queues.Mark(challenger), Queues.Mark(incumbent)) ? incumbent : challenger;
     }
@@ -160,7 +165,7 @@ internal sealed class ChameleonPolicy(PolicyContext context) : QueuePolicy(conte
         }
     }
 
-    private void AdaptTo(Workload workload)
+    private void AdaptTo(WorkloadTraits workload)
     {
         // Without misses there is no ghost utility to measure. A loop has such stretches, and is still a loop.
         _intervals++;
@@ -170,7 +175,7 @@ internal sealed class ChameleonPolicy(PolicyContext context) : QueuePolicy(conte
         }
 
         _workload = workload;
-        _strategy = _intervals < WarmUpIntervals ? Workload.Undecided : workload.ChooseMode();
+        _strategy = _intervals < WarmUpIntervals ? WorkloadTraits.Undecided : workload.ChooseMode();
 
         // Entries move between the regions, so that a change of size neither drops any nor exceeds the capacity.
         SpillWindow();
@@ -182,8 +187,9 @@ internal sealed class ChameleonPolicy(PolicyContext context) : QueuePolicy(conte
 
     private void Decay()
     {
-        _skipsDecay = (double)_hitsSinceDecay / _accessesSinceDecay > Workload.GoodHitRate;
-        (_hitsSinceDecay, _accessesSinceDecay) = (0, 0);
+        _skipsDecay = (double)_hitsSinceDecay / _accessesSinceDecay > WorkloadTraits.GoodHitRate;
+        _hitsSinceDecay = 0;
+        _accessesSinceDecay = 0;
         foreach (var slot in _skipsDecay ? [] : AllSlots())
         {
             Queues.Mark(slot) /= 2;

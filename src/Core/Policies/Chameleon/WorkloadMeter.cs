@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Orleans.AdaptiveCache.Policies.Structures;
 
 namespace Orleans.AdaptiveCache.Policies.Chameleon;
 
@@ -11,18 +12,23 @@ internal sealed class WorkloadMeter
 
     public int Accesses { get; private set; }
 
+    // A dictionary has a bucket and an element of four numbers for each key.
+    public long Bytes => HeapSize.OfArray<int>(5 * _accessesByKey.Capacity);
+
     public void Record(uint hash, AccessOutcome outcome)
     {
-        _mostForOneKey = Math.Max(_mostForOneKey, ++CollectionsMarshal.GetValueRefOrAddDefault(_accessesByKey, hash, out _));
+        ref var accesses = ref CollectionsMarshal.GetValueRefOrAddDefault(_accessesByKey, hash, out _);
+        accesses++;
+        _mostForOneKey = Math.Max(_mostForOneKey, accesses);
         _accessesByOutcome[(int)outcome]++;
         Accesses++;
     }
 
     /// <summary>Ends the interval and starts the next.</summary>
-    public Workload Close()
+    public WorkloadTraits Close()
     {
         var misses = Math.Max(1, Accesses - CountOf(AccessOutcome.Hit));
-        var workload = new Workload(
+        var workload = new WorkloadTraits(
             HitRate: CountOf(AccessOutcome.Hit) / Accesses,
             GhostUtility: (CountOf(AccessOutcome.RecentGhost) + CountOf(AccessOutcome.Ghost)) / misses,
             RecentGhostUtility: CountOf(AccessOutcome.RecentGhost) / misses,
@@ -30,7 +36,8 @@ internal sealed class WorkloadMeter
             VarianceRatio: _mostForOneKey / ((double)Accesses / _accessesByKey.Count));
         _accessesByKey.Clear();
         Array.Clear(_accessesByOutcome);
-        (Accesses, _mostForOneKey) = (0, 0);
+        Accesses = 0;
+        _mostForOneKey = 0;
         return workload;
     }
 

@@ -11,12 +11,16 @@ internal readonly struct AgeScale(float entries)
 
     private const float UnitsPerCapacity = 64;
 
+    private static readonly float[] Widths = [.. Enumerable.Range(0, Buckets).Select(bucket => StartOf(bucket + 1) - StartOf(bucket))];
+
     private readonly float _unitsPerAccess = UnitsPerCapacity / entries;
 
     public float Entries { get; } = entries;
 
     /// <summary>Where a bucket begins, in capacities.</summary>
     public static float StartOf(int bucket) => (FastLog.Inverse(bucket, fractionBits: 1) - 1) / UnitsPerCapacity;
+
+    public static float WidthOf(int bucket) => Widths[bucket];
 
     public static float MiddleOf(int bucket) => (StartOf(bucket) + StartOf(bucket + 1)) / 2;
 

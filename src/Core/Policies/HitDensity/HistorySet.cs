@@ -4,7 +4,8 @@ using System.Runtime.Intrinsics;
 
 namespace Orleans.AdaptiveCache.Policies.HitDensity;
 
-/// <summary>Eight records of a <see cref="ReuseHistory"/> in 64 bytes. A 16-bit fingerprint stands for each key; zero marks an empty way.</summary>
+/// <summary>Eight records of a <see cref="ReuseHistory"/> in 64 bytes.</summary>
+/// <remarks>A 16-bit fingerprint stands for each key; zero marks an empty way.</remarks>
 internal struct HistorySet
 {
     public const int Ways = 8;
@@ -32,6 +33,9 @@ internal struct HistorySet
     private static ushort FingerprintOf(uint hash) => Math.Max((ushort)1, (ushort)hash);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private readonly int Match(ushort fingerprint) =>
-        BitOperations.TrailingZeroCount(Vector128.Equals(Vector128.Create<ushort>(_fingerprints), Vector128.Create(fingerprint)).ExtractMostSignificantBits());
+    private readonly int Match(ushort fingerprint)
+    {
+        var matches = Vector128.Equals(Vector128.Create<ushort>(_fingerprints), Vector128.Create(fingerprint));
+        return BitOperations.TrailingZeroCount(matches.ExtractMostSignificantBits());
+    }
 }

@@ -4,14 +4,26 @@ using Orleans.AdaptiveCache.Policies.Structures;
 namespace Orleans.AdaptiveCache.Policies.HitDensity;
 
 /// <summary>
-/// Evicts entries whose expected hits per unit of time and weight are lowest, after LHD (Beckmann, Chen and Cidon,
-/// 2018). The expectation is learned from the traffic by <see cref="ReuseHistory"/>.
+/// Evicts the entries that are expected to bring the least per unit of time and weight, after LHD (Beckmann, Chen and Cidon, 2018).
 /// </summary>
 /// <remarks>
-/// Densities change with age, so no queue stays sorted. A hand sweeps the entries instead and stops at the first under
-/// a threshold, which adjusts itself to keep sweeps short. The newest entry is looked at first: in a loop it is the worst.
+/// <para>Time is counted in accesses, and a capacity is as many accesses as the full cache has entries.</para>
+/// <list type="number">
+/// <item>Each access puts its key in a class, by how often and how far apart it has been used (<see cref="KeyProfile"/>).</item>
+/// <item><see cref="ReuseHistory"/> follows keys, resident or not, and counts at what age those of each class are read again.</item>
+/// <item>Every so often <see cref="ReuseRates"/> turns the counts into the chance of a read at each age, and <see cref="DensityTable"/>
+/// turns those into a density: the hits to expect for each unit of time that such a key is kept.</item>
+/// <item>An entry's worth is the density for its class and age, times the value of a hit, over its weight. All are logarithms, so the
+/// last two make one number to subtract: its handicap.</item>
+/// <item>Worth changes with age, so no queue stays sorted. A hand sweeps the entries and stops at the first under a threshold, which
+/// moves so that sweeps stay about ten entries long. The newest entry is looked at first: in a loop it is the worst.</item>
+/// </list>
+/// <para>
+/// Invariants: the first <c>_count</c> elements of <c>_residents</c> are the entries, and <c>_positions</c> leads from each one's slot
+/// to it. The history has recorded an access just before <see cref="Add"/> or <see cref="Touch"/> is called for it.
+/// </para>
 /// </remarks>
-internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy, IVerifiable
+internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy, IVerifiable, IMeteredPolicy
 {
     private const int MeanSweep = 10;
     private const int LongestSweep = 4 * MeanSweep;
@@ -25,9 +37,13 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     private const int None = -1;
 
     private readonly ReuseHistory _history = context.History.RequireReuse();
+    private readonly LoadTimes? _loadTimes = context.History.LoadTimes;
+
+    // When a hit is worth its bytes, the weight cancels out.
+    private readonly bool _favorsLight = context.History.Objective != CacheObjective.Bytes;
 
     // Packed without gaps, so that a sweep costs the same however sparse the slots are.
-    private Resident[] _residents = [];
+    private RankedEntry[] _residents = [];
     private int[] _positions = [];
     private long _capacity = context.Capacity;
     private int _count;
@@ -35,6 +51,8 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     private int _victim = None;
     private bool _hasMadeRoom;
     private float _threshold = short.MinValue;
+
+    public long Bytes => HeapSize.Of(_residents) + HeapSize.Of(_positions);
 
     public void Add(PolicyEntry entry) => Append(entry, _history.LatestClass, _history.Now);
 
@@ -59,7 +77,15 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
 
     public void Resize(long capacity) => _capacity = capacity;
 
-    public int SelectVictim() => _residents[_victim == None ? _victim = Sweep() : _victim].Slot;
+    public int SelectVictim()
+    {
+        if (_victim == None)
+        {
+            _victim = Sweep();
+        }
+
+        return _residents[_victim].Slot;
+    }
 
     public void Evict(int slot)
     {
@@ -71,7 +97,7 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
 
     public void Describe(IDictionary<string, double> statistics)
     {
-        var usedOnce = _residents.Take(_count).Count(resident => resident.Class == KeyProfile.UsedOnce.Class);
+        var usedOnce = _residents.Take(_count).Count(resident => resident.Class < KeyProfile.FirstReusedClass);
         statistics["usedOnce"] = usedOnce;
         statistics["usedAgain"] = _count - usedOnce;
         statistics["threshold"] = Math.Pow(2, _threshold / (1 << DensityTable.FractionBits));
@@ -83,19 +109,21 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
         foreach (var entry in residents)
         {
             var position = _positions[entry.Slot];
-            Invariant.Require(position < _count && _residents[position].Slot == entry.Slot && _residents[position].LogWeight == LogOf(entry.Weight));
+            Invariant.Require(position < _count && _residents[position].Slot == entry.Slot);
+            Invariant.Require(_residents[position].LogWeight == LogOf(entry.Weight));
         }
     }
 
     private static byte LogOf(int weight) => (byte)FastLog.Of(weight, WeightFractionBits);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static int DensityOf(in Resident resident, DensityTable.Lookup densities, AgeScale scale, uint now) =>
+    private static int DensityOf(in RankedEntry resident, DensityTable.DensityLookup densities, AgeScale scale, uint now) =>
         densities.Of(resident.Class, scale.BucketOf(now - resident.LastUse)) - resident.Handicap;
 
     private void RemoveAt(int position)
     {
-        var last = _residents[position] = _residents[--_count];
+        var last = _residents[--_count];
+        _residents[position] = last;
         _positions[last.Slot] = position;
         _victim = None;
     }
@@ -110,39 +138,55 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
         }
 
         _positions[entry.Slot] = _count;
-        _residents[_count] = new Resident { Slot = entry.Slot, LogWeight = LogOf(entry.Weight) };
+        _residents[_count] = new RankedEntry { Slot = entry.Slot, LogWeight = LogOf(entry.Weight) };
         Classify(ref _residents[_count++], keyClass, lastUse);
-        (_victim, _hasMadeRoom) = (None, false);
+        _victim = None;
+        _hasMadeRoom = false;
     }
 
     // In order of arrival, neighbours would be alike, and the threshold would follow them in place of the whole cache.
     // Evictions mix the order by themselves.
     private void ScatterLast(uint randomBits)
     {
-        var (last, other) = (_count - 1, (int)(((ulong)(randomBits * 0x85EB_CA6B) * (uint)_count) >> 32));
+        var last = _count - 1;
+        var other = (int)(((ulong)(randomBits * 0x85EB_CA6B) * (uint)_count) >> 32);
         (_residents[last], _residents[other]) = (_residents[other], _residents[last]);
-        (_positions[_residents[last].Slot], _positions[_residents[other].Slot]) = (last, other);
+        _positions[_residents[last].Slot] = last;
+        _positions[_residents[other].Slot] = other;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Classify(ref Resident resident, int keyClass, uint lastUse)
+    private void Classify(ref RankedEntry resident, int keyClass, uint lastUse)
     {
         resident.Class = (byte)keyClass;
         resident.LastUse = lastUse;
-        resident.Handicap = (short)(resident.LogWeight << (DensityTable.FractionBits - WeightFractionBits));
+        var handicap = _favorsLight ? resident.LogWeight << (DensityTable.FractionBits - WeightFractionBits) : 0;
 
-        // A key that keeps being asked for must get in however heavy it is, so it counts as no heavier than the mean.
-        if (resident.Handicap > 0 && KeyProfile.IsMostFrequent(keyClass))
+        // The classes do not tell the most frequent keys apart, so a very heavy one would lose to light entries however often it was
+        // asked for, and be loaded every time. In that class an entry therefore counts as no heavier than the mean.
+        if (handicap > 0 && KeyProfile.IsMostFrequent(keyClass))
         {
-            resident.Handicap = (short)Math.Min(resident.Handicap, FastLog.Of(_capacity / _history.Scale.Entries, DensityTable.FractionBits));
+            handicap = Math.Min(handicap, FastLog.Of(_capacity / _history.Scale.Entries, DensityTable.FractionBits));
         }
+
+        if (_loadTimes is not null)
+        {
+            handicap -= FastLog.Of(_loadTimes.CostOf(resident.Slot), DensityTable.FractionBits);
+        }
+
+        resident.Handicap = (short)handicap;
     }
 
     private int Sweep()
     {
         var residents = _residents.AsSpan(0, _count);
-        var (densities, scale, now, threshold) = (_history.Densities.Current, _history.Scale, _history.Now, (int)_threshold);
-        var (position, hand, lowest) = (residents.Length - 1, _hand, int.MaxValue / 2);
+        var densities = _history.Densities.Current;
+        var scale = _history.Scale;
+        var now = _history.Now;
+        var threshold = (int)_threshold;
+        var position = residents.Length - 1;
+        var hand = _hand;
+        var lowest = int.MaxValue / 2;
         for (var steps = 0; steps <= LongestSweep; steps++)
         {
             var density = DensityOf(residents[position], densities, scale, now);
@@ -154,7 +198,8 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
             }
 
             lowest = Branchless.Min(lowest, (density << StepBits) + steps);
-            position = hand = hand + 1 < residents.Length ? hand + 1 : 0;
+            hand = hand + 1 < residents.Length ? hand + 1 : 0;
+            position = hand;
         }
 
         return SettleFor(lowest >> StepBits, lowest & ((1 << StepBits) - 1));
@@ -164,14 +209,15 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     private int SettleFor(int density, int steps)
     {
         var position = steps == 0 ? _count - 1 : PositionAfter(steps);
-        (_hand, _threshold) = (PositionAfter(LongestSweep), density + 1);
+        _hand = PositionAfter(LongestSweep);
+        _threshold = density + 1;
         return position;
     }
 
     // Removals can leave the hand past the end, from where its next step is to the first entry.
     private int PositionAfter(int steps) => (Math.Min(_hand, _count - 1) + steps) % _count;
 
-    private struct Resident
+    private struct RankedEntry
     {
         public int Slot;
         public uint LastUse;

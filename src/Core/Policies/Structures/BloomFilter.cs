@@ -14,6 +14,8 @@ internal sealed class BloomFilter
     /// <summary>How many hashes it is sized for.</summary>
     public long Limit { get; private set; } = 1;
 
+    public long Bytes => HeapSize.Of(_words);
+
     public bool IsFull => Count >= Limit;
 
     public bool Contains(uint hash) => (WordOf(hash, out var bits) & bits) == bits;
@@ -31,7 +33,8 @@ internal sealed class BloomFilter
     /// <summary>Empties the filter and sizes it for <paramref name="limit"/> hashes.</summary>
     public void Reset(long limit)
     {
-        (Count, Limit) = (0, Math.Max(1, limit));
+        Count = 0;
+        Limit = Math.Max(1, limit);
 
         // The slack lets the array be reused while the number of entries wavers.
         var wanted = (Limit / HashesPerWord) + 1;

@@ -13,6 +13,8 @@ internal sealed class BloomGhosts
 
     public long Count => _current.Count + _previous.Count;
 
+    public long Bytes => _current.Bytes + _previous.Bytes + HeapSize.Of(_recentHashes) + HeapSize.Of(_recentCounts);
+
     /// <summary>Adds a ghost. A full filter pushes out the older one, and the next will hold <paramref name="generationSize"/>.</summary>
     public void Add(uint hash, int count, long generationSize)
     {
@@ -25,7 +27,8 @@ internal sealed class BloomGhosts
         _current.Add(hash);
         if (count > 0)
         {
-            (_recentHashes[_next], _recentCounts[_next]) = (hash, (byte)count);
+            _recentHashes[_next] = hash;
+            _recentCounts[_next] = (byte)count;
             _next = (_next + 1) % RingSize;
         }
     }
@@ -38,7 +41,8 @@ internal sealed class BloomGhosts
         if (isGhost && _recentHashes.AsSpan().IndexOf(hash) is >= 0 and var index)
         {
             count = _recentCounts[index];
-            (_recentHashes[index], _recentCounts[index]) = (0, 0);
+            _recentHashes[index] = 0;
+            _recentCounts[index] = 0;
         }
 
         return isGhost;

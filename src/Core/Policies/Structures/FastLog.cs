@@ -10,7 +10,9 @@ internal static class FastLog
 
     /// <returns>The logarithm in fixed point, rounded down.</returns>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static int Of(float value, int fractionBits) => (BitConverter.SingleToInt32Bits(value) - BitsOfOne) >> (MantissaBits - fractionBits);
+    public static int Of(float value, int fractionBits) =>
+        (BitConverter.SingleToInt32Bits(value) - BitsOfOne) >> (MantissaBits - fractionBits);
 
-    public static float Inverse(int logarithm, int fractionBits) => BitConverter.Int32BitsToSingle((logarithm << (MantissaBits - fractionBits)) + BitsOfOne);
+    public static float Inverse(int logarithm, int fractionBits) =>
+        BitConverter.Int32BitsToSingle((logarithm << (MantissaBits - fractionBits)) + BitsOfOne);
 }

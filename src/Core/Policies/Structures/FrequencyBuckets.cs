@@ -1,18 +1,20 @@
 namespace Orleans.AdaptiveCache.Policies.Structures;
 
-/// <summary>Slots ordered by a count that rises one at a time: a sorted list of buckets, each a queue of slots with equal counts.</summary>
+/// <summary>Slots ordered by a count that rises one at a time: a sorted list of buckets, each a queue of equal counts.</summary>
 internal sealed class FrequencyBuckets(PolicyContext context)
 {
     // Bucket 0 has frequency 0 and closes the ring of buckets. It is there from the start.
     private const int Sentinel = 0;
 
     private readonly Stack<int> _freeBuckets = new();
-    private Bucket[] _buckets = new Bucket[1];
-    private Node[] _nodes = [];
+    private FrequencyBucket[] _buckets = new FrequencyBucket[1];
+    private BucketLink[] _nodes = [];
     private int _bucketsUsed = 1;
 
     /// <summary>The slot that has had the lowest frequency for longest.</summary>
     public int Lowest => _buckets[_buckets[Sentinel].Higher].Oldest;
+
+    public long Bytes => HeapSize.Of(_buckets) + HeapSize.Of(_nodes) + HeapSize.Of(_freeBuckets);
 
     public long FrequencyOf(int slot) => _buckets[_nodes[slot].Bucket].Frequency;
 
@@ -96,13 +98,16 @@ internal sealed class FrequencyBuckets(PolicyContext context)
             return higher;
         }
 
-        if (!_freeBuckets.TryPop(out var index) && (index = _bucketsUsed++) == _buckets.Length)
+        var index = _freeBuckets.TryPop(out var free) ? free : _bucketsUsed++;
+        if (index == _buckets.Length)
         {
             Array.Resize(ref _buckets, 2 * _buckets.Length);
         }
 
-        _buckets[index] = new Bucket { Frequency = frequency, Lower = lower, Higher = higher };
-        return _buckets[lower].Higher = _buckets[higher].Lower = index;
+        _buckets[index] = new FrequencyBucket { Frequency = frequency, Lower = lower, Higher = higher };
+        _buckets[lower].Higher = index;
+        _buckets[higher].Lower = index;
+        return index;
     }
 
     // A bucket's slots form a ring, so the newest is the one before the oldest.
@@ -111,15 +116,17 @@ internal sealed class FrequencyBuckets(PolicyContext context)
         ref var bucket = ref _buckets[index];
         if (bucket.Entries++ == 0)
         {
-            bucket.Oldest = _nodes[slot].Older = slot;
+            bucket.Oldest = slot;
+            _nodes[slot].Older = slot;
         }
 
         var newest = _nodes[bucket.Oldest].Older;
-        _nodes[slot] = new Node { Bucket = index, Older = newest, Newer = bucket.Oldest };
-        _nodes[newest].Newer = _nodes[bucket.Oldest].Older = slot;
+        _nodes[slot] = new BucketLink { Bucket = index, Older = newest, Newer = bucket.Oldest };
+        _nodes[newest].Newer = slot;
+        _nodes[bucket.Oldest].Older = slot;
     }
 
-    private struct Bucket
+    private struct FrequencyBucket
     {
         public long Frequency;
         public int Entries;
@@ -128,7 +135,7 @@ internal sealed class FrequencyBuckets(PolicyContext context)
         public int Higher;
     }
 
-    private struct Node
+    private struct BucketLink
     {
         public int Bucket;
         public int Older;

@@ -10,30 +10,34 @@ internal sealed class FrequencySketch
     public const int MaxCount = 15;
 
     private const int WordsPerBlock = 4;
+    private const int FewestWords = 4 * WordsPerBlock;
     private const int AccessesPerEntryBeforeHalving = 10;
     private const ulong LowThreeBitsOfEachCounter = 0x7777_7777_7777_7777;
 
-    private ulong[] _words = new ulong[4 * WordsPerBlock];
+    private ulong[] _words = new ulong[FewestWords];
     private long _accesses;
 
     /// <summary>The number of entries in the cache, which sets how fast counts fade.</summary>
     public int Entries { get; set; }
 
-    /// <summary>Makes room for this many entries, keeping the counts of the given keys and dropping the rest.</summary>
-    public void Grow(int entries, IEnumerable<uint> keep)
+    public long Bytes => HeapSize.Of(_words);
+
+    /// <summary>Grows or shrinks to suit this many entries, keeping the counts of the given keys and dropping the rest.</summary>
+    public void Fit(int entries, IEnumerable<uint> keep)
     {
-        if (entries <= _words.Length)
+        var words = BitOperations.RoundUpToPowerOf2((uint)Math.Max(entries, FewestWords));
+        if (words == _words.Length)
         {
             return;
         }
 
-        var grown = new FrequencySketch { _words = new ulong[BitOperations.RoundUpToPowerOf2((uint)entries)] };
+        var fitted = new FrequencySketch { _words = new ulong[words] };
         foreach (var hash in keep)
         {
-            grown.RaiseTo(hash, Estimate(hash));
+            fitted.RaiseTo(hash, Estimate(hash));
         }
 
-        _words = grown._words;
+        _words = fitted._words;
     }
 
     public int Estimate(uint hash)
@@ -48,7 +52,8 @@ internal sealed class FrequencySketch
     public bool Increment(uint hash)
     {
         var block = BlockOf(hash, out var picks);
-        var hasGrown = Raise(ref block[0], picks) | Raise(ref block[1], picks >> 4) | Raise(ref block[2], picks >> 8) | Raise(ref block[3], picks >> 12);
+        var hasGrown = Raise(ref block[0], picks) | Raise(ref block[1], picks >> 4)
+            | Raise(ref block[2], picks >> 8) | Raise(ref block[3], picks >> 12);
         _accesses += (long)hasGrown;
 
         // The second term keeps halving O(1) amortised in a large sketch whose cache has been emptied.

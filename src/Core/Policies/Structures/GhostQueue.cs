@@ -5,12 +5,12 @@ namespace Orleans.AdaptiveCache.Policies.Structures;
 /// <summary>The hashes of keys that have left the cache, oldest first, each with its weight and a note for the policy.</summary>
 internal sealed class GhostQueue(PolicyContext context)
 {
-    // Node 0 is the sentinel of the queue; as a link in a bucket or in the free list it means "none".
+    // Ghost 0 is the sentinel of the queue; as a link in a bucket or in the free list it means "none".
     // Its page comes with the first ghost, because many queues never have one.
     private const int Sentinel = 0;
     private const int MaxGhostsPerBucket = 3;
 
-    private readonly PagedArray<Node> _nodes = new();
+    private readonly PagedArray<Ghost> _nodes = new();
     private int[] _buckets = [Sentinel];
     private int _used;
     private int _free;
@@ -18,6 +18,8 @@ internal sealed class GhostQueue(PolicyContext context)
     public int Count { get; private set; }
 
     public long Weight { get; private set; }
+
+    public long Bytes => _nodes.Bytes + HeapSize.Of(_buckets);
 
     public int OldestNote => _nodes[_nodes[Sentinel].Newer].Note;
 
@@ -32,7 +34,8 @@ internal sealed class GhostQueue(PolicyContext context)
         var index = _free;
         if (index == Sentinel)
         {
-            _nodes.Ensure(index = ++_used);
+            index = ++_used;
+            _nodes.Ensure(index);
         }
         else
         {
@@ -41,9 +44,10 @@ internal sealed class GhostQueue(PolicyContext context)
 
         ref var bucket = ref BucketOf(hash);
         ref var sentinel = ref _nodes[Sentinel];
-        _nodes[index] = new Node { Hash = hash, Weight = weight, Note = note, Next = bucket, Older = sentinel.Older };
+        _nodes[index] = new Ghost { Hash = hash, Weight = weight, Note = note, Next = bucket, Older = sentinel.Older };
         _nodes[sentinel.Older].Newer = index;
-        sentinel.Older = bucket = index;
+        sentinel.Older = index;
+        bucket = index;
         Count++;
         Weight += weight;
     }
@@ -91,7 +95,8 @@ internal sealed class GhostQueue(PolicyContext context)
 
     public void Verify(long maxWeight)
     {
-        var (count, weight) = (0, 0L);
+        var count = 0;
+        var weight = 0L;
         _nodes.Ensure(Sentinel);
         for (var index = _nodes[Sentinel].Newer; index != Sentinel; index = _nodes[index].Newer)
         {
@@ -112,7 +117,7 @@ internal sealed class GhostQueue(PolicyContext context)
 
     private ref int BucketOf(uint hash) => ref _buckets[hash & (uint)(_buckets.Length - 1)];
 
-    private void Release(ref int link, ref Node node)
+    private void Release(ref int link, ref Ghost node)
     {
         var index = link;
         link = node.Next;
@@ -136,7 +141,7 @@ internal sealed class GhostQueue(PolicyContext context)
         }
     }
 
-    private struct Node
+    private struct Ghost
     {
         public uint Hash;
         public int Weight;

@@ -12,6 +12,8 @@ internal sealed class PagedArray<T>
 
     private T[][] _pages = [];
 
+    public long Bytes { get; private set; }
+
     public ref T this[int index]
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -26,9 +28,14 @@ internal sealed class PagedArray<T>
         {
             var pages = new T[Math.Max(page + 1, 2 * _pages.Length)][];
             _pages.CopyTo(pages, 0);
+            Bytes += HeapSize.Of(pages) - HeapSize.Of(_pages);
             Volatile.Write(ref _pages, pages);
         }
 
-        _pages[page] ??= new T[PageSize];
+        if (_pages[page] is null)
+        {
+            _pages[page] = new T[PageSize];
+            Bytes += HeapSize.Of(_pages[page]);
+        }
     }
 }

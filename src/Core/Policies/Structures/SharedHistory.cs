@@ -8,27 +8,46 @@ namespace Orleans.AdaptiveCache.Policies.Structures;
 /// The table's owner records each access here before it calls a policy; policies only read. A frequency sketch is
 /// enough for most. Once a policy requires the richer <see cref="ReuseHistory"/>, that takes over for all of them.
 /// </remarks>
-internal sealed class SharedHistory
+/// <param name="objective">What the policies should get the most of.</param>
+/// <param name="clockStart">Where every 32-bit count of accesses starts.</param>
+internal sealed class SharedHistory(CacheObjective objective = CacheObjective.Hits, uint clockStart = 0)
 {
     // Beyond this, ages of many capacities would not fit the history's clock.
     private const double MaxExpectedEntries = 1 << 26;
 
-    private readonly FrequencySketch _sketch = new();
+    private FrequencySketch _sketch = new();
     private double _expectedEntries = 1;
     private int _size;
 
+    public CacheObjective Objective => objective;
+
+    public uint ClockStart => clockStart;
+
     public ReuseHistory? Reuse { get; private set; }
 
+    public LoadTimes? LoadTimes { get; } = objective == CacheObjective.LoadTime ? new LoadTimes() : null;
+
     /// <summary>One more than the highest slot that the table can hand out without growing.</summary>
-    public int SlotCount { get; set; }
+    public int SlotCount
+    {
+        get;
+        set
+        {
+            LoadTimes?.Resize(value);
+            field = value;
+        }
+    }
+
+    public long Bytes => _sketch.Bytes + (Reuse?.Bytes ?? 0) + (LoadTimes?.Bytes ?? 0);
 
     public ReuseHistory RequireReuse()
     {
         if (Reuse is null)
         {
-            Reuse = new ReuseHistory();
-            Reuse.Expect(_expectedEntries);
-            Reuse.Grow(_size, []);
+            var reuse = new ReuseHistory { Now = clockStart };
+            reuse.Expect(_expectedEntries);
+            reuse.Fit(_size, []);
+            Reuse = reuse;
         }
 
         return Reuse;
@@ -42,22 +61,34 @@ internal sealed class SharedHistory
         Reuse?.Expect(_expectedEntries);
     }
 
-    /// <summary>Makes room for a cache of this many entries, keeping what is known of the given keys.</summary>
-    public void Grow(int entries, IEnumerable<uint> keep)
+    /// <summary>Grows or shrinks to suit a cache of this many entries, keeping what is known of the given keys.</summary>
+    public void Fit(int entries, IEnumerable<uint> keep)
     {
-        _size = Math.Max(_size, entries);
-        if (Reuse is null)
+        if (Reuse is null || entries < _size)
         {
-            _sketch.Grow(entries, keep);
+            _sketch.Fit(Reuse is null ? entries : 0, keep);
         }
-        else
+
+        Reuse?.Fit(entries, keep);
+        _size = entries;
+    }
+
+    /// <summary>Forgets every key and all that was learned, and gives the memory back. The policies must be created anew.</summary>
+    public void Clear()
+    {
+        var hadReuse = Reuse is not null;
+        _sketch = new FrequencySketch { Entries = _sketch.Entries };
+        _size = 0;
+        SlotCount = 0;
+        Reuse = null;
+        if (hadReuse)
         {
-            Reuse.Grow(entries, keep);
+            RequireReuse();
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Record(uint hash)
+    public void Record(uint hash, KeyUse use)
     {
         if (Reuse is null)
         {
@@ -65,14 +96,14 @@ internal sealed class SharedHistory
         }
         else
         {
-            Reuse.Record(hash);
+            Reuse.Record(hash, use);
         }
     }
 
     public int EstimateFrequency(uint hash) =>
         Reuse is null ? _sketch.Estimate(hash) : Math.Min(FrequencySketch.MaxCount, Reuse.EstimateFrequency(hash));
 
-    /// <summary>The record of a resident key, or a guess from the sketch for one that predates the reuse history or was dropped from it.</summary>
+    /// <summary>The record of a resident key or, if the reuse history has none, a guess from the sketch.</summary>
     public (KeyProfile Profile, uint LastUse) Recall(uint hash)
     {
         var reuse = RequireReuse();

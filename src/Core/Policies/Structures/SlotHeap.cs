@@ -1,12 +1,14 @@
 namespace Orleans.AdaptiveCache.Policies.Structures;
 
-/// <summary>A binary min-heap of slots. Unlike <see cref="PriorityQueue{TElement, TPriority}"/>, it finds any slot in constant time.</summary>
+/// <summary>A binary min-heap of slots. Unlike the base library's priority queue, it finds any slot in constant time.</summary>
 internal sealed class SlotHeap(PolicyContext context)
 {
     private readonly List<(long Priority, int Slot)> _items = [];
     private int[] _positions = [];
 
     public int Lowest => _items[0].Slot;
+
+    public long Bytes => HeapSize.Of(_items) + HeapSize.Of(_positions);
 
     public void Add(int slot, long priority)
     {
@@ -32,7 +34,8 @@ internal sealed class SlotHeap(PolicyContext context)
         Invariant.Require(expected.Order().SequenceEqual(_items.Order()));
         for (var position = 0; position < _items.Count; position++)
         {
-            Invariant.Require(_positions[_items[position].Slot] == position && _items[ParentOf(position)].Priority <= _items[position].Priority);
+            Invariant.Require(_positions[_items[position].Slot] == position);
+            Invariant.Require(_items[ParentOf(position)].Priority <= _items[position].Priority);
         }
     }
 
@@ -46,8 +49,9 @@ internal sealed class SlotHeap(PolicyContext context)
             Place(hole, _items[ParentOf(hole)]);
         }
 
-        for (int child; (child = (2 * hole) + 1) < _items.Count; hole = child)
+        while ((2 * hole) + 1 < _items.Count)
         {
+            var child = (2 * hole) + 1;
             child += child + 1 < _items.Count && _items[child + 1].Priority < _items[child].Priority ? 1 : 0;
             if (_items[child].Priority >= item.Priority)
             {
@@ -55,6 +59,7 @@ internal sealed class SlotHeap(PolicyContext context)
             }
 
             Place(hole, _items[child]);
+            hole = child;
         }
 
         Place(hole, item);

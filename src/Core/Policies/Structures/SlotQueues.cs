@@ -12,22 +12,24 @@ internal sealed class SlotQueues
     private readonly PolicyContext _context;
     private readonly long[] _weights;
     private readonly int _sentinels;
-    private Node[] _nodes;
+    private QueueLink[] _nodes;
 
     public SlotQueues(PolicyContext context, int queueCount)
     {
         _context = context;
         _sentinels = queueCount;
         _weights = new long[queueCount];
-        _nodes = new Node[queueCount];
+        _nodes = new QueueLink[queueCount];
         for (var queue = 0; queue < queueCount; queue++)
         {
-            _nodes[queue].Older = _nodes[queue].Newer = queue;
+            _nodes[queue] = new QueueLink { Older = queue, Newer = queue };
         }
     }
 
     /// <summary>The number of slots in all queues together.</summary>
     public int Count { get; private set; }
+
+    public long Bytes => HeapSize.Of(_nodes) + HeapSize.Of(_weights);
 
     public long Weight(int queue) => _weights[queue];
 
@@ -119,12 +121,12 @@ internal sealed class SlotQueues
         Invariant.Require(unseen.Count == 0);
     }
 
-    private ref Node NodeOf(int slot) => ref _nodes[slot + _sentinels];
+    private ref QueueLink NodeOf(int slot) => ref _nodes[slot + _sentinels];
 
     private int ToSlot(int index) => Math.Max(index - _sentinels, None);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Link(Node[] nodes, ref Node node, int index, int queue, int newer)
+    private void Link(QueueLink[] nodes, ref QueueLink node, int index, int queue, int newer)
     {
         ref var successor = ref nodes[newer];
         var older = successor.Older;
@@ -137,14 +139,14 @@ internal sealed class SlotQueues
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Unlink(Node[] nodes, ref Node node)
+    private void Unlink(QueueLink[] nodes, ref QueueLink node)
     {
         nodes[node.Older].Newer = node.Newer;
         nodes[node.Newer].Older = node.Older;
         _weights[node.Queue] -= node.Weight;
     }
 
-    private struct Node
+    private struct QueueLink
     {
         public int Older;
         public int Newer;

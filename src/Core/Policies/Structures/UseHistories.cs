@@ -16,6 +16,8 @@ internal sealed class UseHistories(int depth)
 
     public int Count => (_times.Count / depth) - _free.Count;
 
+    public long Bytes => HeapSize.Of(_times) + HeapSize.Of(_free);
+
     public int Create()
     {
         if (!_free.TryPop(out var history))

@@ -6,7 +6,8 @@ namespace Orleans.AdaptiveCache.Policies.Chameleon;
 /// <param name="RecentGhostUtility">The share of misses whose ghost had only just left.</param>
 /// <param name="FirstSeenShare">The share of accesses that found neither an entry nor a ghost.</param>
 /// <param name="VarianceRatio">The accesses to the most used key over the mean for a key.</param>
-internal readonly record struct Workload(double HitRate, double GhostUtility, double RecentGhostUtility, double FirstSeenShare, double VarianceRatio)
+internal readonly record struct WorkloadTraits(
+    double HitRate, double GhostUtility, double RecentGhostUtility, double FirstSeenShare, double VarianceRatio)
 {
     /// <summary>Above this the cache holds the right entries.</summary>
     public const double GoodHitRate = 0.4;
