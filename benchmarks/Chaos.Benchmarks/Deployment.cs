@@ -25,9 +25,24 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
 
     public static bool IsAt(ServerProcess silo, string address) => SiloAddress.FromParsableString(address).Endpoint.Port == silo.SiloPort;
 
+    /// <summary>CHAOS_SERVER can name another build's Orleans.AdaptiveCache.Silo.dll, to see what that one gets wrong.</summary>
+    public static ServerProcess CreateSilo(string[] settings, Dictionary<string, string>? environment = null) => new(settings)
+    {
+        Build = Environment.GetEnvironmentVariable("CHAOS_SERVER") ?? ServerProcess.Assembly,
+        Environment = environment ?? [],
+    };
+
+    public static async ValueTask KeepLogAsync(ServerProcess silo, string prefix)
+    {
+        if (Environment.GetEnvironmentVariable("CHAOS_LOGS") is { } folder)
+        {
+            await File.WriteAllTextAsync(Path.Combine(folder, $"{prefix}-{silo.SiloPort}.log"), silo.Output);
+        }
+    }
+
     public async Task<ServerProcess> AddSiloAsync(Dictionary<string, string>? environment = null)
     {
-        var silo = new ServerProcess(settings) { Environment = environment ?? [] };
+        var silo = CreateSilo(settings, environment);
         Silos.Add(silo);
         await silo.RestartAsync();
         return silo;
@@ -78,9 +93,9 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
 
     public async ValueTask DisposeAsync()
     {
-        if (Environment.GetEnvironmentVariable("CHAOS_LOGS") is { } folder)
+        foreach (var silo in Silos)
         {
-            Silos.ForEach(silo => File.WriteAllText(Path.Combine(folder, $"silo-{silo.SiloPort}.log"), silo.Output));
+            await KeepLogAsync(silo, "silo");
         }
 
         await Task.WhenAll(_clients.Select(client => client.StopAsync()))

@@ -67,7 +67,7 @@ internal sealed class Events(
         report.Check(
             isAllowed, $"{traffic.Calls} calls in {Stopwatch.GetElapsedTime(traffic.Started).TotalSeconds:F0} s; failed: {failures}");
 
-        // None even from a frozen silo: it takes longer to be declared dead than its serving lease lasts.
+        // None even from a frozen silo: it takes longer to be declared dead than its permit to serve lasts.
         var stale = _history.FindStaleReads(traffic.Started);
         report.Check(
             stale.Count == 0, $"{stale.Count} stale reads{(stale.Count > 0 ? $", the worst by {stale.Max().TotalSeconds:F3} s" : "")}");
@@ -160,7 +160,7 @@ internal sealed class Events(
 
         // These wait in its socket, and are the first thing that it sees, before any news of its death.
         var ambush = Traffic.HotKeys.Where(key => Deployment.IsAt(victim, HolderOf(key, before)))
-            .Select(key => traffic.ReadAsync("woken", key, key => GetOverHttpAsync(victim, key)))
+            .Select(key => traffic.ReadAsync("woken", key, victim.GetAsync))
             .ToList();
         await Task.Delay(TimeSpan.FromMilliseconds(200));
         victim.Signal("CONT");
@@ -195,13 +195,6 @@ internal sealed class Events(
 
     private static string HolderOf(string key, ClusterCacheStatistics statistics) =>
         statistics.Partitions[CachePartitionMap.IndexOf(key, statistics.Partitions.Count)].Silo;
-
-    private static async Task<string?> GetOverHttpAsync(ServerProcess silo, string key)
-    {
-        using var response = await silo.Http.GetAsync($"/cache/{Uri.EscapeDataString(key)}");
-        var body = await response.Content.ReadAsStringAsync();
-        return response.IsSuccessStatusCode ? body : body.Contains("key-not-found") ? null : throw new HttpRequestException(body);
-    }
 
     private async Task FillAsync()
     {

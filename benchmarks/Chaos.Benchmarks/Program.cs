@@ -10,6 +10,10 @@ switch (args)
 
         // Churn measures memory, not time, so the events can share its ten minutes.
         await Task.WhenAll(Churn.RunAsync(report, TimeSpan.FromMinutes(10)), RunEventsAsync());
+        await Faults.RunAsync(report, []);
+        break;
+    case ["faults", .. var names] when names.All(Faults.Names.Contains):
+        await Faults.RunAsync(report, names);
         break;
     case ["--short"]:
         await Events.RunAsync(report, withStore: true, isShort: true);
@@ -27,7 +31,10 @@ switch (args)
         await Scale.RunAsync(report);
         break;
     default:
-        await Console.Error.WriteLineAsync("usage: benchmarks/run chaos [--short | events [memory|store] | churn | scale]");
+        await Console.Error.WriteLineAsync($"""
+            usage: benchmarks/run chaos [--short | events [memory|store] | faults [CASE...] | churn | scale]
+            cases: {string.Join(' ', Faults.Names)}
+            """);
         return 2;
 }
 

@@ -5,6 +5,7 @@ using Microsoft.Extensions.Hosting;
 using Orleans.AdaptiveCache.Coordination;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serving;
 
@@ -70,9 +71,14 @@ internal static class Scale
 
         SiloAddress[] silos =
             [.. Enumerable.Range(1, Partitions).Select(number => SiloAddress.New(IPAddress.Loopback, number, generation: 1))];
-        var sample = cache.Partitions.Report(default, 0, withStatistics: false);
-        Report.Note(
-            $"{Time(_ => cache.Partitions.Report(default, 0, withStatistics: false)):F2} ms for one silo to sum the counts of all of them");
+        SiloReport Collect()
+        {
+            cache.Homes.ExchangeAsync().Wait();
+            return cache.Partitions.Report(default, 0, withStatistics: false);
+        }
+
+        var sample = Collect();
+        Report.Note($"{Time(_ => Collect()):F2} ms for one silo to collect and sum the counts of all of them");
         Report.Note($"{Time(_ => Assignment.Compute("wide", Partitions, silos[..100])):F0} ms to assign them to 100 silos");
         foreach (var senders in (int[])[100, Partitions])
         {

@@ -1,0 +1,50 @@
+namespace Orleans.AdaptiveCache.Chaos.Benchmarks;
+
+/// <summary>Failures of the network, the membership table and the stores. Each has its own processes.</summary>
+internal static class Faults
+{
+    private const string LongOutage = "outage";
+
+    // The cases mostly wait. More at once would starve a small machine, and a starved silo is declared dead.
+    private const int AtOnce = 4;
+
+    // The longest come first.
+    private static readonly (string Name, Func<Stage, Task> RunAsync)[] Cases =
+    [
+        (LongOutage, stage => MembershipFaults.OutageAsync(stage, TimeSpan.FromMinutes(10))),
+        ("lost-reply", LostReply.RunAsync),
+        ("split", MembershipFaults.SplitAsync),
+        ("stall-one", stage => MembershipFaults.StallAsync(stage, stalledCount: 1)),
+        ("stall-two", stage => MembershipFaults.StallAsync(stage, stalledCount: 2)),
+        ("empty-table", stage => MembershipFaults.EmptyTableAsync(stage, TimeSpan.FromSeconds(12))),
+        ("empty-table-race", stage => MembershipFaults.EmptyTableAsync(stage, TimeSpan.Zero)),
+        ("join-without-store", stage => RedisStoreFaults.MoveWithoutStoreAsync(stage, isJoin: true)),
+        ("leave-without-store", stage => RedisStoreFaults.MoveWithoutStoreAsync(stage, isJoin: false)),
+        ("slot-move", RedisStoreFaults.MoveSlotAsync),
+        ("shared-redis", SharedStore.InRedisAsync),
+        ("shared-disk", SharedStore.OnDiskAsync),
+        ("disk-full", DiskFaults.FillVolumeAsync),
+        ("folder-deleted", DiskFaults.DeleteFolderAsync),
+    ];
+
+    public static IEnumerable<string> Names => Cases.Select(item => item.Name);
+
+    /// <summary>Runs the named cases, or else all but the ten-minute one.</summary>
+    public static Task RunAsync(Report report, string[] names)
+    {
+        Console.WriteLine("Faults, side by side");
+        var chosen = Cases.Where(item => names is [] ? item.Name != LongOutage : names.Contains(item.Name));
+        return Parallel.ForEachAsync(chosen, new ParallelOptions { MaxDegreeOfParallelism = AtOnce }, async (item, _) =>
+        {
+            await using var stage = new Stage(item.Name, report);
+            try
+            {
+                await item.RunAsync(stage);
+            }
+            catch (Exception exception)
+            {
+                stage.Check(false, $"did not finish: {exception.Message}");
+            }
+        });
+    }
+}
