@@ -8,13 +8,15 @@ namespace Orleans.AdaptiveCache.Local.Benchmarks;
 public enum Contender
 {
     AdaptiveCache,
-    ConcurrentDictionary,
+
+    /// <summary>BitFaster's FastConcurrentLru or, with a lifetime, its FastConcurrentTLru.</summary>
     FastConcurrentLru,
     ConcurrentLfu,
     MemoryCache,
+    ConcurrentDictionary,
 }
 
-/// <summary>The two operations that are timed. Each case runs in its own copy of this code, where the JIT sees one implementation and inlines it.</summary>
+/// <summary>The two operations that are timed. Each case runs in its own copy of this code, where the JIT inlines the one in use.</summary>
 internal interface ICache<in TKey>
 {
     bool TryGet(TKey key);
@@ -25,22 +27,28 @@ internal interface ICache<in TKey>
 /// <summary>Creates each cache with its default settings.</summary>
 internal static class Contenders
 {
-    public static ICache<TKey> Create<TKey>(Contender contender, int capacity)
+    public static readonly TimeSpan Lifetime = TimeSpan.FromMinutes(10);
+
+    /// <summary>MemoryCache gets no limit: it is faster without one, and with one it refuses insertions when full.</summary>
+    public static ICache<TKey> Create<TKey>(Contender contender, int capacity, bool expires = false)
         where TKey : notnull => contender switch
         {
-            Contender.AdaptiveCache => new Adaptive<TKey>(new(capacity)),
-            Contender.ConcurrentDictionary => new Unbounded<TKey>(new()),
+            Contender.AdaptiveCache => new Adaptive<TKey>(new(capacity), expires ? Expiration.After(Lifetime) : default),
+            Contender.FastConcurrentLru when expires => new TimedLru<TKey>(new(capacity, Lifetime)),
             Contender.FastConcurrentLru => new Lru<TKey>(new(capacity)),
-            Contender.ConcurrentLfu => new Lfu<TKey>(new(capacity)),
-            _ => new Memory<TKey>(new(new MemoryCacheOptions { SizeLimit = capacity })),
+            Contender.ConcurrentLfu when expires =>
+                new Lfu<TKey>(new ConcurrentLfuBuilder<TKey, object>().WithCapacity(capacity).WithExpireAfterWrite(Lifetime).Build()),
+            Contender.ConcurrentLfu => new Lfu<TKey>(new ConcurrentLfu<TKey, object>(capacity)),
+            Contender.MemoryCache => new Memory<TKey>(new(new MemoryCacheOptions()), expires ? Lifetime : null),
+            _ => new Unbounded<TKey>(new()),
         };
 
-    private sealed class Adaptive<TKey>(AdaptiveCache<TKey, object> cache) : ICache<TKey>
+    private sealed class Adaptive<TKey>(AdaptiveCache<TKey, object> cache, Expiration expiration) : ICache<TKey>
         where TKey : notnull
     {
         public bool TryGet(TKey key) => cache.TryGet(key, out _);
 
-        public void Set(TKey key, object value) => cache.Set(key, value);
+        public void Set(TKey key, object value) => cache.Set(key, value, expiration);
     }
 
     private sealed class Unbounded<TKey>(ConcurrentDictionary<TKey, object> cache) : ICache<TKey>
@@ -59,7 +67,7 @@ internal static class Contenders
         public void Set(TKey key, object value) => cache.AddOrUpdate(key, value);
     }
 
-    private sealed class Lfu<TKey>(ConcurrentLfu<TKey, object> cache) : ICache<TKey>
+    private sealed class TimedLru<TKey>(FastConcurrentTLru<TKey, object> cache) : ICache<TKey>
         where TKey : notnull
     {
         public bool TryGet(TKey key) => cache.TryGet(key, out _);
@@ -67,7 +75,15 @@ internal static class Contenders
         public void Set(TKey key, object value) => cache.AddOrUpdate(key, value);
     }
 
-    private sealed class Memory<TKey>(MemoryCache cache) : ICache<TKey>
+    private sealed class Lfu<TKey>(BitFaster.Caching.ICache<TKey, object> cache) : ICache<TKey>
+        where TKey : notnull
+    {
+        public bool TryGet(TKey key) => cache.TryGet(key, out _);
+
+        public void Set(TKey key, object value) => cache.AddOrUpdate(key, value);
+    }
+
+    private sealed class Memory<TKey>(MemoryCache cache, TimeSpan? lifetime) : ICache<TKey>
         where TKey : notnull
     {
         public bool TryGet(TKey key) => cache.TryGetValue(key, out _);
@@ -75,7 +91,7 @@ internal static class Contenders
         public void Set(TKey key, object value)
         {
             using var entry = cache.CreateEntry(key);
-            entry.Size = 1;
+            entry.AbsoluteExpirationRelativeToNow = lifetime;
             entry.Value = value;
         }
     }

@@ -2,7 +2,7 @@ using Orleans.AdaptiveCache.Benchmarks;
 
 namespace Orleans.AdaptiveCache.Local.Benchmarks;
 
-/// <summary>Heap bytes per entry, with the key and value objects created beforehand: the references to them count, they do not.</summary>
+/// <summary>Heap bytes per entry. Keys and values are created beforehand: the references to them count, they do not.</summary>
 internal static class MemoryReport
 {
     private const int Entries = 1_000_000;
@@ -40,7 +40,7 @@ internal static class MemoryReport
             var count = 0;
             var bytes = Measure(() =>
             {
-                // These two would grow, or shed entries in the background, under churn.
+                // These two would grow under churn.
                 var cache = Contenders.Create<string>(peer, Entries);
                 var isFilledOnly = peer is Contender.ConcurrentDictionary or Contender.MemoryCache;
                 Array.ForEach(isFilledOnly ? keys[..Entries] : keys, key => cache.Set(key, keys));

@@ -4,8 +4,12 @@ using Orleans.AdaptiveCache.Local.Benchmarks;
 var figures = new Dictionary<string, double>();
 var sections = new OrderedDictionary<string, Action>
 {
-    ["speed"] = () => SpeedReport.Run(figures, withCopiedKeys: false),
-    ["copies"] = () => SpeedReport.Run(figures, withCopiedKeys: true),
+    ["hits"] = () => SpeedReport.Run(figures, Workload.Hits),
+    ["overwrites"] = () => SpeedReport.Run(figures, Workload.Overwrites),
+    ["misses"] = () => SpeedReport.Run(figures, Workload.Misses),
+    ["small"] = () => SpeedReport.Run(figures, Workload.SmallMisses),
+    ["footprint"] = () => FootprintReport.Run(figures),
+    ["numbers"] = () => SpeedReport.Run(figures, Workload.NumberHits),
     ["pauses"] = () => ScaleReport.MeasurePauses(figures),
     ["threads"] = () => ScaleReport.MeasureContendedHitRate(figures),
     ["sizes"] = ScaleReport.MeasureSizes,
@@ -19,7 +23,7 @@ if (args.Except(sections.Keys).Any())
 
 // BenchmarkDotNet leaves its files in the current folder.
 Directory.SetCurrentDirectory(Path.Combine(AppContext.BaseDirectory, "..", "..", ".."));
-foreach (var section in args.Length > 0 ? args : [.. sections.Keys.Except(["copies"])])
+foreach (var section in args.Length > 0 ? args : ["hits", "overwrites", "misses", "small", "footprint"])
 {
     sections[section]();
 }

@@ -11,10 +11,12 @@ internal static class ScaleReport
     public static void MeasureSizes()
     {
         const int Operations = 2_000_000;
-        Console.WriteLine("\n| Entries, long keys, uniform | Hit | Dictionary hit | Miss with eviction | Bytes per entry |\n|---|---|---|---|---|");
+        Console.WriteLine("\n| Entries, long keys, uniform | Hit | Dictionary hit | Miss with eviction | Bytes per entry |");
+        Console.WriteLine("|---|---|---|---|---|");
         foreach (var entries in (int[])[1_000, 100_000, 1_000_000, 10_000_000])
         {
-            var (hit, miss) = (0.0, 0.0);
+            var hit = 0.0;
+            var miss = 0.0;
             var bytes = MemoryReport.Measure(() =>
             {
                 var cache = Fill(Contender.AdaptiveCache);
@@ -29,11 +31,13 @@ internal static class ScaleReport
                 return cache;
             });
             var dictionary = Fill(Contender.ConcurrentDictionary);
-            Console.WriteLine($"| {entries:N0} | {hit:F0} ns | {Time(id => dictionary.TryGet(id % entries)):F0} ns | {miss:F0} ns | {bytes / entries:F0} |");
+            var dictionaryHit = Time(id => dictionary.TryGet(id % entries));
+            Console.WriteLine($"| {entries:N0} | {hit:F0} ns | {dictionaryHit:F0} ns | {miss:F0} ns | {bytes / entries:F0} |");
 
             ICache<long> Fill(Contender contender)
             {
-                var (cache, id) = (Contenders.Create<long>(contender, entries), 0L);
+                var cache = Contenders.Create<long>(contender, entries);
+                var id = 0L;
                 Repeat(entries, _ => cache.Set(id++, Value));
                 return cache;
             }
@@ -47,7 +51,7 @@ internal static class ScaleReport
         });
     }
 
-    /// <summary>Times every call from a switch until well after its hand-over has ended, for a switch to each candidate in turn.</summary>
+    /// <summary>Times every call from a switch until well after its transfer has ended, for a switch to each candidate in turn.</summary>
     public static void MeasurePauses(Dictionary<string, double> figures)
     {
         const int Entries = 1_000_000;
@@ -64,18 +68,21 @@ internal static class ScaleReport
 
         static (double Longest, double LongestOwn) LongestPause(SwitchMode mode, int entries)
         {
-            using var cache = new AdaptiveCache<long, object>(new AdaptiveCacheOptions<long, object> { Capacity = entries, Adaptation = { SwitchMode = mode } });
+            using var cache = new AdaptiveCache<long, object>(new() { Capacity = entries, Adaptation = { SwitchMode = mode } });
             Repeat(4 * entries, id => cache.GetOrAdd(id % (2 * entries), Value));
 
             // The fill leaves the collector a whole table of young references to scan, which is no cost of a switch.
             GC.Collect();
             GC.Collect();
-            var (longest, longestOwn, random) = (0.0, 0.0, new Random(1));
+            var longest = 0.0;
+            var longestOwn = 0.0;
+            var random = new Random(1);
             foreach (var policy in new AdaptationOptions().ResolveCandidates().Reverse())
             {
                 for (var call = 0; call <= CallsAfterSwitch; call++)
                 {
-                    var (paused, start) = (GC.GetTotalPauseDuration(), Stopwatch.GetTimestamp());
+                    var paused = GC.GetTotalPauseDuration();
+                    var start = Stopwatch.GetTimestamp();
                     if (call == 0)
                     {
                         cache.Pin(policy);
@@ -94,23 +101,27 @@ internal static class ScaleReport
 
     public static void MeasureContendedHitRate(Dictionary<string, double> figures)
     {
-        Console.WriteLine("\n| Zipf skew, 1M keys, capacity 10,000 | Hit rate, 1 thread | 2 threads |\n|---|---|---|");
+        Console.WriteLine("\n| Zipf skew, 1M keys, capacity 50,000 | Hit rate, 1 thread | 2 threads |\n|---|---|---|");
         figures["twoThreadHitRateLoss"] = ((double[])[0.7, 0.9, 1.1]).Max(skew =>
         {
             var stream = ZipfRanks.Draw(1 << 22, 1 << 20, skew, seed: 1);
-            var (one, two) = (HitRate(stream, threads: 1), HitRate(stream, threads: 2));
+            var one = HitRate(stream, threads: 1);
+            var two = HitRate(stream, threads: 2);
             Console.WriteLine($"| {skew} | {one:F2} | {two:F2} |");
             return one - two;
         });
 
         static double HitRate(int[] stream, int threads)
         {
-            using var cache = new AdaptiveCache<int, object>(10_000);
+            using var cache = new AdaptiveCache<int, object>(50_000);
             var requests = Keys.OnThreads(threads, thread =>
             {
                 for (var i = thread; i < stream.Length; i += threads)
                 {
-                    cache.GetOrAdd(stream[i], Value);
+                    if (!cache.TryGet(stream[i], out _))
+                    {
+                        cache.Set(stream[i], Value);
+                    }
                 }
 
                 return stream.Length / threads;

@@ -3,18 +3,18 @@ using BenchmarkDotNet.Attributes;
 namespace Orleans.AdaptiveCache.Local.Benchmarks;
 
 /// <summary>The time of one operation as each thread sees it.</summary>
-/// <remarks>A shared machine changes speed every few seconds, so the caches of one row stay alive and take turns for many short rounds.</remarks>
+/// <remarks>A shared machine changes speed every few seconds, so the caches of a row stay alive and take turns for many rounds.</remarks>
 public class SpeedBenchmark
 {
-    internal const int OperationsPerThread = 1 << 18;
-    internal const string CopiedString = "copied string";
+    internal const int OperationsPerThread = 1 << 17;
 
-    private const int RoundCount = 11;
+    private const int RoundCount = 9;
 
-    private static readonly Dictionary<Contender, Func<double>> Running = [];
-    private static Row _runningRow;
+    private static readonly Dictionary<Contender, Func<int, double>> Running = [];
+    private static Row? _runningRow;
+    private static Array _streams = Array.Empty<string[]>();
 
-    private Func<double> _play = () => 0;
+    private Func<int, double> _play = _ => 0;
     private double _hitRate;
 
     public static IEnumerable<int> Rounds => Enumerable.Range(1, RoundCount);
@@ -22,9 +22,8 @@ public class SpeedBenchmark
     [ParamsAllValues]
     public Workload Workload { get; set; }
 
-    /// <summary>With <see cref="CopiedString"/>, a key is looked up by an equal string, not by the very object that was stored.</summary>
-    [Params("string", "long", CopiedString)]
-    public string Key { get; set; } = "";
+    [ParamsAllValues]
+    public bool Expires { get; set; }
 
     [Params(1, 2)]
     public int Threads { get; set; }
@@ -32,7 +31,7 @@ public class SpeedBenchmark
     [ParamsSource(nameof(Rounds))]
     public int Round { get; set; }
 
-    [ParamsAllValues]
+    [Params(Contender.AdaptiveCache, Contender.FastConcurrentLru, Contender.ConcurrentLfu, Contender.MemoryCache)]
     public Contender Cache { get; set; }
 
     internal static Dictionary<(Row Row, Contender Cache), double> HitRates { get; } = [];
@@ -40,21 +39,36 @@ public class SpeedBenchmark
     [GlobalSetup]
     public void Setup()
     {
-        if (new Row(Workload, Key, Threads) is var row && row != _runningRow)
+        if (Workload != _runningRow?.Workload)
         {
-            _runningRow = row;
+            var shape = WorkloadShape.Of(Workload);
+            _streams = Workload == Workload.NumberHits ? shape.DrawStreams(id => id) : shape.DrawStreams(Keys.Text);
+        }
+
+        if (Workload != _runningRow?.Workload || Expires != _runningRow?.Expires)
+        {
             Running.Clear();
             GC.Collect();
         }
 
-        _play = Running.TryGetValue(Cache, out var play) ? play : Running[Cache] = IsolatedCase.Start(Cache, Workload, Key, Threads);
+        _runningRow = new Row(Workload, Expires, Threads);
+        if (!Running.ContainsKey(Cache))
+        {
+            Running[Cache] = IsolatedCase.Start(Cache, Workload, Expires, _streams);
+        }
+
+        _play = Running[Cache];
+        if (Round == 1)
+        {
+            IsolatedCase.WarmUp(() => Play());
+        }
     }
 
     [Benchmark(OperationsPerInvoke = OperationsPerThread)]
-    public double Play() => _hitRate = _play();
+    public double Play() => _hitRate = _play(Threads);
 
     [GlobalCleanup]
-    public void KeepHitRate() => HitRates[(_runningRow, Cache)] = _hitRate;
+    public void KeepHitRate() => HitRates[(new Row(Workload, Expires, Threads), Cache)] = _hitRate;
 
-    internal readonly record struct Row(Workload Workload, string Key, int Threads);
+    internal readonly record struct Row(Workload Workload, bool Expires, int Threads);
 }
