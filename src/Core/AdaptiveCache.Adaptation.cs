@@ -38,16 +38,19 @@ public sealed partial class AdaptiveCache<TKey, TValue>
     public CacheStatistics GetStatistics()
     {
         var start = _totalsAtReset.Value;
-        var now = _engine.Inspector.ReadTotals();
+        var now = ReadTotals();
         return now with
         {
             Hits = now.Hits - start.Hits,
             Misses = now.Misses - start.Misses,
             Evictions = now.Evictions - start.Evictions,
             Expirations = now.Expirations - start.Expirations,
+            LoadTimeSaved = now.LoadTimeSaved - start.LoadTimeSaved,
         };
     }
 
     /// <summary>Sets the counters of <see cref="GetStatistics"/> to zero. Metrics and the race are not affected.</summary>
-    public void ResetStatistics() => _totalsAtReset = new(_engine.Inspector.ReadTotals());
+    public void ResetStatistics() => _totalsAtReset = new(ReadTotals());
+
+    private CacheStatistics ReadTotals() => _engine.Inspector.ReadTotals() with { LoadTimeSaved = _engine.Inspector.ReadLoadTimeSaved() };
 }

@@ -7,6 +7,9 @@ namespace Orleans.AdaptiveCache;
 // What partitions and tiers need beyond the public surface: to be steered from outside, and to move entries intact.
 public sealed partial class AdaptiveCache<TKey, TValue>
 {
+    /// <summary>For a tier that shares this cache's loads.</summary>
+    internal CacheEngine<TKey, TValue> Parts => _engine;
+
     /// <summary>The race's counts since the cache was created.</summary>
     internal RaceCounts ReadRaceCounts() => _engine.Inspector.ReadRaceCounts();
 

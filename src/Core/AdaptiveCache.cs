@@ -100,6 +100,19 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     public SetResult Set(TKey key, TValue value, Expiration expiration = default) =>
         _writer.Set(_writes.Create(NotNull(key), value, expiration));
 
+    /// <summary>Stores a value, and states what a miss of it costs.</summary>
+    /// <param name="key">The key.</param>
+    /// <param name="value">The value.</param>
+    /// <param name="expiration">When it expires; <c>default</c> for what the cache's options say.</param>
+    /// <param name="cost">How long the value takes to load. It counts if the objective is <see cref="CacheObjective.LoadTime"/>.</param>
+    /// <returns>Whether the value was stored, and how many entries were evicted for it.</returns>
+    /// <exception cref="ArgumentOutOfRangeException">The cost is negative.</exception>
+    public SetResult Set(TKey key, TValue value, Expiration expiration, TimeSpan cost)
+    {
+        ArgumentOutOfRangeException.ThrowIfLessThan(cost, TimeSpan.Zero);
+        return _writer.Set(_writes.Create(NotNull(key), value, expiration, cost));
+    }
+
     /// <summary>Stores a value unless the key already has one, which is then left untouched.</summary>
     /// <param name="key">The key.</param>
     /// <param name="value">The value.</param>

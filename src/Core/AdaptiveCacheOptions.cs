@@ -98,6 +98,6 @@ public sealed class AdaptiveCacheOptions<TKey, TValue>
             throw new ArgumentException($"The default time to live must be positive, but is {Expiration.TimeToLive}.");
         }
 
-        Adaptation.Validate();
+        Adaptation.Validate(isWeighted: Weigher is not null);
     }
 }

@@ -15,6 +15,9 @@ public readonly record struct CacheStatistics
     /// <summary>Gets the number of entries that left because their time was up.</summary>
     public long Expirations { get; init; }
 
+    /// <summary>Gets the sum of the costs of all hits. Zero unless the objective is <see cref="CacheObjective.LoadTime"/>.</summary>
+    public TimeSpan LoadTimeSaved { get; init; }
+
     /// <summary>Gets the number of entries.</summary>
     public long Count { get; init; }
 

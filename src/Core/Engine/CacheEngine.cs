@@ -16,7 +16,7 @@ internal sealed class CacheEngine<TKey, TValue>
         var random = adaptation.CreateRandom();
         var hasher = new KeyHasher<TKey>(options.Comparer, adaptation.Seed is null ? Random.Shared.NextInt64() : random.NextInt64());
         var hints = new RecordingHints();
-        var buffers = new AccessBuffers(hasOneCaller: isPartition);
+        Buffers = new AccessBuffers(hasOneCaller: isPartition);
         Log = new CacheLog(options.Logger, options.NameOrDefault);
         Clock = new CacheClock(options.TimeProvider);
         Writes = new(hasher, Clock, options);
@@ -24,18 +24,20 @@ internal sealed class CacheEngine<TKey, TValue>
 
         var listener = options.OnRemoved is { } callback ? new RemovalListener<TKey, TValue>(callback, View, Log) : null;
         var shadows = adaptation.IsAdaptive
-            ? new ShadowRace(adaptation, partitionCount ?? 1, options.EstimateCapacities || isPartition, Clock)
+            ? new ShadowRace(adaptation, partitionCount ?? 1, options.EstimateCapacities || isPartition, Clock, Log.ExtensionFailed)
             : null;
-        Feed = new(View, buffers, hints, options, shadows, random);
+        Feed = new(View, Buffers, hints, options, shadows, random, Log);
         var editor = new TableEditor<TKey, TValue>(View, Feed, new(View, Feed, keepsSlots: isPartition), listener is not null);
-        var gate = new WriteGate<TKey, TValue>(Feed, editor, listener, Log);
-        var selector = isPartition ? null : new PolicySelector(adaptation, isWeighted, options.TimeProvider);
-        Steering = new(View, gate, Feed, editor, buffers, selector, Log);
-        Inspector = new(View, gate, Feed, editor, Steering, buffers);
+        Gate = new WriteGate<TKey, TValue>(Feed, editor, listener, Log);
+        var selector = isPartition ? null : new PolicySelector(adaptation, isWeighted, options.TimeProvider, Log.ExtensionFailed);
+        Steering = new(View, Gate, Feed, editor, Buffers, selector, Log);
+        Inspector = new(View, Gate, Feed, editor, Steering, Buffers);
 
-        var sweeper = new ExpirySweeper<TKey, TValue>(View, gate, Feed, editor, Clock, Log);
-        var recorder = new AccessRecorder(buffers, hints, gate);
-        Writer = new(View, gate, Feed, editor, new(View, recorder, Clock, listener), sweeper, Steering, listener);
+        var sweeper = new ExpirySweeper<TKey, TValue>(View, Gate, Feed, editor, Clock, Log);
+        var recorder = new AccessRecorder(Buffers, hints, Gate);
+        var inPlace = new InPlaceWriter<TKey, TValue>(View, recorder, Clock, listener);
+        var borrower = new BorrowingWriter<TKey, TValue>(View, Feed.Lender, Gate, recorder, listener);
+        Writer = new(View, Gate, Feed, editor, inPlace, borrower, sweeper, Steering, Buffers, listener);
         Reader = new(View, recorder, Clock, sweeper.FreeIfExpired);
     }
 
@@ -46,6 +48,10 @@ internal sealed class CacheEngine<TKey, TValue>
     public CacheClock Clock { get; }
 
     public TableView<TKey, TValue> View { get; }
+
+    public AccessBuffers Buffers { get; }
+
+    public WriteGate<TKey, TValue> Gate { get; }
 
     public PolicyFeed<TKey, TValue> Feed { get; }
 

@@ -30,17 +30,27 @@ internal sealed class CacheInspector<TKey, TValue>(
     public CacheStatistics ReadTotals()
     {
         var table = view.Table;
-        var reads = buffers.Sum();
-        return new CacheStatistics
+        var ofThreads = buffers.Sum();
+        return ofThreads with
         {
-            Hits = reads.Hits,
-            Misses = reads.Misses,
-            Evictions = editor.Evictions,
-            Expirations = editor.Expirations,
+            Evictions = ofThreads.Evictions + editor.Evictions,
+            Expirations = ofThreads.Expirations + editor.Expirations,
             Count = table.Count,
             Weight = table.Weight,
             Capacity = Capacity,
         };
+    }
+
+    public TimeSpan ReadLoadTimeSaved()
+    {
+        if (feed.Evictor.Host.History.LoadTimes is null)
+        {
+            return TimeSpan.Zero;
+        }
+
+        using var turn = gate.Enter();
+        feed.CatchUp();
+        return feed.Evictor.LoadTimeSaved;
     }
 
     public RaceCounts ReadRaceCounts()
@@ -48,7 +58,7 @@ internal sealed class CacheInspector<TKey, TValue>(
         using var turn = gate.Enter();
         feed.CatchUp();
         feed.Evictor.Shadows?.Flush();
-        return steering.CountRace(buffers.Sum());
+        return steering.CountRace(buffers.SumActive());
     }
 
     public AdaptationStatus GetAdaptation()
@@ -73,7 +83,8 @@ internal sealed class CacheInspector<TKey, TValue>(
         using var turn = gate.Enter();
         feed.CatchUp();
         var host = feed.Evictor.Host;
-        return host.Policy is ICountingPolicy counting && view.Table.Find(key, hash, view.Hasher) is >= 0 and var slot
+        var slot = view.Table.Find(key, hash, view.Hasher);
+        return host.Policy is ICountingPolicy counting && feed.IsKnown(slot)
             ? counting.FrequencyOf(slot)
             : host.History.EstimateFrequency(hash);
     }
@@ -83,6 +94,7 @@ internal sealed class CacheInspector<TKey, TValue>(
     {
         using var turn = gate.Enter();
         feed.CatchUp();
+        feed.Lender.RecallAll();
         view.Table.Verify(view.Hasher);
         Invariant.Require(view.Table.Weight <= Capacity);
         feed.Verify();

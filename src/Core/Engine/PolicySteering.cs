@@ -68,11 +68,12 @@ internal sealed class PolicySteering<TKey, TValue>(
                 }
 
                 _epochEnd = shadows.SampledRequests + Math.Max(ShortestEpoch, shadows.SampledEntries / EpochsPerShadowCapacity);
-                wasContended = gate.WasContended;
+                wasContended = gate.WasContended || feed.Lender.IsLending;
                 gate.WasContended = false;
                 shadows.PlaySealed();
                 var choice = JudgeEpoch();
                 shadows.Seal();
+                shadows.SetPace(Selector.IsSettled);
                 Apply(choice);
             }
 
@@ -115,11 +116,11 @@ internal sealed class PolicySteering<TKey, TValue>(
             return;
         }
 
+        feed.Lender.RecallAll();
         if (host.Mode == SwitchMode.Cold)
         {
             editor.BeginEmptying(RemovalCause.Evicted);
-            host.History.SlotCount = 0;
-            host.Reset(policy);
+            feed.Evictor.Restart(policy);
         }
         else
         {

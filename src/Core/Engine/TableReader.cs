@@ -47,7 +47,7 @@ internal sealed class TableReader<TKey, TValue>(
         var buffer = recorder.CurrentBuffer;
         var hash = _hasher.Hash(key);
         var table = view.Table;
-        var slot = Volatile.Read(ref table.BucketOf(hash)) - 1;
+        var slot = BucketLock.ReadHead(ref table.BucketOf(hash)) - 1;
         var entries = table.Entries;
         if ((uint)slot >= (uint)entries.Length)
         {

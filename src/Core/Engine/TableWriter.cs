@@ -11,7 +11,8 @@ namespace Orleans.AdaptiveCache.Engine;
 /// 3. The <see cref="TableEditor{TKey, TValue}"/> changes the table and the policy, and the observer is told.
 /// 4. Leaving the gate reports the values that left.
 /// 5. The <see cref="PolicySteering{TKey, TValue}"/> ends the epoch if that is due.
-/// A set that an <see cref="InPlaceWriter{TKey, TValue}"/> can do skips all this.
+/// A set that an <see cref="InPlaceWriter{TKey, TValue}"/> or a <see cref="BorrowingWriter{TKey, TValue}"/> can do skips
+/// the first four steps.
 /// </remarks>
 internal sealed class TableWriter<TKey, TValue>(
     TableView<TKey, TValue> view,
@@ -19,27 +20,53 @@ internal sealed class TableWriter<TKey, TValue>(
     PolicyFeed<TKey, TValue> feed,
     TableEditor<TKey, TValue> editor,
     InPlaceWriter<TKey, TValue> inPlace,
+    BorrowingWriter<TKey, TValue> borrower,
     ExpirySweeper<TKey, TValue> sweeper,
     PolicySteering<TKey, TValue> steering,
+    AccessBuffers buffers,
     RemovalListener<TKey, TValue>? listener) : IDisposable
     where TKey : notnull
 {
     private const int ExpiryStepsPerWrite = 16;
 
+    private readonly SlotLender<TKey, TValue> _lender = feed.Lender;
+    private IWriteObserver<TKey>? _observer;
     private volatile bool _isDisposed;
 
-    public IWriteObserver<TKey>? Observer { get => editor.Observer; set => editor.Observer = value; }
+    public IWriteObserver<TKey>? Observer
+    {
+        get => _observer;
+        set
+        {
+            _observer = value;
+            editor.Observer = value;
+        }
+    }
 
     // Inlined into a caller, the write path would use up the budget that the JIT needs for the read path there.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    public SetResult Set(in Write<TKey, TValue> write) =>
-        inPlace.TryOverwrite(write) ? new SetResult(Stored: true, Evicted: 0) : SetInTurn(write);
+    public SetResult Set(in Write<TKey, TValue> write)
+    {
+        if (inPlace.TryOverwrite(write))
+        {
+            return new SetResult(Stored: true, Evicted: 0);
+        }
+
+        return TryBorrow(write) ? new SetResult(Stored: true, Evicted: 1) : SetInTurn(write);
+    }
 
     /// <summary>Stores the entry unless its key has an unexpired value.</summary>
     /// <returns>Whether the key had one.</returns>
     [MethodImpl(MethodImplOptions.NoInlining)]
     public bool GetOrAdd(in Write<TKey, TValue> write, [MaybeNullWhen(false)] out TValue existing, out bool isStored)
     {
+        if (TryBorrow(write))
+        {
+            existing = default;
+            isStored = true;
+            return false;
+        }
+
         var entry = default(EntryCursor<TKey, TValue>);
         bool exists;
         using (gate.Enter())
@@ -47,7 +74,7 @@ internal sealed class TableWriter<TKey, TValue>(
             var now = TimeOf(write);
             var slot = Locate(write.Key, write.Hash, now);
             exists = slot >= 0 && !view.Table.HasExpired(slot, now) && entry.TryMoveTo(view.Table, slot);
-            isStored = !exists && Put(write, slot, now).Stored;
+            isStored = !exists && PutAndOfferLoan(write, slot, now).Stored;
         }
 
         existing = entry.Value;
@@ -141,8 +168,9 @@ internal sealed class TableWriter<TKey, TValue>(
             Observer?.OnCleared();
         }
 
-        feed.Evictor.Shadows?.Clear();
-        feed.Rebuild(afterFault: false);
+        feed.Evictor.Clear();
+        feed.PublishHints();
+        feed.EndChange();
     }
 
     public void Dispose()
@@ -163,6 +191,18 @@ internal sealed class TableWriter<TKey, TValue>(
     private RemovalCause CauseOfRefusal(in Write<TKey, TValue> write) =>
         write.Weight > feed.Capacity ? RemovalCause.Evicted : RemovalCause.Expired;
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool TryBorrow(in Write<TKey, TValue> write)
+    {
+        if (!_lender.IsLending || !borrower.TryInsert(write, TimeOf(write), _observer))
+        {
+            return false;
+        }
+
+        steering.EndEpochIfDue();
+        return true;
+    }
+
     [MethodImpl(MethodImplOptions.NoInlining)]
     private SetResult SetInTurn(in Write<TKey, TValue> write)
     {
@@ -170,7 +210,7 @@ internal sealed class TableWriter<TKey, TValue>(
         using (gate.Enter())
         {
             var now = TimeOf(write);
-            result = Put(write, Locate(write.Key, write.Hash, now), now);
+            result = PutAndOfferLoan(write, Locate(write.Key, write.Hash, now), now);
         }
 
         steering.EndEpochIfDue();
@@ -184,8 +224,25 @@ internal sealed class TableWriter<TKey, TValue>(
     private int Locate(TKey key, uint hash, long now)
     {
         feed.CatchUpBeforeWrite(hash);
+        if (_lender.IsLending)
+        {
+            _lender.RecallIdle();
+        }
+
         editor.FreeExpired(ExpiryStepsPerWrite, now);
         return view.Table.Find(key, hash, view.Hasher);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private SetResult PutAndOfferLoan(in Write<TKey, TValue> write, int slot, long now)
+    {
+        var result = Put(write, slot, now);
+        if (result.Evicted > 0 && (gate.HasWaited || _lender.IsLending))
+        {
+            _lender.Offer(buffers.Current);
+        }
+
+        return result;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

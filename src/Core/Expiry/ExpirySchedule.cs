@@ -31,6 +31,8 @@ internal sealed class ExpirySchedule(long grace)
     private readonly PagedArray<long> _expiries = new();
     private readonly PagedArray<ExpiryRule> _rules = new();
     private readonly MinimumTree _bounds = new();
+    private int _slotsWithExpiry;
+    private int _slotsWithRule;
 
     public long Grace => grace;
 
@@ -48,13 +50,20 @@ internal sealed class ExpirySchedule(long grace)
     /// <summary>Takes the memory that a slot needs to hold such deadlines.</summary>
     public void Reserve(int slot, in Deadlines deadlines)
     {
-        _expiries.Ensure(slot);
-        _bounds.Reserve(slot >> GroupBits);
-        if (!deadlines.IsFixed)
+        for (; _slotsWithExpiry <= slot; _slotsWithExpiry += GroupSize)
         {
-            _rules.Ensure(slot);
+            _expiries.Ensure(_slotsWithExpiry);
+            _bounds.Reserve(_slotsWithExpiry >> GroupBits);
+        }
+
+        for (; _slotsWithRule <= slot && !deadlines.IsFixed; _slotsWithRule += GroupSize)
+        {
+            _rules.Ensure(_slotsWithRule);
         }
     }
+
+    public bool IsReserved(int slot, in Deadlines deadlines) =>
+        deadlines.IsNever || slot < (deadlines.IsFixed ? _slotsWithExpiry : _slotsWithRule);
 
     /// <summary>Unless the expiry only moves later, <see cref="Watch"/> must follow.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -107,6 +107,25 @@ public class SurfaceTests
         Assert.Equal(new CacheStatistics { Misses = 1, Count = 1, Weight = 1, Capacity = 1 }, test.Cache.GetStatistics());
     }
 
+    [Theory]
+    [InlineData(CacheObjective.LoadTime, 11)]
+    [InlineData(CacheObjective.Hits, 0)]
+    public void Each_hit_saves_the_cost_that_was_last_stated_if_the_objective_is_load_time(CacheObjective objective, int seconds)
+    {
+        using var test = new TestCache(configure: options => options.Adaptation.Objective = objective);
+        test.Cache.Set("a", "first", default, TimeSpan.FromSeconds(1));
+        Array.ForEach(["a", "a", "a", "a", "a"], key => test.Get(key));
+        test.Cache.Set("a", "second", default, TimeSpan.FromSeconds(3));
+        test.Get("a");
+        test.Cache.Set("a", "third");
+        test.Get("a");
+
+        Assert.Equal(TimeSpan.FromSeconds(seconds), test.Cache.GetStatistics().LoadTimeSaved);
+        test.Cache.ResetStatistics();
+        Assert.Equal(TimeSpan.Zero, test.Cache.GetStatistics().LoadTimeSaved);
+        Assert.Throws<ArgumentOutOfRangeException>("cost", () => test.Cache.Set("a", "", default, TimeSpan.FromTicks(-1)));
+    }
+
     [Fact]
     public void A_growing_value_evicts_others_but_never_itself()
     {

@@ -1,29 +1,16 @@
 namespace Orleans.AdaptiveCache.Engine;
 
-/// <summary>A buffered hit, overwrite or miss, in eight bytes. The hash shows whether the slot has been reused since.</summary>
-internal readonly struct Access
+/// <summary>A buffered access, in eight bytes. The hash shows whether the slot has been reused since.</summary>
+internal readonly struct Access(AccessKind kind, int slot, uint hash)
 {
-    private const int MissMarker = int.MinValue;
+    private const int KindBits = 2;
 
-    private readonly int _slot;
+    private readonly uint _slotAndKind = ((uint)slot << KindBits) | (uint)kind;
 
-    private Access(int slot, uint hash)
-    {
-        _slot = slot;
-        Hash = hash;
-    }
+    public uint Hash { get; } = hash;
 
-    public uint Hash { get; }
+    public AccessKind Kind => (AccessKind)(_slotAndKind & ((1 << KindBits) - 1));
 
-    public bool IsHit => _slot >= 0;
-
-    public bool IsMiss => _slot == MissMarker;
-
-    public int Slot => _slot >= 0 ? _slot : ~_slot;
-
-    public static Access Hit(int slot, uint hash) => new(slot, hash);
-
-    public static Access Overwrite(int slot, uint hash) => new(~slot, hash);
-
-    public static Access Miss(uint hash) => new(MissMarker, hash);
+    /// <summary>Meaningless for a miss.</summary>
+    public int Slot => (int)(_slotAndKind >> KindBits);
 }

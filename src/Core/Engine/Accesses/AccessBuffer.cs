@@ -32,13 +32,24 @@ internal sealed class AccessBuffer
     [FieldOffset(CacheLine.Size + 40)]
     public long Misses;
 
+    /// <summary>The slots that the thread may insert into, if it has ever been lent any.</summary>
     [FieldOffset(CacheLine.Size + 48)]
+    public SlotLoan? Loan;
+
+    /// <summary>Of the entries that it has found in those slots, the unexpired ones.</summary>
+    [FieldOffset(CacheLine.Size + 56)]
+    public long Evictions;
+
+    [FieldOffset(CacheLine.Size + 64)]
+    public long Expirations;
+
+    [FieldOffset(CacheLine.Size + 72)]
     private uint _added;
 
-    [FieldOffset(CacheLine.Size + 52)]
+    [FieldOffset(CacheLine.Size + 76)]
     private uint _taken;
 
-    [FieldOffset(CacheLine.Size + 56)]
+    [FieldOffset(CacheLine.Size + 80)]
     private AccessRing _ring;
 
     /// <summary>Half full: the other half takes what arrives while another thread has the lock.</summary>
@@ -46,11 +57,17 @@ internal sealed class AccessBuffer
 
     public bool IsEmpty => Volatile.Read(ref _added) == _taken;
 
+    public bool IsFull => _added - Volatile.Read(ref _taken) == Capacity;
+
+    /// <summary>Whether the latest access is a miss of this hash. Only its own thread may ask.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool EndsWithMiss(uint hash) => _ring[(int)((_added - 1) % Capacity)] is { Kind: AccessKind.Miss } last && last.Hash == hash;
+
     /// <summary>Drops the access if the buffer is full; a reader never waits.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Add(Access access)
     {
-        if (_added - Volatile.Read(ref _taken) < Capacity)
+        if (!IsFull)
         {
             _ring[(int)(_added % Capacity)] = access;
             Volatile.Write(ref _added, _added + 1);

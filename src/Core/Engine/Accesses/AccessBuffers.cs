@@ -71,20 +71,24 @@ internal sealed class AccessBuffers
     }
 
     /// <summary>The exact totals, in time proportional to the number of threads that there ever were.</summary>
-    public (long Hits, long Misses) Sum()
+    public CacheStatistics Sum()
     {
-        var hits = _only?.Hits ?? 0;
-        var misses = _only?.Misses ?? 0;
-        foreach (var buffer in Volatile.Read(ref _byThread))
+        var sum = default(CacheStatistics);
+        foreach (var buffer in _only is null ? Volatile.Read(ref _byThread) : [_only])
         {
             if (buffer is not null)
             {
-                hits += Volatile.Read(ref buffer.Hits);
-                misses += Volatile.Read(ref buffer.Misses);
+                sum = new CacheStatistics
+                {
+                    Hits = sum.Hits + Volatile.Read(ref buffer.Hits),
+                    Misses = sum.Misses + Volatile.Read(ref buffer.Misses),
+                    Evictions = sum.Evictions + Volatile.Read(ref buffer.Evictions),
+                    Expirations = sum.Expirations + Volatile.Read(ref buffer.Expirations),
+                };
             }
         }
 
-        return (hits, misses);
+        return sum;
     }
 
     /// <summary>The totals but for the last few hits of other, idle threads. Needs the table's lock.</summary>

@@ -22,6 +22,9 @@ namespace Orleans.AdaptiveCache.Engine;
 /// <param name="start">The first value of <see cref="Now"/>: a multiple of 4.</param>
 internal struct AccessClock(bool skipsRepeats, uint start = 0)
 {
+    /// <summary>The stamp of an entry that the policy does not know. The clock skips zero, so no access gets it.</summary>
+    public const uint OnLoan = 2;
+
     private const uint Step = 4;
     private const uint Saturated = Step - 1;
 
@@ -58,16 +61,14 @@ internal struct AccessClock(bool skipsRepeats, uint start = 0)
             StartRound();
         }
 
-        Now += Step;
-        return Now;
+        return Tick();
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public uint StampHit(uint previous)
     {
         var hits = previous - RoundStart < LongestRound ? previous & Saturated : 0;
-        Now += Step;
-        return Now | (skipsRepeats ? Math.Min(hits + 1, Saturated) : 0);
+        return Tick() | (skipsRepeats ? Math.Min(hits + 1, Saturated) : 0);
     }
 
     /// <summary>Ends a round that has gone on for long without insertions, so that recency stays roughly known.</summary>
@@ -81,9 +82,16 @@ internal struct AccessClock(bool skipsRepeats, uint start = 0)
     }
 
     /// <summary>The same stamp or, for one that has been idle for half a turn of the clock, a stamp of just that age.</summary>
-    public readonly uint LimitAge(uint stamp) => Now - (stamp & ~Saturated) > OldestAge ? Now - OldestAge : stamp;
+    public readonly uint LimitAge(uint stamp) => stamp != OnLoan && Now - (stamp & ~Saturated) > OldestAge ? Now - OldestAge : stamp;
 
     public void EndAging() => _agedAt = Now;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private uint Tick()
+    {
+        Now = Math.Max(Step, Now + Step);
+        return Now;
+    }
 
     private void StartRound()
     {

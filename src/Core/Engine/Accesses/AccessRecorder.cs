@@ -6,8 +6,8 @@ namespace Orleans.AdaptiveCache.Engine;
 /// <remarks>
 /// <para>
 /// 1. Each thread has an <see cref="AccessBuffer"/>, in which it counts its hits and misses.
-/// 2. It also leaves a note there for a hit or an overwrite, unless the entry's stamp shows that the policy has heard enough
-///    of it lately (see <see cref="AccessClock"/>); and for a miss, if the shadows sample that key.
+/// 2. It also leaves a note there for each miss, hit or overwrite, unless the entry's stamp shows that the policy has heard
+///    enough of it lately (see <see cref="AccessClock"/>).
 /// 3. When the buffer is half full, the thread tries the lock. If it gets it, the <see cref="PolicyFeed{TKey, TValue}"/> replays
 ///    the notes in order. If not, the thread goes on, and drops what a full buffer cannot take.
 /// 4. A writer replays its own buffer before each write, and now and then everybody's.
@@ -41,13 +41,8 @@ internal sealed class AccessRecorder(AccessBuffers buffers, RecordingHints hints
     [MethodImpl(MethodImplOptions.NoInlining)]
     public void RecordMiss(AccessBuffer buffer, uint hash)
     {
-        hints.History.Prefetch(hash);
         buffer.Misses++;
-        buffers.Activate(buffer);
-        if (hash <= hints.SampleLimit)
-        {
-            Note(buffer, Access.Miss(hash));
-        }
+        Note(buffer, new Access(AccessKind.Miss, slot: 0, hash));
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -55,7 +50,23 @@ internal sealed class AccessRecorder(AccessBuffers buffers, RecordingHints hints
     {
         if (!AccessClock.IsRepeat(stamp, hints.RoundStart))
         {
-            Note(buffers.Current, Access.Overwrite(slot, hash));
+            Note(buffers.Current, new Access(AccessKind.Overwrite, slot, hash));
+        }
+    }
+
+    /// <summary>This note must not be dropped, so the caller has made sure that the buffer has room.</summary>
+    public void RecordInsertion(AccessBuffer buffer, int slot, uint hash)
+    {
+        buffer.Add(new Access(AccessKind.Insertion, slot, hash));
+        buffers.Activate(buffer);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void DrainIfDue(AccessBuffer buffer)
+    {
+        if (buffer.ShouldDrain)
+        {
+            drain.TryDrain(buffer);
         }
     }
 
@@ -64,7 +75,7 @@ internal sealed class AccessRecorder(AccessBuffers buffers, RecordingHints hints
     {
         if (!AccessClock.IsRepeat(stamp, hints.RoundStart))
         {
-            Note(buffer, Access.Hit(slot, hash));
+            Note(buffer, new Access(AccessKind.Hit, slot, hash));
         }
 
         if ((buffer.Hits & (HitsBetweenCheckIns - 1)) == 0)
@@ -79,9 +90,6 @@ internal sealed class AccessRecorder(AccessBuffers buffers, RecordingHints hints
         hints.History.Prefetch(access.Hash);
         buffer.Add(access);
         buffers.Activate(buffer);
-        if (buffer.ShouldDrain)
-        {
-            drain.TryDrain(buffer);
-        }
+        DrainIfDue(buffer);
     }
 }

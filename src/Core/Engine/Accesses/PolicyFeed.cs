@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Orleans.AdaptiveCache.Diagnostics;
 using Orleans.AdaptiveCache.Policies;
 using Orleans.AdaptiveCache.Selection;
 using Orleans.AdaptiveCache.Switching;
@@ -22,9 +23,9 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
     private readonly TableView<TKey, TValue> _view;
     private readonly AccessBuffers _buffers;
     private readonly RecordingHints _hints;
-    private AccessClock _accessClock;
     private uint _writes;
     private long _capacity;
+    private Padded<AccessClock> _accessClock;
 
     public PolicyFeed(
         TableView<TKey, TValue> view,
@@ -32,20 +33,25 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
         RecordingHints hints,
         AdaptiveCacheOptions<TKey, TValue> options,
         ShadowRace? shadows,
-        Random random)
+        Random random,
+        CacheLog log)
     {
         _view = view;
         _buffers = buffers;
         _hints = hints;
         _capacity = options.Capacity;
-        _accessClock = new AccessClock(skipsRepeats: options.Adaptation.IsAdaptive);
-        Evictor = new Evictor(new PolicyHost(options.Adaptation, _capacity, view.Table.IsWeighted, this, random), shadows);
+        var host = new PolicyHost(options.Adaptation, _capacity, view.Table.IsWeighted, this, random, log.ExtensionFailed);
+        Evictor = new Evictor(host, shadows);
+        AccessClock = new AccessClock(skipsRepeats: !Evictor.NeedsEveryHit);
+        Lender = new SlotLender<TKey, TValue>(view, this);
         PublishHints();
     }
 
     public Evictor Evictor { get; }
 
-    public ref AccessClock AccessClock => ref _accessClock;
+    public SlotLender<TKey, TValue> Lender { get; }
+
+    public ref AccessClock AccessClock => ref _accessClock.Value;
 
     public long Capacity { get => Volatile.Read(ref _capacity); set => Volatile.Write(ref _capacity, value); }
 
@@ -54,7 +60,7 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
 
     int IResidents.SlotCount => Table.Entries.Length;
 
-    uint IResidents.Now => _accessClock.Now;
+    uint IResidents.Now => AccessClock.Now;
 
     private EntryTable<TKey, TValue> Table => _view.Table;
 
@@ -66,7 +72,7 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
         IsOutOfStep = false;
 
         // Writing only on a change keeps the readers' cache line shared.
-        if (_hints.RoundStart != _accessClock.RoundStart || _hints.SampleLimit != Evictor.SampleLimit || _accessClock.IsAgingDue)
+        if (_hints.RoundStart != AccessClock.RoundStart || AccessClock.IsAgingDue)
         {
             PublishHints();
         }
@@ -74,28 +80,30 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
 
     /// <summary>Replays as much as a write of a key with this hash must.</summary>
     /// <remarks>
-    /// Looking into other threads' buffers costs them a cache miss, so most writes leave them alone. A sampled key cannot:
-    /// after an await, its miss may lie in another thread's buffer, and must reach the shadows before its set does.
+    /// Looking into other threads' buffers costs them a cache miss, so the commonest write, which follows the same thread's miss,
+    /// mostly leaves them alone. Others cannot: after an await the miss may lie in another buffer, and must be replayed first.
     /// </remarks>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void CatchUpBeforeWrite(uint hash)
     {
-        if (IsOutOfStep || hash <= _hints.SampleLimit || ++_writes % WritesBetweenFullDrains == 0 || Table.Count < SmallCache)
+        var own = _buffers.Current;
+        if (IsOutOfStep || !own.EndsWithMiss(hash) || ++_writes % WritesBetweenFullDrains == 0 || Table.Count < SmallCache)
         {
-            CatchUp();
+            CatchUp(except: own);
         }
-        else if (_buffers.Current is { IsEmpty: false } own)
+
+        if (!own.IsEmpty)
         {
             Drain(own);
         }
     }
 
     /// <summary>Replays the accesses of all threads.</summary>
-    public void CatchUp()
+    public void CatchUp(AccessBuffer? except = null)
     {
         if (IsOutOfStep)
         {
-            Rebuild(afterFault: true);
+            Repair();
         }
 
         AccessBuffer? previous = null;
@@ -103,12 +111,13 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
         {
             // Once it is out of the list, its thread may put it back at the head.
             var next = buffer.NextActive;
-            if (!buffer.IsEmpty)
+            var isEmpty = buffer.IsEmpty;
+            if (!isEmpty && buffer != except)
             {
                 Drain(buffer);
-                previous = buffer;
             }
-            else if (!_buffers.DeactivateIfIdle(buffer, previous))
+
+            if (!isEmpty || !_buffers.DeactivateIfIdle(buffer, previous))
             {
                 previous = buffer;
             }
@@ -122,7 +131,7 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
     {
         CatchUp();
         var reads = _buffers.SumActive();
-        _accessClock.ObserveReads(reads.Hits + reads.Misses, Table.Count);
+        AccessClock.ObserveReads(reads.Hits + reads.Misses, Table.Count);
         EndChange();
     }
 
@@ -135,38 +144,51 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
         // The bound keeps a busy reader from holding this thread here for ever.
         for (var i = 0; i < AccessBuffer.Capacity && buffer.TryTake(out var access); i++)
         {
-            Replay(table, access);
+            Replay(table, buffer, access);
         }
 
         Evictor.Host.Step(table.Count);
         EndChange();
     }
 
-    /// <summary>Starts the policy afresh with the entries that the table has now.</summary>
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    public void Rebuild(bool afterFault)
-    {
-        BeginChange();
-        var table = Table;
-        Evictor.Host.History.SlotCount = table.Entries.Length;
-        Evictor.Host.Reset(Evictor.Host.Name);
-        foreach (var slot in table.LiveSlots.OrderByDescending(slot => AccessClock.AgeOf(table.Entries[slot].Stamp, _accessClock.Now)))
-        {
-            Evictor.Host.Policy.Adopt(Describe(slot));
-        }
-
-        if (afterFault)
-        {
-            // A change of capacity may have been what was cut short.
-            Resize(Capacity);
-        }
-
-        PublishHints();
-        EndChange();
-    }
-
     /// <summary>Tells the policy and the shadows of a capacity, as part of a change.</summary>
     public void Resize(long capacity) => Evictor.Resize(capacity, Table.Count == 0 ? 1 : (double)Table.Weight / Table.Count);
+
+    /// <summary>Whether a slot holds an entry that the policy knows of.</summary>
+    public bool IsKnown(int slot) => IsKnown(Table, slot);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public int SelectVictim()
+    {
+        var slot = Evictor.Host.Policy.SelectVictim();
+        if (!IsKnown(slot))
+        {
+            ThrowBadVictim(slot);
+        }
+
+        return slot;
+    }
+
+    public void ThrowBadVictim(int slot) =>
+        throw new InvalidOperationException($"Policy '{Evictor.Host.Name}' chose slot {slot} to evict, which holds none of its entries.");
+
+    /// <summary>Tells readers of a new round, or of a history that has moved.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    public void PublishHints()
+    {
+        if (AccessClock.IsAgingDue)
+        {
+            foreach (ref var entry in Table.Entries.AsSpan())
+            {
+                entry.Stamp = AccessClock.LimitAge(entry.Stamp);
+            }
+
+            AccessClock.EndAging();
+        }
+
+        _hints.RoundStart = AccessClock.RoundStart;
+        _hints.History = Evictor.Host.History.Reuse?.Prefetcher ?? default;
+    }
 
     public void Verify()
     {
@@ -176,28 +198,48 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
 
     bool IResidents.TryGet(int slot, out PolicyEntry entry, out uint stamp)
     {
-        var isLive = Table.IsLive(slot);
-        entry = isLive ? Describe(slot) : default;
-        stamp = isLive ? Table.Entries[slot].Stamp : 0;
-        return isLive;
+        var isKnown = IsKnown(slot);
+        entry = isKnown ? Describe(slot) : default;
+        stamp = isKnown ? Table.Entries[slot].Stamp : 0;
+        return isKnown;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static bool IsKnown(EntryTable<TKey, TValue> table, int slot) =>
+        table.IsLive(slot) && table.Entries[slot].Stamp != AccessClock.OnLoan;
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void Repair()
+    {
+        Lender.WriteOff();
+        Evictor.Rebuild();
+
+        // A change of capacity may have been what was cut short.
+        Resize(Capacity);
+        PublishHints();
+        EndChange();
     }
 
     private PolicyEntry Describe(int slot) => new(slot, Table.Entries[slot].Hash, Table.WeightOf(slot));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Replay(EntryTable<TKey, TValue> table, Access access)
+    private void Replay(EntryTable<TKey, TValue> table, AccessBuffer buffer, Access access)
     {
         var slot = access.Slot;
         var hash = access.Hash;
-        if (access.IsMiss)
+        if (access.Kind == AccessKind.Miss)
         {
             Evictor.OnMiss(hash);
         }
-        else if (table.IsLive(slot) && table.Entries[slot].Hash == hash)
+        else if (access.Kind == AccessKind.Insertion)
+        {
+            Lender.Admit(buffer.Loan!, slot, hash);
+        }
+        else if (IsKnown(table, slot) && table.Entries[slot].Hash == hash)
         {
             ref var stamp = ref table.Entries[slot].Stamp;
-            stamp = _accessClock.StampHit(stamp);
-            if (access.IsHit)
+            stamp = AccessClock.StampHit(stamp);
+            if (access.Kind == AccessKind.Hit)
             {
                 Evictor.OnHit(slot, hash, table.WeightOf(slot));
             }
@@ -206,23 +248,5 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
                 Evictor.OnOverwrite(slot, hash, table.WeightOf(slot), table.DeadlinesOf(slot).Limit);
             }
         }
-    }
-
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private void PublishHints()
-    {
-        if (_accessClock.IsAgingDue)
-        {
-            foreach (ref var entry in Table.Entries.AsSpan())
-            {
-                entry.Stamp = _accessClock.LimitAge(entry.Stamp);
-            }
-
-            _accessClock.EndAging();
-        }
-
-        _hints.RoundStart = _accessClock.RoundStart;
-        _hints.SampleLimit = Evictor.SampleLimit;
-        _hints.History = Evictor.Host.History.Reuse?.Prefetcher ?? default;
     }
 }

@@ -8,9 +8,6 @@ internal sealed class RecordingHints
     /// <summary>A copy of <see cref="AccessClock.RoundStart"/>.</summary>
     public uint RoundStart { get; set; }
 
-    /// <summary>A copy of <see cref="Switching.Evictor.SampleLimit"/>.</summary>
-    public long SampleLimit { get; set; }
-
     /// <summary>Most misses are followed by a set, which needs the key's history.</summary>
     public HistoryPrefetcher History { get; set; }
 }

@@ -19,7 +19,7 @@ internal struct EntryCursor<TKey, TValue>
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static EntryCursor<TKey, TValue> Start(EntryTable<TKey, TValue> table, uint hash) =>
-        new() { _next = Volatile.Read(ref table.BucketOf(hash)) };
+        new() { _next = BucketLock.ReadHead(ref table.BucketOf(hash)) };
 
     /// <summary>Moves to the next entry with this hash. The caller compares the key.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

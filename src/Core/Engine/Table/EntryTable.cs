@@ -111,12 +111,18 @@ internal sealed class EntryTable<TKey, TValue>
         else
         {
             occupancy.SlotsUsed++;
-            link = ref FindLink(write.Hash, target: 0);
+            link = ref FindLink(ref link, target: 0);
         }
 
         entry.Stamp = stamp;
+        entry.Key = write.Key;
+        entry.Hash = write.Hash;
+        entry.Next = link;
+
+        // Linked while still busy: a reader that strays into this slot must not see a key that others still miss.
         entry.State |= EntryState.Busy;
-        Link(ref entry, slot, write, ref link);
+        Volatile.Write(ref link, slot + 1);
+        Publish(ref entry, slot, write);
         occupancy.Weight += write.Weight;
         occupancy.Count++;
         return slot;
@@ -145,7 +151,7 @@ internal sealed class EntryTable<TKey, TValue>
         EntryState.Acquire(ref entry.State);
         var removed = KeyValuePair.Create(entry.Key, entry.Value);
         EraseExpiry(ref entry, slot);
-        Volatile.Write(ref FindLink(entry.Hash, slot + 1), entry.Next);
+        Volatile.Write(ref FindLink(ref BucketOf(entry.Hash), slot + 1), entry.Next);
         entry.Key = default!;
         entry.Value = default!;
         entry.Next = _occupancy.Free;
@@ -154,6 +160,50 @@ internal sealed class EntryTable<TKey, TValue>
         _occupancy.Weight -= WeightOf(slot);
         _occupancy.Count--;
         return removed;
+    }
+
+    /// <summary>Puts a new key in place of the entry in a slot on loan. Needs not the table's lock, and never throws.</summary>
+    /// <returns>False if the key may be present, a chain is being changed, or the deadlines need memory first.</returns>
+    public bool TryExchange(int slot, in Write<TKey, TValue> write, ref TableEntry<TKey, TValue> old, out long oldExpiry)
+    {
+        oldExpiry = long.MaxValue;
+        ref var entry = ref Entries[slot];
+        ref var source = ref BucketOf(entry.Hash);
+        ref var target = ref BucketOf(write.Hash);
+        if (!Schedule.IsReserved(slot, write.Deadlines) || !BucketLock.TryEnter(ref target, out var targetHead))
+        {
+            return false;
+        }
+
+        // This also fails where both keys have the same bucket.
+        if (ChainHas(targetHead, write.Hash) || !BucketLock.TryEnter(ref source, out var sourceHead))
+        {
+            BucketLock.Exit(ref target, targetHead);
+            return false;
+        }
+
+        EntryState.Acquire(ref entry.State);
+        old = entry;
+        oldExpiry = Expires(slot) ? Schedule.ExpiryOf(slot) : long.MaxValue;
+        EraseExpiry(ref entry, slot);
+        Volatile.Write(ref FindLink(ref sourceHead, slot + 1), entry.Next);
+        BucketLock.Exit(ref source, sourceHead);
+        entry.Key = write.Key;
+        entry.Hash = write.Hash;
+        entry.Next = targetHead;
+        BucketLock.Exit(ref target, slot + 1);
+        Publish(ref entry, slot, write);
+        return true;
+    }
+
+    /// <summary>Starts loading what the removal of a live entry will touch.</summary>
+    public void PrefetchRemoval(int slot)
+    {
+        Prefetch.Struct(ref BucketOf(Entries[slot].Hash));
+        if (Expires(slot))
+        {
+            Prefetch.Struct(ref Schedule.ExpiryOf(slot));
+        }
     }
 
     /// <summary>Copies a full table into a larger one. Readers go on in this one, which no longer changes.</summary>
@@ -176,7 +226,7 @@ internal sealed class EntryTable<TKey, TValue>
         return grown;
     }
 
-    /// <summary>Copies the entries into a table with no slot to spare, in which they have other slots.</summary>
+    /// <summary>Copies the entries into a table with no slot to spare, in the same order but in other slots.</summary>
     public EntryTable<TKey, TValue> Compact()
     {
         var compact = new EntryTable<TKey, TValue>(Count, IsWeighted, Schedule.Grace);
@@ -224,11 +274,10 @@ internal sealed class EntryTable<TKey, TValue>
         return Schedule.ExpiryOf(slot) <= time;
     }
 
-    /// <summary>The link in a hash's chain that holds <paramref name="target"/>: one more than a slot, or zero for the end.</summary>
+    /// <summary>The link in a chain that holds <paramref name="target"/>: one more than a slot, or zero for the end.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private ref int FindLink(uint hash, int target)
+    private ref int FindLink(ref int link, int target)
     {
-        ref var link = ref BucketOf(hash);
         while (link != target)
         {
             link = ref Entries[link - 1].Next;
@@ -256,15 +305,14 @@ internal sealed class EntryTable<TKey, TValue>
         }
     }
 
-    // Linked while still busy: a reader that strays into this slot must not see a key that others still miss.
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Link(ref TableEntry<TKey, TValue> entry, int slot, in Write<TKey, TValue> write, ref int link)
+    private bool ChainHas(int link, uint hash)
     {
-        entry.Key = write.Key;
-        entry.Hash = write.Hash;
-        entry.Next = link;
-        Volatile.Write(ref link, slot + 1);
-        Publish(ref entry, slot, write);
+        while (link != 0 && Entries[link - 1].Hash != hash)
+        {
+            link = Entries[link - 1].Next;
+        }
+
+        return link != 0;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -49,6 +49,7 @@ internal sealed class ExpirySweeper<TKey, TValue>(
             {
                 using var turn = gate.Enter();
                 feed.CatchUp();
+                feed.Lender.RecallIdle();
                 mayHaveMore = editor.FreeExpired(StepsPerTurn, clock.Now);
             }
         }

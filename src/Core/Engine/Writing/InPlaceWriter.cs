@@ -5,8 +5,8 @@ namespace Orleans.AdaptiveCache.Engine;
 
 /// <summary>Overwrites a value without the table's lock, where that changes nothing which the lock guards.</summary>
 /// <remarks>
-/// That is so if the weight stays, the old value has not expired, the expiry moves no earlier, and neither value is ever
-/// refreshed. The entry's own <see cref="EntryState"/> then keeps other writers out.
+/// That is so if the weight and the cost stay, the old value has not expired, the expiry moves no earlier, and neither
+/// value is ever refreshed. The entry's own <see cref="EntryState"/> then keeps other writers out.
 /// </remarks>
 internal sealed class InPlaceWriter<TKey, TValue>(
     TableView<TKey, TValue> view, AccessRecorder recorder, CacheClock clock, RemovalListener<TKey, TValue>? listener)
@@ -16,7 +16,7 @@ internal sealed class InPlaceWriter<TKey, TValue>(
     public bool TryOverwrite(in Write<TKey, TValue> write)
     {
         var table = view.Table;
-        if (!view.TryFind(table, write.Key, write.Hash, out var found))
+        if (write.Cost is not null || !view.TryFind(table, write.Key, write.Hash, out var found))
         {
             return false;
         }

@@ -44,6 +44,7 @@ internal sealed class TableEditor<TKey, TValue>(
     /// <param name="now">The time.</param>
     public SetResult Set(in Write<TKey, TValue> write, int slot, long now)
     {
+        feed.Lender.RecallIfLent(slot);
         feed.BeginChange();
         if (slot >= 0 && Table.HasExpired(slot, now))
         {
@@ -75,6 +76,7 @@ internal sealed class TableEditor<TKey, TValue>(
     /// <returns>Whether it had an unexpired value.</returns>
     public bool Remove(uint hash, int slot, long now, [MaybeNullWhen(false)] out TValue value)
     {
+        feed.Lender.RecallIfLent(slot);
         feed.BeginChange();
         var isFresh = slot >= 0 && !Table.HasExpired(slot, now);
         value = isFresh ? Discard(slot, RemovalCause.Removed) : default;
@@ -96,6 +98,7 @@ internal sealed class TableEditor<TKey, TValue>(
     {
         if (slot >= 0 && Table.HasExpired(slot, now - Table.Schedule.Grace))
         {
+            feed.Lender.RecallIfLent(slot);
             feed.BeginChange();
             var key = Table.Entries[slot].Key;
             Discard(slot, RemovalCause.Expired);
@@ -121,12 +124,13 @@ internal sealed class TableEditor<TKey, TValue>(
     /// <summary>Finds the unexpired entry that the policy would evict, and evicts it if asked to.</summary>
     public bool TryTakeVictim(bool evict, long now, out KeyValuePair<TKey, TValue> victim)
     {
+        feed.Lender.RecallAll();
         feed.BeginChange();
         var entry = default(EntryCursor<TKey, TValue>);
         var isFound = false;
         while (!isFound && Table.Count > 0)
         {
-            var slot = SelectVictim();
+            var slot = feed.SelectVictim();
             entry.TryMoveTo(Table, slot);
             isFound = !Table.HasExpired(slot, now);
             if (!isFound)
@@ -148,6 +152,7 @@ internal sealed class TableEditor<TKey, TValue>(
     /// <returns>How many entries were evicted.</returns>
     public int Resize(long capacity, long now)
     {
+        feed.Lender.RecallAll();
         FreeExpired(int.MaxValue, now);
         feed.BeginChange();
         feed.Resize(capacity);
@@ -168,6 +173,7 @@ internal sealed class TableEditor<TKey, TValue>(
     {
         var retired = sizer.ReplaceByEmpty();
         feed.BeginChange();
+        feed.Lender.WriteOff();
         _evictions += cause == RemovalCause.Evicted ? retired.Count : 0;
         if (reportsRemovals)
         {
@@ -182,7 +188,7 @@ internal sealed class TableEditor<TKey, TValue>(
         var evicted = EvictDownTo(feed.Capacity - write.Weight, now);
         var table = Table.IsFull ? sizer.Grow() : Table;
         var slot = table.Add(write, feed.AccessClock.StampInsertion(table.Count));
-        _evictor.OnInsert(new PolicyEntry(slot, write.Hash, write.Weight), write.Deadlines.Limit, table.Weight, table.Count);
+        _evictor.OnInsert(new(slot, write.Hash, write.Weight), write.Deadlines.Limit, table.Weight, table.Count, write.Cost);
         return evicted;
     }
 
@@ -193,7 +199,7 @@ internal sealed class TableEditor<TKey, TValue>(
         var growth = write.Weight - table.WeightOf(slot);
         ref var entry = ref table.Entries[slot];
         entry.Stamp = feed.AccessClock.StampHit(entry.Stamp);
-        _evictor.OnOverwrite(slot, write.Hash, write.Weight, write.Deadlines.Limit);
+        _evictor.OnOverwrite(slot, write.Hash, write.Weight, write.Deadlines.Limit, write.Cost);
         if (growth != 0)
         {
             Policy.Reweigh(slot, write.Weight);
@@ -204,7 +210,7 @@ internal sealed class TableEditor<TKey, TValue>(
         var isWithheld = false;
         while (table.Weight + growth > feed.Capacity)
         {
-            var victim = SelectVictim();
+            var victim = feed.SelectVictim();
             if (victim != slot)
             {
                 Evict(victim, now);
@@ -212,7 +218,11 @@ internal sealed class TableEditor<TKey, TValue>(
                 continue;
             }
 
-            ThrowIfInvalid(isWithheld, victim);
+            if (isWithheld)
+            {
+                feed.ThrowBadVictim(victim);
+            }
+
             Policy.Remove(slot);
             Policy.Prepare(write.Hash, write.Weight);
             isWithheld = true;
@@ -239,29 +249,10 @@ internal sealed class TableEditor<TKey, TValue>(
         var evicted = 0;
         for (var table = Table; table.Weight > weight || table.Count == TableSizer<TKey, TValue>.MaxCount; evicted++)
         {
-            Evict(SelectVictim(), now);
+            Evict(feed.SelectVictim(), now);
         }
 
         return evicted;
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private int SelectVictim()
-    {
-        var slot = Policy.SelectVictim();
-        ThrowIfInvalid(!Table.IsLive(slot), slot);
-        return slot;
-    }
-
-    private void ThrowIfInvalid(bool isInvalid, int victim)
-    {
-        if (isInvalid)
-        {
-            Throw(_evictor.Host.Name, victim);
-        }
-
-        static void Throw(string policy, int victim) =>
-            throw new InvalidOperationException($"Policy '{policy}' chose slot {victim} as its victim, which holds none of its entries.");
     }
 
     private TValue Evict(int slot, long now)

@@ -34,6 +34,7 @@ internal sealed class TableSizer<TKey, TValue>(TableView<TKey, TValue> view, Pol
         var grown = table.Grow((int)Math.Min(Math.Min(wanted, expected), MaxCount));
         view.Table = grown;
         feed.Evictor.OnTableGrown(grown.Entries.Length, table.Entries.Select(entry => entry.Hash));
+        feed.PublishHints();
         return grown;
     }
 
@@ -43,8 +44,10 @@ internal sealed class TableSizer<TKey, TValue>(TableView<TKey, TValue> view, Pol
         var table = view.Table;
         if (!keepsSlots && table.Entries.Length - table.Count >= Math.Max(FewestSlotsFreed, table.Count))
         {
+            var formerSlots = table.LiveSlots.ToArray();
             view.Table = table.Compact();
-            feed.Rebuild(afterFault: false);
+            feed.Evictor.Rebuild(slot => formerSlots[slot]);
+            feed.PublishHints();
         }
     }
 

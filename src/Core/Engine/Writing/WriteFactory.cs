@@ -9,14 +9,15 @@ internal sealed class WriteFactory<TKey, TValue>(KeyHasher<TKey> hasher, CacheCl
 {
     private readonly KeyHasher<TKey> _hasher = hasher;
     private readonly Func<TKey, TValue, int>? _weigher = options.Weigher;
+    private readonly bool _keepsCosts = options.Adaptation.Objective == CacheObjective.LoadTime;
     private readonly ExpiryRules _rules =
         new(clock, options.Expiration, options.ExpirationJitter, options.RefreshAhead, options.Adaptation.Seed);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public Write<TKey, TValue> Create(TKey key, TValue value, in Expiration expiration)
+    public Write<TKey, TValue> Create(TKey key, TValue value, in Expiration expiration, TimeSpan? cost = null)
     {
         var deadlines = _rules.Resolve(expiration, out var now);
-        return new(key, value, _hasher.Hash(key), _weigher is null ? 1 : Weigh(key, value), deadlines, now);
+        return new(key, value, _hasher.Hash(key), _weigher is null ? 1 : Weigh(key, value), deadlines, now, _keepsCosts ? cost : null);
     }
 
     /// <summary>With exactly this lifetime: no default and no jitter apply.</summary>

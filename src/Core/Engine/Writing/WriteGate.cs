@@ -18,33 +18,59 @@ internal sealed class WriteGate<TKey, TValue>(
     private const int SpinsBetweenAttempts = 600;
 
     private readonly Lock _lock = new();
+    private readonly SlotLender<TKey, TValue> _lender = feed.Lender;
+
+    /// <summary>Whether the writer that holds the lock had to wait for it.</summary>
+    public bool HasWaited { get; private set; }
 
     /// <summary>Set whenever a writer has had to wait. Guarded by the lock.</summary>
     public bool WasContended { get; set; }
 
+    /// <summary>Takes the lock, and pauses the threads that insert without it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Turn Enter()
     {
-        if (!_lock.TryEnter())
+        var mustWait = !_lock.TryEnter();
+        if (mustWait)
         {
             Wait();
+        }
+
+        HasWaited = mustWait;
+        if (_lender.IsLending)
+        {
+            _lender.Pause();
         }
 
         return new Turn(this);
     }
 
-    public void TryDrain(AccessBuffer buffer) => TryReplay(buffer, static (feed, buffer) => feed.Drain(buffer));
+    /// <summary>Waits for the lock and empties a buffer, while borrowers go on.</summary>
+    public void Drain(AccessBuffer buffer)
+    {
+        _lock.Enter();
+        ReplayAndExit(buffer, static (feed, buffer) => feed.Drain(buffer));
+    }
 
-    public void TryCheckIn() => TryReplay(0, static (feed, _) => feed.CheckIn());
+    public void TryDrain(AccessBuffer buffer)
+    {
+        if (_lock.TryEnter())
+        {
+            ReplayAndExit(buffer, static (feed, buffer) => feed.Drain(buffer));
+        }
+    }
+
+    public void TryCheckIn()
+    {
+        if (_lock.TryEnter())
+        {
+            ReplayAndExit(0, static (feed, _) => feed.CheckIn());
+        }
+    }
 
     // A read has its answer already, so it neither throws for the policy nor spends the time to rebuild it.
-    private void TryReplay<TState>(TState state, Action<PolicyFeed<TKey, TValue>, TState> replay)
+    private void ReplayAndExit<TState>(TState state, Action<PolicyFeed<TKey, TValue>, TState> replay)
     {
-        if (feed.IsOutOfStep || !_lock.TryEnter())
-        {
-            return;
-        }
-
         try
         {
             using var turn = new Turn(this);
@@ -79,6 +105,11 @@ internal sealed class WriteGate<TKey, TValue>(
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Exit()
     {
+        if (_lender.IsPaused)
+        {
+            _lender.Resume();
+        }
+
         if (editor.HasRemovals)
         {
             ExitAndReport();
