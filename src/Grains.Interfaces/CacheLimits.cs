@@ -31,13 +31,15 @@ public static class CacheLimits
         : value.Length > maxBytes ? $"The value has {value.Length} bytes; the limit is {maxBytes}."
         : null;
 
-    internal static string? CheckOptions(CacheWriteOptions? options) =>
-        options is null ? null
-        : options.TimeToLive <= TimeSpan.Zero ? "The time to live must be positive."
-        : options.Sliding <= TimeSpan.Zero ? "The sliding expiration must be positive."
-        : options.Tags is not { Count: > 0 } tags ? null
-        : tags.Count > MaxTagCount ? $"The entry has {tags.Count} tags; the limit is {MaxTagCount}."
-        : tags.Select(CheckTag).FirstOrDefault(problem => problem is not null);
+    internal static string? CheckOptions(CacheWriteOptions? options) => options switch
+    {
+        { TimeToLive.Ticks: <= 0 } => "The time to live must be positive.",
+        { Sliding.Ticks: <= 0 } => "The sliding expiration must be positive.",
+        { Cost.Ticks: < 0 } => "The cost must not be negative.",
+        { Tags: { } tags } when tags.Count > MaxTagCount => $"The entry has {tags.Count} tags; the limit is {MaxTagCount}.",
+        { Tags: { } tags } => tags.Select(CheckTag).FirstOrDefault(problem => problem is not null),
+        _ => null,
+    };
 
     private static string? CheckText(string? text, string what, int maxBytes) =>
         string.IsNullOrEmpty(text) ? $"The {what} is empty; it must have 1 to {maxBytes} bytes of UTF-8."

@@ -30,8 +30,13 @@ public sealed class CachePartitionMap
     {
         ArgumentNullException.ThrowIfNull(key);
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(partitionCount);
-        return (int)Math.BigMul(Hash(key), (ulong)partitionCount, out _);
+        return IndexOf(Hash(key), partitionCount);
     }
+
+    /// <summary>The same for a key that is already in UTF-8.</summary>
+    internal static int IndexOf(ReadOnlySpan<byte> key, int partitionCount) => IndexOf(XxHash3.HashToUInt64(key), partitionCount);
+
+    private static int IndexOf(ulong hash, int partitionCount) => (int)Math.BigMul(hash, (ulong)partitionCount, out _);
 
     private static ulong Hash(string key)
     {

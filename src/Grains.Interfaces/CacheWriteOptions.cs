@@ -24,6 +24,10 @@ public sealed record CacheWriteOptions
     [Id(4)]
     public bool? WriteBehind { get; init; }
 
+    /// <summary>How long a miss of this entry would take to load. Only a cache whose objective is load time uses it.</summary>
+    [Id(7)]
+    public TimeSpan? Cost { get; init; }
+
     /// <summary>Keeps the value in memory this long past its absolute expiration, where only <c>GetOrLease</c> sees it.</summary>
     [Id(5)]
     internal TimeSpan StaleFor { get; init; }

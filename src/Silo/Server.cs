@@ -2,6 +2,7 @@ using System.Net.Mime;
 using Microsoft.AspNetCore.Diagnostics.HealthChecks;
 using Microsoft.Extensions.Diagnostics.HealthChecks;
 using Microsoft.Extensions.Options;
+using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Dashboard;
 
 namespace Orleans.AdaptiveCache.Silo;
@@ -36,10 +37,12 @@ internal static class Server
             foreach (var (name, section) in caches)
             {
                 silo.AddAdaptiveCache(name, section);
+                silo.AddAdaptiveCache(name, options => options.FillsMemory = MemoryDefaults.FillsMemory(options, section, configuration));
             }
         });
 
         builder.Services.Configure<CacheSiloOptions>(configuration.GetSection(CacheSections.Root));
+        builder.Services.Configure<CacheSiloOptions>(options => options.ContainerBytes = ContainerWatch.FindContainerBytes());
         builder.Services.AddAdaptiveCacheStore(configuration);
         builder.Services.AddHealthChecks().AddAdaptiveCache();
         builder.Services.AddProblemDetails().AddSingleton<ValueReader>();

@@ -8,7 +8,8 @@ public sealed class PartitionModelTests
     private const int KeyCount = 40;
 
     // Large enough that a hand-over takes several chunks, with other steps in between.
-    private static readonly byte[][] Values = [.. Enumerable.Range(0, 16).Select(number => new byte[number * 20_000])];
+    private static readonly byte[][] Values =
+        [.. Enumerable.Range(0, 16).Select(number => new Random(number).GetItems<byte>([1, 2, 3, 4], number * 20_000))];
     private static readonly string[] Policies = [.. new AdaptationOptions().Policies.Names];
     private static readonly Gen<(int Action, int Key, int Choice)[]> Steps = Gen.Select(Gen.Int[0, 99], Gen.Int[0, KeyCount - 1], Gen.Int[0, 999]).Array[400];
 
@@ -29,6 +30,7 @@ public sealed class PartitionModelTests
             {
                 await StepAsync(bench, model, action, $"key{number}", choice, holdsEverything: capacity == KeyCount);
                 Assert.InRange(bench.Partition.GetStatistics().Weight, 0, capacity);
+                bench.Partition.Memory.Verify();
             }
 
             await bench.HandOverAsync();
@@ -51,7 +53,7 @@ public sealed class PartitionModelTests
                 model[key] = set.Status == ResultStatus.Retry ? model.GetValueOrDefault(key) : (value, tag, set.Version);
                 break;
             case < 80 when bench.Start(CacheOperation.Get(key)) is { Status: not ResultStatus.Retry } found && (holdsEverything || found.Value is not null):
-                Assert.Same(model.GetValueOrDefault(key).Value, found.Value);
+                Assert.Equal(model.GetValueOrDefault(key).Value, found.Value);
                 Assert.Equal(model.GetValueOrDefault(key).Version, found.Version);
                 break;
             case >= 80 and < 86 when bench.Start(CacheOperation.Remove(key)).Status != ResultStatus.Retry:

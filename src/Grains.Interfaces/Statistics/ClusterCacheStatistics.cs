@@ -84,6 +84,10 @@ public sealed record ClusterCacheStatistics
     [Id(19)]
     public IReadOnlyList<SiloStatistics> Silos { get; init; } = [];
 
+    /// <summary>The time that the hits would have taken to load; null unless the cache's objective is load time.</summary>
+    [Id(20)]
+    public TimeSpan? LoadTimeSaved { get; init; }
+
     /// <summary>Hits as a share of hits and misses, from 0 to 1.</summary>
     public double HitRate => Hits + Misses == 0 ? 0 : (double)Hits / (Hits + Misses);
 }

@@ -40,6 +40,10 @@ public sealed record SiloStatistics
     [Id(8)]
     public long MemoryLimit { get; init; }
 
+    /// <summary>The sum of the costs of its hits, which the coordinator adds up.</summary>
+    [Id(9)]
+    internal TimeSpan LoadTimeSaved { get; init; }
+
     /// <summary>Hits as a share of hits and misses, from 0 to 1.</summary>
     public double HitRate => Hits + Misses == 0 ? 0 : (double)Hits / (Hits + Misses);
 }

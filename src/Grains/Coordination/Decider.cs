@@ -15,7 +15,11 @@ internal sealed class Decider
         _settings = settings;
         _instruments = instruments;
         var options = settings.Options;
-        Selector = new PolicySelector(options.Adaptation, options.CapacityUnit == CapacityUnit.Bytes, options.TimeProvider);
+        Selector = new PolicySelector(
+            options.Adaptation,
+            options.CapacityUnit == CapacityUnit.Bytes,
+            options.TimeProvider,
+            (part, exception) => instruments.Logger.PolicyFailed(exception, settings.Name, part));
         Current = new Decision(DecisionNumber.None, Selector.ActivePolicy, Resize: null, Selector.Export());
     }
 
@@ -26,7 +30,10 @@ internal sealed class Decider
     /// <summary>How many requests it has observed.</summary>
     public long Requests { get; private set; }
 
-    public long Capacity => Peers.Resize.Apply(Current.Resize, _settings.Options.Capacity);
+    public CacheObjective Objective => _settings.Options.Adaptation.Objective;
+
+    /// <inheritdoc cref="CacheSettings.CapacityUnder"/>
+    public long? Capacity => _settings.CapacityUnder(Current.Resize);
 
     /// <summary>The current decision with the evidence gathered since.</summary>
     public Decision Snapshot() => Current with { Selector = Selector.Export() };

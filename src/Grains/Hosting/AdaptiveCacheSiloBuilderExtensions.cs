@@ -4,6 +4,7 @@ using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 using Microsoft.Extensions.Options;
 using Orleans.AdaptiveCache;
+using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Coordination;
 using Orleans.AdaptiveCache.Hosting;

@@ -1,4 +1,5 @@
 using Microsoft.Extensions.Options;
+using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Stores;
 
 namespace Orleans.AdaptiveCache.Hosting;
@@ -27,4 +28,8 @@ internal sealed class CacheSettings
     public ClusterCacheOptions Options { get; }
 
     public StoreTier? Store { get; }
+
+    /// <summary>The capacity, given an operator's last resize; null if only the silos' memory limits bound the cache.</summary>
+    public long? CapacityUnder(Resize? resize) =>
+        Options.FillsMemory && resize?.Configured != Options.Capacity ? null : Resize.Apply(resize, Options.Capacity);
 }

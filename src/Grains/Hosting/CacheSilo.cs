@@ -1,4 +1,5 @@
 using System.Collections.Frozen;
+using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serving;
@@ -24,7 +25,7 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
         _permit = permit;
         _budget = budget;
         _replies = replies;
-        _hosts = caches.ToFrozenDictionary(cache => cache.Name, cache => new CacheHost(cache, context, permit, budget.Limit));
+        _hosts = caches.ToFrozenDictionary(cache => cache.Name, cache => new CacheHost(cache, context, permit, budget.Ledger));
         Hosts = [.. _hosts.Values];
         context.Instruments.Observe(Hosts);
     }

@@ -36,4 +36,7 @@ internal static partial class Log
 
     [LoggerMessage(11, LogLevel.Error, "The upkeep of the caches failed, and will run again.")]
     public static partial void UpkeepFailed(this ILogger logger, Exception exception);
+
+    [LoggerMessage(30, LogLevel.Error, "In cache {CacheName}, {Part} threw, and a built-in one stands in for it.")]
+    public static partial void PolicyFailed(this ILogger logger, Exception exception, string cacheName, string part);
 }

@@ -11,6 +11,9 @@ public sealed class CacheSiloOptions
     /// </summary>
     public long? MemoryLimit { get; set; }
 
+    /// <summary>The size of a container that the silo has to itself, and fills unless it has a <see cref="MemoryLimit"/>.</summary>
+    internal long? ContainerBytes { get; set; }
+
     /// <summary>
     /// Gets or sets whether clients may send batches over connections of their own to this silo's gateway; true by default.
     /// These pass through the gateway's TLS and other middleware. Grain call filters see each being opened, but not its batches.

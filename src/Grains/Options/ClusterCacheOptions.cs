@@ -40,6 +40,9 @@ public sealed class ClusterCacheOptions
     /// <summary>Gets or sets the source of time for expiration and load leases.</summary>
     public TimeProvider TimeProvider { get; set; } = TimeProvider.System;
 
+    /// <summary>Whether the cache takes all the memory that its silos allow. <see cref="Capacity"/> then only sets partitions.</summary>
+    internal bool FillsMemory { get; set; }
+
     internal int Partitions => PartitionCount ?? 1 << BitOperations.Log2(
         (ulong)Math.Clamp(Capacity / (CapacityUnit == CapacityUnit.Bytes ? BytesPerPartition : EntriesPerPartition), 1, MaxDefaultPartitionCount));
 
@@ -48,7 +51,7 @@ public sealed class ClusterCacheOptions
     {
         try
         {
-            Adaptation?.Validate();
+            Adaptation?.Validate(isWeighted: CapacityUnit == CapacityUnit.Bytes);
         }
         catch (ArgumentException exception)
         {

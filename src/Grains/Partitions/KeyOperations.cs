@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Partitions;
@@ -7,7 +8,7 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
 {
     private static readonly TimeSpan LongestLoadWait = TimeSpan.FromMilliseconds(500);
 
-    /// <summary>Numbers writes and leases. It starts from the clock, so that a partition started afresh does not repeat its predecessor's numbers.</summary>
+    /// <summary>Numbers writes and leases. It starts from the clock, so that a partition started afresh repeats no number.</summary>
     public long LastVersion { get; set; } = DateTime.UtcNow.Ticks;
 
     public PartitionStore? Store { get; set; }
@@ -16,54 +17,44 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
     public static bool IsAccess(OperationKind kind) => kind is OperationKind.Get or OperationKind.Renew or OperationKind.GetOrLease;
 
     /// <summary>Whether the operation's outcome depends on what the key holds.</summary>
-    public static bool Looks(OperationKind kind) => kind is <= OperationKind.GetOrLease or OperationKind.TryAdd or OperationKind.CompareAndSet;
+    public static bool Looks(OperationKind kind) =>
+        IsAccess(kind) || kind is OperationKind.Peek or OperationKind.Contains or OperationKind.TryAdd or OperationKind.CompareAndSet;
 
-    public Resident Look(in CacheOperation operation) =>
-        IsAccess(operation.Kind) ? memory.Get(operation.Key!) : Looks(operation.Kind) ? memory.Peek(operation.Key!) : default;
-
-    public CacheResult Run(in CacheOperation operation, in Resident current)
+    /// <summary>Runs an operation, and puts into its result a copy of any value that it returns.</summary>
+    public CacheResult Run(in CacheOperation operation)
     {
-        var key = operation.Key!;
-        switch (operation.Kind)
+        using var key = new Utf8Key(operation.Key!, stackalloc byte[Utf8Key.StackBytes]);
+        var request = new KeyRequest(in operation, key.Bytes, operation.Value);
+        var current = Look(request);
+        return Store is not null && Store.MustWait(operation, current) ? Store.WaitInLine(operation) : RunAndCopy(request, current);
+    }
+
+    /// <summary>The same for an operation that has waited for the store to say what the key holds.</summary>
+    public CacheResult Resume(in CacheOperation operation, in Resident current)
+    {
+        using var key = new Utf8Key(operation.Key!, stackalloc byte[Utf8Key.StackBytes]);
+        return RunAndCopy(new KeyRequest(in operation, key.Bytes, operation.Value), current);
+    }
+
+    /// <summary>Runs an operation that waits for nothing, and writes its result, with any value straight from memory.</summary>
+    public void Run(scoped in KeyRequest request, ref ReplyWriter reply)
+    {
+        var current = Look(request);
+        var result = Run(request, current, out var returnsValue);
+        if (!returnsValue)
         {
-            case OperationKind.Get or OperationKind.Peek or OperationKind.Contains or OperationKind.Renew:
-                return current.IsFresh ? Read(operation, current) : new(ResultStatus.Missing);
-
-            case OperationKind.GetOrLease:
-                return GetOrLease(operation, current);
-
-            case OperationKind.TryAdd when current.IsFresh:
-            case OperationKind.CompareAndSet when !current.IsFresh || current.Entry!.Version != operation.Number:
-            case OperationKind.CompleteLoad or OperationKind.RenewLease when !leases.IsHeld(key, operation.Number):
-                return new(ResultStatus.Conflict) { Version = current.IsFresh ? current.Entry!.Version : 0 };
-
-            case OperationKind.Set or OperationKind.TryAdd or OperationKind.CompareAndSet or OperationKind.CompleteLoad:
-                return Write(operation);
-
-            case OperationKind.Remove:
-                var removal = new CacheResult(memory.Peek(key).IsFresh ? ResultStatus.Found : ResultStatus.Missing);
-                leases.End(key);
-                memory.Put(key, default);
-                return Store?.Write(operation, default, removal) ?? removal;
-
-            case OperationKind.RenewLease:
-                leases.Renew(key, TimeSpan.FromMilliseconds(operation.Limit));
-                return new(ResultStatus.Leased) { Number = operation.Number };
-
-            case OperationKind.ReleaseLease:
-                if (leases.IsHeld(key, operation.Number))
-                {
-                    leases.End(key);
-                }
-
-                return new(ResultStatus.Done);
-
-            case OperationKind.WaitForLoad:
-                return leases.WhenEnded(key) is { IsCompleted: false } ended ? CacheResult.Pending(WaitAsync(ended)) : new(ResultStatus.Done);
-
-            default:
-                return Partition.Unsupported(operation);
+            reply.Write(result);
+            return;
         }
+
+        var value = memory.ValueOf(current);
+        reply.BeginResult(result, value.Length);
+        foreach (var part in value)
+        {
+            reply.WriteValuePart(part);
+        }
+
+        reply.EndResult(result);
     }
 
     private static async Task<CacheResult> WaitAsync(Task ended)
@@ -72,53 +63,120 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
         return new(ResultStatus.Done);
     }
 
-    private CacheResult Read(in CacheOperation operation, in Resident current)
+    private Resident Look(scoped in KeyRequest request) => request.Operation.Kind switch
     {
-        if (operation.Watch)
-        {
-            current.Entry!.Watch();
-        }
+        var kind when IsAccess(kind) => memory.Get(request.Key),
+        var kind when Looks(kind) => memory.Peek(request.Key),
+        _ => Resident.Nothing,
+    };
 
-        if (current.Lifetime is { Sliding: not null, IsMinorRenewal: false } && IsAccess(operation.Kind))
-        {
-            Store?.Renew(operation.Key!, current);
-        }
-
-        return current.ToResult(ResultStatus.Found, withValue: operation.Kind is not (OperationKind.Contains or OperationKind.Renew));
+    private CacheResult RunAndCopy(scoped in KeyRequest request, in Resident current)
+    {
+        var result = Run(request, current, out var returnsValue);
+        return returnsValue ? result with { Value = memory.CopyValue(current) } : result;
     }
 
-    private CacheResult GetOrLease(in CacheOperation operation, in Resident current)
+    /// <param name="request">The operation.</param>
+    /// <param name="current">What its key holds.</param>
+    /// <param name="returnsValue">Whether the caller must add that value to the result. If so, memory has not changed.</param>
+    private CacheResult Run(scoped in KeyRequest request, in Resident current, out bool returnsValue)
     {
-        var usable = current.Entry?.Version == operation.Number ? default : current;
+        ref readonly var operation = ref request.Operation;
+        returnsValue = false;
+        switch (operation.Kind)
+        {
+            case OperationKind.Get or OperationKind.Peek or OperationKind.Contains or OperationKind.Renew:
+                returnsValue = current.IsFresh && operation.Kind is OperationKind.Get or OperationKind.Peek;
+                return current.IsFresh ? Read(request, current) : new(ResultStatus.Missing);
+            case OperationKind.GetOrLease:
+                var usable = current.Version == operation.Number ? Resident.Nothing : current;
+                var answer = GetOrLease(request, usable);
+                returnsValue = usable.Exists && !answer.IsFailure;
+                return answer;
+            case OperationKind.TryAdd when current.IsFresh:
+            case OperationKind.CompareAndSet when !current.IsFresh || current.Version != operation.Number:
+            case OperationKind.CompleteLoad or OperationKind.RenewLease when !leases.IsHeld(request.KeyText, operation.Number):
+                return new(ResultStatus.Conflict) { Version = current.IsFresh ? current.Version : 0 };
+            case OperationKind.Set or OperationKind.TryAdd or OperationKind.CompareAndSet or OperationKind.CompleteLoad:
+                return Write(request);
+            case OperationKind.Remove:
+                return Remove(request);
+            case OperationKind.RenewLease:
+                leases.Renew(request.KeyText, TimeSpan.FromMilliseconds(operation.Limit));
+                return new(ResultStatus.Leased) { Number = operation.Number };
+            case OperationKind.ReleaseLease:
+                if (leases.IsHeld(request.KeyText, operation.Number))
+                {
+                    leases.End(request.Key);
+                }
+
+                return new(ResultStatus.Done);
+            case OperationKind.WaitForLoad:
+                var ended = leases.WhenEnded(request.KeyText);
+                return ended.IsCompleted ? new(ResultStatus.Done) : CacheResult.Pending(WaitAsync(ended));
+            default:
+                return Partition.Unsupported(operation);
+        }
+    }
+
+    private CacheResult Read(scoped in KeyRequest request, in Resident current)
+    {
+        if (request.Operation.Watch)
+        {
+            memory.Watch(current);
+        }
+
+        if (current.WasRenewed)
+        {
+            Store?.Renew(request.KeyText, current);
+        }
+
+        return current.ToResult(ResultStatus.Found);
+    }
+
+    private CacheResult GetOrLease(scoped in KeyRequest request, in Resident usable)
+    {
         if (usable.IsFresh)
         {
-            var found = Read(operation, usable);
-            return usable.IsDueForRefresh && !leases.IsTaken(operation.Key!) && !leases.IsFull ? found with { Number = Lease(operation, usable) } : found;
+            var found = Read(request, usable);
+            var mayRefresh = usable.IsDueForRefresh && !leases.IsTaken(request.KeyText) && !leases.IsFull;
+            return mayRefresh ? found with { Number = Lease(request, usable) } : found;
         }
 
-        var stale = new CacheResult(ResultStatus.Busy) { Value = usable.Entry?.Value, Version = usable.Entry?.Version ?? 0 };
-        return leases.IsTaken(operation.Key!) ? stale with { Number = leases.HolderOf(operation.Key!) }
-            : leases.IsFull ? Partition.Overloaded(context, $"{LoadLeases.MaxCount} loads are running")
-            : stale with { Status = ResultStatus.Leased, Number = Lease(operation, usable) };
+        if (leases.IsTaken(request.KeyText))
+        {
+            return new(ResultStatus.Busy) { Version = usable.Version, Number = leases.HolderOf(request.KeyText) };
+        }
+
+        return leases.IsFull
+            ? Partition.Overloaded(context, $"{LoadLeases.MaxCount} loads are running")
+            : new(ResultStatus.Leased) { Version = usable.Version, Number = Lease(request, usable) };
     }
 
-    private long Lease(in CacheOperation operation, in Resident replaced)
+    private long Lease(scoped in KeyRequest request, in Resident replaced)
     {
-        leases.Grant(operation.Key!, ++LastVersion, TimeSpan.FromMilliseconds(operation.Limit), [.. operation.Options?.Tags ?? [], .. replaced.Entry?.Tags ?? []]);
+        string[] tags = [.. request.Operation.Options?.Tags ?? [], .. memory.TagsOf(replaced)];
+        leases.Grant(request.KeyText, ++LastVersion, TimeSpan.FromMilliseconds(request.Operation.Limit), tags);
         return LastVersion;
     }
 
-    private CacheResult Write(in CacheOperation operation)
+    private CacheResult Write(scoped in KeyRequest request)
     {
-        leases.End(operation.Key!);
-        var written = Resident.ForWrite(operation, ++LastVersion, context.Time);
-        if (operation.Watch)
-        {
-            written.Entry?.Watch();
-        }
+        ref readonly var operation = ref request.Operation;
+        leases.End(request.Key);
+        var life = Resident.ForWrite(operation.Options, ++LastVersion, memory.Clock);
+        var tags = PackedTags.Pack(operation.Options?.Tags);
+        var isStored = memory.Put(
+            new NewEntry(request.Key, request.Value, life) { Tags = tags, IsWatched = operation.Watch, Cost = operation.Options?.Cost });
+        var result = isStored ? life.ToResult(ResultStatus.Stored) : new(ResultStatus.NotStored);
+        return Store?.Write(operation, isStored ? life : Resident.Nothing, result) ?? result;
+    }
 
-        var isStored = memory.Put(operation.Key!, written);
-        var result = isStored ? written.ToResult(ResultStatus.Stored, withValue: false) : new(ResultStatus.NotStored);
-        return Store?.Write(operation, isStored ? written : default, result) ?? result;
+    private CacheResult Remove(scoped in KeyRequest request)
+    {
+        var result = new CacheResult(memory.Peek(request.Key).IsFresh ? ResultStatus.Found : ResultStatus.Missing);
+        leases.End(request.Key);
+        memory.Remove(request.Key);
+        return Store?.Write(request.Operation, Resident.Nothing, result) ?? result;
     }
 }

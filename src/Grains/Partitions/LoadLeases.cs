@@ -1,3 +1,4 @@
+using System.Text;
 using Orleans.AdaptiveCache.Peers;
 
 namespace Orleans.AdaptiveCache.Partitions;
@@ -37,6 +38,22 @@ internal sealed class LoadLeases(TimeProvider time)
     public void End(string key)
     {
         if (_leases.Count > 0 && _leases.Remove(key, out var lease))
+        {
+            lease.Ended?.SetResult();
+        }
+    }
+
+    /// <summary>The same for a key in UTF-8, without making a string of it.</summary>
+    public void End(ReadOnlySpan<byte> key)
+    {
+        if (_leases.Count == 0)
+        {
+            return;
+        }
+
+        Span<char> text = stackalloc char[key.Length];
+        var leases = _leases.GetAlternateLookup<ReadOnlySpan<char>>();
+        if (leases.Remove(text[..Encoding.UTF8.GetChars(key, text)], out _, out var lease))
         {
             lease.Ended?.SetResult();
         }

@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Selection;
@@ -43,7 +44,13 @@ internal sealed class Partition : IDisposable
 
     public int Index { get; }
 
-    internal int TagCount => _memory.Tags.Count;
+    /// <summary>The memory that its entries take. Read without the lock, so it may be a moment old.</summary>
+    public long Bytes => _memory.Bytes;
+
+    internal int TagCount => _memory.TagCount;
+
+    /// <summary>For tests, which run one thing at a time.</summary>
+    internal PartitionMemory Memory => _memory;
 
     public static CacheResult Unsupported(in CacheOperation operation) => CacheResult.Failure(
         ResultStatus.Invalid, $"This silo does not know operation {operation.Kind}. Upgrade silos before their clients.");
@@ -54,7 +61,8 @@ internal sealed class Partition : IDisposable
         return CacheResult.Failure(ResultStatus.Unavailable, $"A partition of cache '{context.Settings.Name}' is overloaded: {cause}.");
     }
 
-    public Engine.LookAhead<string, CacheEntry> LookAhead(string key) => _memory.Engine.LookAhead(key);
+    /// <inheritdoc cref="PackedTable.LookAhead"/>
+    public TableLookAhead LookAhead(ReadOnlySpan<byte> key) => _memory.LookAhead(key);
 
     public CacheResult Execute(in CacheOperation operation)
     {
@@ -65,12 +73,22 @@ internal sealed class Partition : IDisposable
                 return CacheResult.Retry;
             }
 
-            if (!operation.HasKey)
+            return operation.HasKey ? _operations.Run(operation) : Run(operation);
+        }
+    }
+
+    /// <summary>Runs an operation that waits for nothing, and writes its result.</summary>
+    /// <returns>False if the partition has closed, and nothing was written.</returns>
+    public bool TryExecute(scoped in KeyRequest request, ref ReplyWriter reply)
+    {
+        lock (_gate)
+        {
+            if (_closing is null)
             {
-                return Run(operation);
+                _operations.Run(request, ref reply);
             }
 
-            return _operations.Store is { } store ? store.Execute(operation) : _operations.Run(operation, _operations.Look(operation));
+            return _closing is null;
         }
     }
 
@@ -80,14 +98,13 @@ internal sealed class Partition : IDisposable
         {
             foreach (var moved in entries)
             {
-                string[] tags = moved.Tags is { Length: > 0 } ? moved.Tags : [];
-                var entry = moved.Value is null
-                    ? null
-                    : CacheEntry.Create(moved.Key, moved.Value, moved.Version, tags, moved.StaleFor, moved.RefreshWithin);
+                var lifetime = new Lifetime(moved.Remaining, moved.Sliding, moved.Limit);
+                var life = moved.Value is null
+                    ? Resident.Nothing
+                    : Resident.ForLifetime(moved.Version, lifetime, _memory.Clock, moved.StaleFor, moved.RefreshWithin);
 
                 // A client may start to watch an entry after it was copied.
-                entry?.Watch();
-                _memory.Put(moved.Key, new Resident(entry, new Lifetime(moved.Remaining, moved.Sliding, moved.Limit)));
+                _memory.Put(moved.Key, moved.Value ?? [], moved.Tags ?? [], life, isWatched: true, moved.Cost);
             }
         }
     }
@@ -191,7 +208,7 @@ internal sealed class Partition : IDisposable
 
             _orders = orders;
             _share = orders.Share;
-            _memory.Engine.SwitchTo(orders.Policy);
+            _memory.SwitchTo(orders.Policy);
             _memory.Limit(_ownCapacity ?? _share, _byteLimit);
         }
     }
@@ -210,7 +227,7 @@ internal sealed class Partition : IDisposable
     {
         lock (_gate)
         {
-            return (_memory.Counters, _memory.Engine.Count, _memory.Bytes);
+            return (_memory.Counters, _memory.Count, _memory.Bytes);
         }
     }
 
@@ -218,7 +235,7 @@ internal sealed class Partition : IDisposable
     {
         lock (_gate)
         {
-            return _memory.Engine.ReadRaceCounts();
+            return _memory.ReadRaceCounts();
         }
     }
 
@@ -227,7 +244,6 @@ internal sealed class Partition : IDisposable
         lock (_gate)
         {
             var counters = _inherited.Plus(_memory.Counters);
-            var engine = _memory.Engine;
             return new PartitionStatistics
             {
                 Index = Index,
@@ -236,11 +252,11 @@ internal sealed class Partition : IDisposable
                 Misses = counters.Misses,
                 Evictions = counters.Evictions,
                 Expirations = counters.Expirations,
-                Count = engine.Count,
-                Weight = engine.Weight,
-                Capacity = engine.Capacity,
+                Count = _memory.Count,
+                Weight = _memory.Weight,
+                Capacity = _memory.Capacity,
                 MemoryBytes = _memory.Bytes,
-                ActivePolicy = engine.ActivePolicy,
+                ActivePolicy = _memory.ActivePolicy,
             };
         }
     }
@@ -285,7 +301,7 @@ internal sealed class Partition : IDisposable
                 return done with { Number = _memory.Limit(operation.Number, _byteLimit) };
 
             case OperationKind.GetStatistics:
-                var ofPolicy = _memory.Engine.GetPolicyStatistics().ToDictionary();
+                var ofPolicy = _memory.DescribePolicy();
                 return done with { Detail = GetStatistics() with { PolicyStatistics = ofPolicy } };
 
             default:

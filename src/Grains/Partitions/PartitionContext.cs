@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Serving;
@@ -11,4 +12,6 @@ internal sealed record PartitionContext(CacheSettings Settings, string Silo, Inv
     public TimeProvider Time => Settings.Options.TimeProvider;
 
     public ProtocolClock Clock { get; init; } = ProtocolClock.Real;
+
+    public MemoryLedger Ledger { get; init; } = new(long.MaxValue);
 }

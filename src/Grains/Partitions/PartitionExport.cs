@@ -1,5 +1,6 @@
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Peers;
 
 namespace Orleans.AdaptiveCache.Partitions;
@@ -11,14 +12,17 @@ namespace Orleans.AdaptiveCache.Partitions;
 internal sealed class PartitionExport
 {
     private const int ChunkBytes = 1 << 20;
-    private const int PageLength = 256;
+
+    // About what an entry takes in memory and in a message, besides its key, tags and value.
+    private const int BytesPerEntry = 160;
+    private const int MostChangesInPause = 256;
 
     // Writers that outrun the copying would otherwise put off the pause for ever.
     private const int MaxCatchUpChunks = 16;
 
     private readonly PartitionMemory _memory;
     private readonly HashSet<string> _unsent = [];
-    private int _cursor;
+    private long _cursor;
     private int _catchUpChunks;
     private int _nextChunk;
     private Deadline _due;
@@ -36,9 +40,11 @@ internal sealed class PartitionExport
     public bool IsAbandoned => _due.HasPassed;
 
     /// <summary>Whether it is time for the partition to pause.</summary>
-    public bool IsCaughtUp => _cursor < 0 && (_unsent.Count < PageLength || _catchUpChunks >= MaxCatchUpChunks);
+    public bool IsCaughtUp => HasSeenAll && (_unsent.Count < MostChangesInPause || _catchUpChunks >= MaxCatchUpChunks);
 
-    public bool IsExhausted => _cursor < 0 && _unsent.Count == 0;
+    public bool IsExhausted => HasSeenAll && _unsent.Count == 0;
+
+    private bool HasSeenAll => _cursor == SlotIndex.EndOfHashes;
 
     /// <summary>Admits the requests of this hand-over, each once and in order.</summary>
     public bool Accepts(HandOverRequest request) => request.HandOver == Id && request.Chunk == _nextChunk++;
@@ -46,37 +52,49 @@ internal sealed class PartitionExport
     public List<MovingEntry> ReadChunk()
     {
         _due = _due.Clock.After(OwnershipTiming.ExportPatience);
-        _catchUpChunks += _cursor < 0 ? 1 : 0;
-        var entries = new List<MovingEntry>();
-        var page = new List<KeyValuePair<string, CacheEntry>>(PageLength);
+        _catchUpChunks += HasSeenAll ? 1 : 0;
+        List<MovingEntry> entries = [];
+        List<int> slots = [];
         var bytes = 0L;
-        while (bytes < ChunkBytes && !IsExhausted)
+        while (bytes < ChunkBytes && !HasSeenAll)
         {
-            page.Clear();
-            if (_cursor >= 0)
+            _cursor = _memory.FindFrom(_cursor, slots);
+            foreach (var found in slots.Select(_memory.At).Where(found => found.Exists))
             {
-                _cursor = _memory.Engine.ReadPage(_cursor, PageLength, page);
-            }
-
-            foreach (var key in _cursor >= 0 || page.Count > 0 ? page.ConvertAll(entry => entry.Key) : [.. _unsent.Take(PageLength)])
-            {
-                if (bytes >= ChunkBytes)
-                {
-                    _unsent.Add(key);
-                    continue;
-                }
-
-                var (entry, lifetime) = _memory.Peek(key);
-                _unsent.Remove(key);
-                bytes += entry?.Measure(key) ?? 64 + (3 * key.Length);
-                entries.Add(entry is null
-                    ? new MovingEntry(key)
-                    : new MovingEntry(
-                        key, entry.Value, entry.Version, entry.Tags,
-                        lifetime.Remaining, lifetime.Sliding, lifetime.Limit, entry.StaleFor, entry.RefreshWithin));
+                Send(_memory.KeyOf(found), found);
             }
         }
 
+        // A set may lose members while it is enumerated.
+        foreach (var key in _unsent.TakeWhile(_ => bytes < ChunkBytes))
+        {
+            Send(key, _memory.Peek(key));
+        }
+
         return entries;
+
+        void Send(string key, in Resident found)
+        {
+            var entry = found.Exists ? Describe(key, found) : new MovingEntry(key);
+            _unsent.Remove(key);
+            entries.Add(entry);
+            bytes += BytesPerEntry + (3 * (key.Length + (entry.Tags?.Sum(tag => tag.Length) ?? 0))) + (entry.Value?.Length ?? 0);
+        }
+    }
+
+    private MovingEntry Describe(string key, in Resident found)
+    {
+        var (remaining, sliding, limit) = found.Lifetime;
+        return new MovingEntry(
+            key,
+            _memory.CopyValue(found),
+            found.Version,
+            _memory.TagsOf(found),
+            remaining,
+            sliding,
+            limit,
+            new TimeSpan(found.Terms.StaleFor),
+            new TimeSpan(found.Terms.RefreshWithin),
+            _memory.CostOf(found));
     }
 }

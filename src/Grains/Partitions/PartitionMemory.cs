@@ -1,144 +1,214 @@
+using System.Numerics;
+using System.Text;
+using Orleans.AdaptiveCache.Expiry;
+using Orleans.AdaptiveCache.Hosting;
+using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Peers;
-using Orleans.AdaptiveCache.Stores;
+using Orleans.AdaptiveCache.Selection;
 
 namespace Orleans.AdaptiveCache.Partitions;
 
-/// <summary>A partition's engine, with all that must follow entries as they come and go. Callers hold the partition's lock.</summary>
+/// <summary>A partition's entries as operations see them: by key, and alive. Callers hold the partition's lock.</summary>
+/// <remarks>It reads the <see cref="PackedTable"/> itself, and leaves every change to the <see cref="PartitionEditor"/>.</remarks>
 internal sealed class PartitionMemory : IDisposable
 {
+    private const int StepsPerSlidingWindow = 32;
+
     private readonly PartitionContext _context;
     private readonly Lock _gate;
-    private readonly bool _countsBytes;
-    private long _byteLimit;
+    private readonly PackedTable _table;
+    private readonly PartitionPolicy _policy;
+    private readonly PartitionEditor _editor;
+    private readonly SweepTimer<PartitionMemory> _sweepTimer;
     private long _hits;
     private long _misses;
-    private long _evictions;
-    private long _expirations;
+    private bool _isDisposed;
 
     public PartitionMemory(PartitionContext context, Lock gate, long capacity, long byteLimit)
     {
-        (_context, _gate, _byteLimit) = (context, gate, byteLimit);
-        _countsBytes = context.Settings.Description.CapacityUnit == CapacityUnit.Bytes;
-        var options = new AdaptiveCacheOptions<string, CacheEntry>
-        {
-            Name = context.Settings.Name,
-            Capacity = Bound(capacity),
-            Weigher = _countsBytes ? static (key, entry) => entry.Measure(key) : null,
-
-            // Randomly seeded, so that nobody can choose keys that collide.
-            Comparer = StringComparer.Ordinal,
-            OnRemoved = OnRemoved,
-            Adaptation = context.Settings.Options.Adaptation,
-            TimeProvider = context.Time,
-            Logger = context.Instruments.Logger,
-        };
-        Engine = new AdaptiveCache<string, CacheEntry>(options, context.Settings.Description.PartitionCount);
+        var bounds = new PartitionBounds(context.Settings.Description.CapacityUnit, capacity, byteLimit);
+        var adaptation = context.Settings.Options.Adaptation;
+        _context = context;
+        _gate = gate;
+        Clock = new CacheClock(context.Time);
+        _table = new PackedTable((adaptation.Seed is null ? Random.Shared : adaptation.CreateRandom()).NextInt64());
+        _policy = new PartitionPolicy(context, _table, Clock, bounds.Capacity);
+        _editor = new PartitionEditor(_table, _policy, context.Feed, context.Ledger, Clock, bounds);
+        _sweepTimer = new SweepTimer<PartitionMemory>(context.Time, this, static memory => memory.Sweep());
     }
 
-    /// <summary>For whatever does not add entries.</summary>
-    public AdaptiveCache<string, CacheEntry> Engine { get; }
+    public CacheClock Clock { get; }
 
-    /// <summary>Of entries, not keys, so that a late notice of an old entry's expiry cannot unlist its successor.</summary>
-    public TagIndex<CacheEntry> Tags { get; } = new();
+    public int Count => _table.Count;
 
-    public long Bytes { get; private set; }
+    /// <summary>The memory that the entries take, with their share of the index, the policy and the holes between records.</summary>
+    public long Bytes => _editor.Bytes;
 
-    public Counters Counters => new(_hits, _misses, _evictions, _expirations);
+    /// <summary>The same in the unit of the capacity.</summary>
+    public long Weight => _editor.Weight;
 
-    /// <summary>During a hand-over, gathers the keys that have to be sent again.</summary>
-    public HashSet<string>? Changed { get; set; }
+    public long Capacity => _editor.Bounds.Capacity;
 
-    public Resident Get(string key)
+    /// <inheritdoc cref="PackedTable.HeapBytes"/>
+    public long HeapBytes => _table.HeapBytes;
+
+    public int TagCount => _table.TagCount;
+
+    public string ActivePolicy => _policy.Name;
+
+    public Counters Counters => new(_hits, _misses, _editor.Evictions, _editor.Expirations, _policy.LoadTimeSaved);
+
+    /// <inheritdoc cref="PartitionEditor.Changed"/>
+    public HashSet<string>? Changed
     {
-        var resident = Engine.TryGet(key, out var entry, out var lifetime) ? new Resident(entry, lifetime) : default;
-        (resident.IsFresh ? ref _hits : ref _misses)++;
-        if (lifetime.Sliding is not null)
-        {
-            Changed?.Add(key);
-        }
-
-        return resident;
+        get => _editor.Changed;
+        set => _editor.Changed = value;
     }
 
-    public Resident Peek(string key) => Engine.TryPeek(key, out var entry, out var lifetime) ? new Resident(entry, lifetime) : default;
+    /// <inheritdoc cref="PackedTable.LookAhead"/>
+    public TableLookAhead LookAhead(ReadOnlySpan<byte> key) => _table.LookAhead(_table.Hash(key));
 
-    /// <returns>False if there was nothing to put or it is too heavy; the old entry is gone either way.</returns>
-    public bool Put(string key, in Resident resident)
+    /// <summary>Reads as a use of the entry: it counts, the policy hears of it, and a sliding expiry is renewed.</summary>
+    public Resident Get(ReadOnlySpan<byte> key)
     {
-        Changed?.Add(key);
-        if (resident.Entry is not { } entry || (entry.Measure(key) is var bytes && bytes > _byteLimit))
-        {
-            Engine.Remove(key);
-            return false;
-        }
-
-        if (!_countsBytes)
-        {
-            ShedTo(_byteLimit - bytes);
-        }
-
-        if (!Engine.Set(key, entry, resident.Lifetime).Stored)
-        {
-            return false;
-        }
-
-        Bytes += bytes;
-        Tags.Add(entry, entry.Tags);
-        return true;
+        var hash = _table.Hash(key);
+        var found = At(_table.Find(key, hash));
+        (found.IsFresh ? ref _hits : ref _misses)++;
+        _editor.RecordRead(found.Exists ? found.Slot : SlotIndex.None, hash);
+        return found.Exists && found.Terms.Sliding != 0 ? Renew(found) : found;
     }
 
-    /// <summary>Removes an entry, unless another has taken its place.</summary>
-    public bool Remove(string key, CacheEntry entry) => Peek(key).Entry == entry && Engine.Remove(key);
+    public Resident Peek(ReadOnlySpan<byte> key) => At(_table.Find(key, _table.Hash(key)));
 
-    public int RemoveByTag(string tag) => Tags.Find(tag).Cast<DetailedEntry>().Count(entry => Remove(entry.Key, entry));
-
-    public void Clear()
+    public Resident Peek(string key)
     {
-        Engine.Clear();
-        _context.Feed.PublishEverything();
+        using var text = new Utf8Key(key, stackalloc byte[Utf8Key.StackBytes]);
+        return Peek(text.Bytes);
     }
+
+    /// <summary>What a slot holds, unless its time is up.</summary>
+    public Resident At(int slot)
+    {
+        if (slot == SlotIndex.None)
+        {
+            return Resident.Nothing;
+        }
+
+        var expiresAt = _table[slot].ExpiresAt;
+        var now = expiresAt == EntryTerms.Never ? 0 : Clock.Now;
+        return expiresAt > now ? new Resident(_table.RecordOf(slot).ReadTerms(expiresAt), now) { Slot = slot } : Resident.Nothing;
+    }
+
+    /// <inheritdoc cref="SlotIndex.FindFrom"/>
+    public long FindFrom(long hash, List<int> slots) => _table.FindFrom(hash, slots);
+
+    public string KeyOf(in Resident entry) => Encoding.UTF8.GetString(_table.RecordOf(entry.Slot).Key);
+
+    /// <summary>The value of an entry in memory, to be copied before memory next changes.</summary>
+    public RecordSlice ValueOf(in Resident entry) => _table.ValueOf(entry.Slot);
+
+    public byte[] CopyValue(in Resident entry) => entry.StoredValue ?? ValueOf(entry).ToArray();
+
+    public string[] TagsOf(in Resident entry) => entry.StoredTags ?? (entry.Exists ? _table.TagsOf(entry.Slot).Unpack() : []);
+
+    public TimeSpan? CostOf(in Resident entry) => _policy.CostOf(entry.Slot);
+
+    /// <summary>Notes that some client may have a near copy of an entry.</summary>
+    public void Watch(in Resident entry)
+    {
+        if (entry.Slot != SlotIndex.None)
+        {
+            _table.RecordOf(entry.Slot).Watch();
+        }
+    }
+
+    /// <returns>False if the entry is already expired or too heavy; the old one is gone either way.</returns>
+    public bool Put(in NewEntry entry) => !_isDisposed && _editor.Put(entry);
+
+    /// <summary>Puts an entry that comes from the store or from another silo.</summary>
+    public void Put(string key, byte[] value, string[] tags, in Resident life, bool isWatched = false, TimeSpan? cost = null)
+    {
+        using var text = new Utf8Key(key, stackalloc byte[Utf8Key.StackBytes]);
+        Put(new NewEntry(text.Bytes, value, life) { Tags = PackedTags.Pack(tags), IsWatched = isWatched, Cost = cost });
+    }
+
+    public void Remove(ReadOnlySpan<byte> key) => _editor.Put(new NewEntry(key, [], Resident.Nothing));
+
+    public void Remove(string key) => Put(key, [], [], Resident.Nothing);
+
+    /// <returns>How many of the entries had not expired.</returns>
+    public int RemoveByTag(string tag)
+    {
+        using var text = new Utf8Key(tag, stackalloc byte[Utf8Key.StackBytes]);
+        return _editor.Remove(_table.FindTagged(text.Bytes));
+    }
+
+    public void Clear() => _editor.Clear();
 
     /// <returns>How many entries that evicted.</returns>
     public long Limit(long capacity, long byteLimit)
     {
-        var before = _evictions;
-        _byteLimit = byteLimit;
-        if (Bound(capacity) != Engine.Capacity)
-        {
-            Engine.Resize(Bound(capacity));
-        }
-
-        ShedTo(byteLimit);
-        return _evictions - before;
+        var before = _editor.Evictions;
+        _editor.Limit(new PartitionBounds(_context.Settings.Description.CapacityUnit, capacity, byteLimit));
+        return _editor.Evictions - before;
     }
 
-    public void Dispose() => Engine.Dispose();
-
-    private long Bound(long capacity) => _countsBytes ? Math.Clamp(_byteLimit, 1, capacity) : capacity;
-
-    private void ShedTo(long bytes)
+    /// <exception cref="ArgumentException">There is no such policy or parameter.</exception>
+    public void SwitchTo(string policy)
     {
-        while (Bytes > bytes && Engine.TryRemoveVictim(out _))
+        if (policy != ActivePolicy && _context.Settings.Options.Adaptation.Normalize(policy) is var name && name != ActivePolicy)
         {
+            _editor.SwitchTo(name);
         }
     }
 
-    private void OnRemoved(string key, CacheEntry entry, RemovalCause cause)
+    public RaceCounts ReadRaceCounts() => _policy.ReadRaceCounts(_hits, _misses);
+
+    public Dictionary<string, double> DescribePolicy() => _policy.Describe();
+
+    /// <summary>Throws unless the table, the policy and the count of bytes agree.</summary>
+    public void Verify() => _editor.Verify();
+
+    /// <summary>Gives back the blocks, which the collector would not. Takes the partition's lock itself.</summary>
+    public void Dispose()
     {
-        // Expiry also arrives from the engine's timer.
         lock (_gate)
         {
-            Bytes -= entry.Measure(key);
-            Tags.Remove(entry, entry.Tags);
-            Changed?.Add(key);
-            _evictions += cause == RemovalCause.Evicted ? 1 : 0;
-            _expirations += cause == RemovalCause.Expired ? 1 : 0;
+            _isDisposed = true;
+            _sweepTimer.Dispose();
+            _editor.Release();
+        }
+    }
 
-            // Evictions are announced too: with the entry goes the knowledge that it is watched.
-            if (entry.IsWatched && cause is not (RemovalCause.Expired or RemovalCause.Cleared))
+    private Resident Renew(in Resident found)
+    {
+        var before = found.Terms.ExpiresAt;
+        var renewed = Math.Max(before, Math.Min(found.Terms.Limit, CacheClock.Add(found.Now, found.Terms.Sliding)));
+        _table[found.Slot].ExpiresAt = renewed;
+        _editor.NoteChange(found.Slot);
+
+        // The store's copy of the expiry moves in steps that are small compared with the window, and to the limit exactly.
+        var stepBits = BitOperations.Log2((ulong)found.Terms.Sliding / StepsPerSlidingWindow);
+        var isStep = (before ^ renewed) >> stepBits != 0 || (renewed == found.Terms.Limit && renewed > before);
+        return found with { Terms = found.Terms with { ExpiresAt = renewed }, WasRenewed = isStep };
+    }
+
+    private void Sweep()
+    {
+        try
+        {
+            // In steps, between which operations get the lock.
+            for (var hasMore = true; hasMore;)
             {
-                _context.Feed.Publish(key, entry.Version);
+                lock (_gate)
+                {
+                    hasMore = _editor.Sweep();
+                }
             }
+        }
+        catch (Exception exception)
+        {
+            _context.Instruments.Logger.UpkeepFailed(exception);
         }
     }
 }

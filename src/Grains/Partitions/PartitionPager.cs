@@ -1,31 +1,46 @@
+using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Partitions;
 
-/// <summary>Pages through a partition's entries. Callers hold the partition's lock.</summary>
+/// <summary>Pages through a partition's entries in the order of their hashes. Callers hold the partition's lock.</summary>
 internal sealed class PartitionPager(PartitionMemory memory)
 {
     private const int PageBytes = 4 << 20;
 
-    // A position means something only in this table. A cursor from before a move has another stamp, and starts again.
+    // A hash means something only under this table's seed. A cursor from before a move has another stamp, and starts again.
     private readonly long _stamp = Random.Shared.Next(1, int.MaxValue);
 
     public CachePage<CacheItem> Read(in CacheOperation operation)
     {
-        var position = operation.Number >> 32 == _stamp ? (int)(operation.Number & int.MaxValue) : 0;
-        var (items, one, bytes) = (new List<CacheItem>(), new List<KeyValuePair<string, CacheEntry>>(1), 0L);
-        while (position >= 0 && items.Count < operation.Limit && bytes < PageBytes)
+        var position = operation.Number / SlotIndex.EndOfHashes == _stamp ? operation.Number % SlotIndex.EndOfHashes : 0;
+        List<CacheItem> items = [];
+        List<int> slots = [];
+        var bytes = 0L;
+        while (position < SlotIndex.EndOfHashes)
         {
-            one.Clear();
-            position = memory.Engine.ReadPage(position, 1, one);
-            if (one is [var (key, _)] && memory.Peek(key) is { IsFresh: true } found)
+            // A cursor cannot point between entries with one hash, so they share a page, even one that was asked to hold a single entry.
+            var next = memory.FindFrom(position, slots);
+            if (slots.Count > 0 && items.Count > 0 && (items.Count + slots.Count > operation.Limit || bytes >= PageBytes))
             {
-                var value = operation.Kind == OperationKind.ReadEntries ? found.Entry!.Value : [];
-                items.Add(new CacheItem { Key = key, Value = value, Version = found.Entry!.Version, TimeToLive = found.TimeToLive });
+                break;
+            }
+
+            foreach (var found in slots.Select(memory.At).Where(found => found.IsFresh))
+            {
+                var key = memory.KeyOf(found);
+                var value = operation.Kind == OperationKind.ReadEntries ? memory.CopyValue(found) : [];
+                items.Add(new CacheItem { Key = key, Value = value, Version = found.Version, TimeToLive = found.TimeToLive });
                 bytes += (3 * key.Length) + value.Length;
             }
+
+            position = next;
         }
 
-        return new CachePage<CacheItem> { Items = items, NextCursor = position < 0 ? null : (_stamp << 32) + position };
+        return new CachePage<CacheItem>
+        {
+            Items = items,
+            NextCursor = position < SlotIndex.EndOfHashes ? (_stamp * SlotIndex.EndOfHashes) + position : null,
+        };
     }
 }

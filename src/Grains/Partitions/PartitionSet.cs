@@ -29,9 +29,15 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
     public string Policy { get; private set; } =
         context.Settings.Options.Adaptation.GetInitialPolicy(context.Settings.Options.CapacityUnit == CapacityUnit.Bytes);
 
-    public long Capacity => Resize.Apply(Decision?.Resize, context.Settings.Options.Capacity);
+    /// <summary>The capacity of the whole cache. Of one that fills memory, an estimate from this silo's share.</summary>
+    public long Capacity => SetCapacity ?? Math.Min(_memoryPerPartition, context.Ledger.Limit) * Length;
+
+    /// <summary>The most memory that the capacity lets a partition use.</summary>
+    public long BytesWantedEach => context.Settings.Description.CapacityUnit == CapacityUnit.Bytes ? ShareOf(0) : long.MaxValue;
 
     public IEnumerable<Partition> Held => _partitions.OfType<Partition>();
+
+    private long? SetCapacity => context.Settings.CapacityUnder(Decision?.Resize);
 
     private DecisionNumber DecidedAt => Decision?.Number ?? DecisionNumber.None;
 
@@ -127,17 +133,16 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
         }
     }
 
-    public void LimitMemory(long bytesPerPartition)
+    /// <param name="bytesPerPartition">What each partition is due.</param>
+    /// <param name="loanTo">What one may take besides.</param>
+    public void LimitMemory(long bytesPerPartition, Func<Partition, long> loanTo)
     {
         lock (_gate)
         {
-            if (bytesPerPartition != _memoryPerPartition)
+            _memoryPerPartition = bytesPerPartition;
+            foreach (var partition in Held)
             {
-                _memoryPerPartition = bytesPerPartition;
-                foreach (var partition in Held)
-                {
-                    partition.LimitMemory(bytesPerPartition);
-                }
+                partition.LimitMemory(bytesPerPartition + loanTo(partition));
             }
         }
     }
@@ -173,6 +178,7 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
                 Misses = counters.Misses,
                 Evictions = counters.Evictions,
                 Expirations = counters.Expirations,
+                LoadTimeSaved = counters.LoadTimeSaved,
                 Count = totals.Sum(partition => (long)partition.Count),
                 MemoryBytes = totals.Sum(partition => partition.Bytes),
                 MemoryLimit = memoryLimit,
@@ -207,5 +213,6 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
         }
     }
 
-    private long ShareOf(int index) => (Capacity / Length) + (index < Capacity % Length ? 1 : 0);
+    private long ShareOf(int index) =>
+        SetCapacity is { } capacity ? (capacity / Length) + (index < capacity % Length ? 1 : 0) : long.MaxValue;
 }

@@ -33,16 +33,13 @@ internal sealed class PartitionStore : IBackedMemory<byte[]>
 
     public bool IsFenced => _pipeline.IsFenced;
 
-    public CacheResult Execute(in CacheOperation operation)
-    {
-        var current = _operations.Look(operation);
-        var needsRead = current.Entry is null && KeyOperations.Looks(operation.Kind);
-        return needsRead || _backing.IsReading(operation.Key!) ? WaitInLine(operation) : _operations.Run(operation, current);
-    }
+    /// <summary>Whether an operation has to wait for a read of its key, given what memory holds.</summary>
+    public bool MustWait(in CacheOperation operation, in Resident current) =>
+        (!current.Exists && KeyOperations.Looks(operation.Kind)) || _backing.IsReading(operation.Key!);
 
     /// <summary>Sends on a write that memory has taken; with nothing written, a removal.</summary>
     public CacheResult Write(in CacheOperation operation, in Resident written, in CacheResult result) =>
-        Acknowledge(_backing.WriteAsync(operation.Key!, ToStored(written), operation.Options?.WriteBehind), result);
+        Acknowledge(_backing.WriteAsync(operation.Key!, ToStored(operation, written), operation.Options?.WriteBehind), result);
 
     /// <summary>Removes the entries with a tag or, without one, all.</summary>
     public CacheResult Invalidate(string? tag, in CacheResult result) => Acknowledge(_backing.InvalidateAsync(tag), result);
@@ -77,7 +74,8 @@ internal sealed class PartitionStore : IBackedMemory<byte[]>
         return true;
     }
 
-    void IBackedMemory<byte[]>.Restore(string key, in StoreAnswer<byte[]> answer) => _memory.Put(key, ToResident(key, answer));
+    void IBackedMemory<byte[]>.Restore(string key, in StoreAnswer<byte[]> answer) =>
+        _memory.Put(key, answer.Value, answer.Tags, ToResident(answer));
 
     void IBackedMemory<byte[]>.Confirm(string key, long version)
     {
@@ -86,9 +84,9 @@ internal sealed class PartitionStore : IBackedMemory<byte[]>
 
     void IBackedMemory<byte[]>.Discard(string key, long version)
     {
-        if (_memory.Peek(key).Entry?.Version == version)
+        if (_memory.Peek(key).Version == version)
         {
-            _memory.Put(key, default);
+            _memory.Remove(key);
         }
     }
 
@@ -117,22 +115,22 @@ internal sealed class PartitionStore : IBackedMemory<byte[]>
     private static async Task ForwardAsync(CacheResult result, TaskCompletionSource<CacheResult> caller) =>
         caller.SetResult(await result.FinalAsync());
 
-    private static Resident ToResident(string key, in StoreAnswer<byte[]> answer) =>
-        new(CacheEntry.Create(key, answer.Value, answer.Version, answer.Tags), answer.Lifetime);
+    private Resident ToResident(in StoreAnswer<byte[]> answer) =>
+        Resident.ForLifetime(answer.Version, answer.Lifetime, _memory.Clock) with { StoredValue = answer.Value, StoredTags = answer.Tags };
 
-    private StoredEntry? ToStored(in Resident written)
+    private StoredEntry? ToStored(in CacheOperation write, in Resident written)
     {
-        if (written.Entry is not { } entry)
+        if (!written.Exists)
         {
             return null;
         }
 
         // The time for which a stale value is kept is memory's alone.
         var lifetime = new Lifetime(written.TimeToLive, written.Lifetime.Sliding, written.FreshFor);
-        return StoredEntry.Create(entry.Value, entry.Version, entry.Tags, lifetime, _context.Time);
+        return StoredEntry.Create(write.Value!, written.Version, [.. write.Options?.Tags?.Distinct() ?? []], lifetime, _context.Time);
     }
 
-    private CacheResult WaitInLine(CacheOperation operation)
+    public CacheResult WaitInLine(CacheOperation operation)
     {
         if (_bytesWaiting >= MaxBytesWaiting)
         {
@@ -155,7 +153,7 @@ internal sealed class PartitionStore : IBackedMemory<byte[]>
         var current = _memory.Peek(operation.Key!);
         if (answer.IsOvertaken)
         {
-            return _operations.Run(operation, current);
+            return _operations.Resume(operation, current);
         }
 
         if (answer.Outcome == ReadOutcome.Failed && operation.IsConditional)
@@ -169,9 +167,9 @@ internal sealed class PartitionStore : IBackedMemory<byte[]>
             _operations.LastVersion = Math.Max(_operations.LastVersion, answer.Version);
 
             // Memory lacks an entry that was only peeked at, or that is too heavy for it.
-            current = current.Entry is null ? ToResident(operation.Key!, answer) : current;
+            current = current.Exists ? current : ToResident(answer);
         }
 
-        return _operations.Run(operation, current);
+        return _operations.Resume(operation, current);
     }
 }

@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Coordination;
 using Orleans.AdaptiveCache.Hosting;
@@ -14,21 +15,20 @@ internal sealed class CacheHost : ILocalCache
     /// <summary>A reply ends with the value that takes it past this; Orleans closes a connection at 100 MiB.</summary>
     public const long ReplyBytes = 16 << 20;
 
-    // The permit is checked once for this many operations, which take far less time than it has to spare.
-    private const int OperationsPerPermitCheck = 64;
-
     private readonly SiloContext _context;
     private readonly ServingPermit _permit;
     private readonly CoordinatorWatch _coordinator;
+    private readonly MemoryLedger _ledger;
 
-    public CacheHost(CacheSettings settings, SiloContext context, ServingPermit permit, long memoryLimit)
+    public CacheHost(CacheSettings settings, SiloContext context, ServingPermit permit, MemoryLedger ledger)
     {
         Settings = settings;
-        MemoryLimit = memoryLimit;
+        _ledger = ledger;
         _context = context;
         _permit = permit;
         _coordinator = new CoordinatorWatch(settings, context);
-        Partitions = new PartitionSet(new(settings, context.Self.ToParsableString(), Feed, context.Instruments) { Clock = context.Clock });
+        Partitions = new PartitionSet(
+            new(settings, context.Self.ToParsableString(), Feed, context.Instruments) { Clock = context.Clock, Ledger = ledger });
         Homes = new PartitionHomes(settings.Name, Partitions, context.Grains);
         Acquirer = new PartitionAcquirer(settings.Name, Partitions, context.Topology, permit, context.Grains, context.Instruments);
         Giver = new PartitionGiver(settings.Name, Partitions, Acquirer, context);
@@ -37,7 +37,7 @@ internal sealed class CacheHost : ILocalCache
 
     public CacheSettings Settings { get; }
 
-    public long MemoryLimit { get; }
+    public long MemoryLimit => _ledger.Limit;
 
     public InvalidationFeed Feed { get; } = new();
 
@@ -65,54 +65,25 @@ internal sealed class CacheHost : ILocalCache
             return CacheResult.Failure(ResultStatus.Invalid, problem);
         }
 
-        return _permit.IsValid ? Execute(in operation, operation.PartitionIn(Partitions.Length)) : CacheResult.Retry;
+        if (!_permit.IsValid)
+        {
+            return CacheResult.Retry;
+        }
+
+        var index = operation.PartitionIn(Partitions.Length);
+        return Partitions[index]?.Execute(in operation) ?? Redirect(index);
     }
 
     /// <summary>Runs an operation that a partition's grain has checked.</summary>
     public CacheResult ExecuteOn(Partition partition, in CacheOperation operation) =>
         _permit.IsValid ? partition.Execute(in operation) : CacheResult.Retry;
 
-    public CacheResult[] Execute(CacheOperation[] operations)
-    {
-        var results = new CacheResult[operations.Length];
-        var room = ReplyBytes;
-        Dictionary<int, CacheResult>? turnedAway = null;
-        for (var i = 0; i < operations.Length; i++)
-        {
-            if (room <= 0 || (i % OperationsPerPermitCheck == 0 && !_permit.IsValid))
-            {
-                results.AsSpan(i).Fill(CacheResult.Retry);
-                break;
-            }
+    public CacheResult[] Execute(CacheOperation[] operations) => new BatchExecution(this, _permit).Run(operations);
 
-            if (i % BatchPrefetch.Length == 0)
-            {
-                _ = BatchPrefetch.Run(operations.AsSpan(i), Partitions);
-            }
+    public void Execute(PackedBatch batch, ref ReplyWriter reply) => new BatchExecution(this, _permit).Run(batch, ref reply);
 
-            ref readonly var operation = ref operations[i];
-            if (operation.Check(Settings.Description) is { } problem)
-            {
-                results[i] = CacheResult.Failure(ResultStatus.Invalid, problem);
-                continue;
-            }
-
-            // A partition that arrives in mid-batch must not run operations ahead of those that were turned away.
-            var index = operation.PartitionIn(Partitions.Length);
-            if (turnedAway is null || !turnedAway.TryGetValue(index, out results[i]))
-            {
-                results[i] = Execute(in operation, index);
-                room -= results[i].Bytes;
-                if (results[i].WasTurnedAway)
-                {
-                    turnedAway ??= [];
-                    turnedAway[index] = results[i];
-                }
-            }
-        }
-
-        return results;
-    }
+    /// <summary>The answer to an operation whose partition is not here.</summary>
+    public CacheResult Redirect(int index) => Acquirer.Locate(index) is { } silo ? CacheResult.Moved(silo) : CacheResult.Retry;
 
     /// <summary>Passes a coordinator's decision on to the partitions' grains, and returns the sum of their counts.</summary>
     public async Task<SiloReport> ExchangeAsync(DecisionNumber current, Decision? decision, bool withStatistics)
@@ -138,15 +109,5 @@ internal sealed class CacheHost : ILocalCache
             Homes.Upkeep();
             _coordinator.ReviveIfSilent();
         }
-    }
-
-    private CacheResult Execute(in CacheOperation operation, int index)
-    {
-        if (Partitions[index] is { } partition)
-        {
-            return partition.Execute(in operation);
-        }
-
-        return Acquirer.Locate(index) is { } silo ? CacheResult.Moved(silo) : CacheResult.Retry;
     }
 }

@@ -51,14 +51,26 @@ internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServic
             throw new ConnectionAbortedException("The ticket of a direct connection is not this silo's.");
         }
 
-        var frames = new FrameStream<CacheBatch, CacheReply>(transport, services.GetRequiredService<Serializer>());
+        var serializer = services.GetRequiredService<Serializer>();
+        var frames = new FrameStream<CacheBatch, CacheReply>(transport, serializer);
         var silo = services.GetRequiredService<CacheSilo>();
+        var session = new PackedSession(silo, services.GetRequiredService<ReplyLog>(), frames, serializer);
+        var answer = Answer;
 
         // The first reply is empty, and accepts the ticket.
-        var reply = new CacheReply([]);
-        while (await frames.WriteAsync(reply) is { IsCanceled: false, IsCompleted: false } && await frames.ReadAsync() is { } batch)
+        frames.Write(new CacheReply([]));
+        while (await transport.Output.FlushAsync() is { IsCanceled: false, IsCompleted: false } && await frames.ReadAsync(answer))
         {
-            reply = silo.Run(batch);
+        }
+
+        bool Answer(ReadOnlySequence<byte> message)
+        {
+            if (!session.TryAnswer(message))
+            {
+                frames.Write(silo.Run(frames.Decode(message)));
+            }
+
+            return true;
         }
     }
 }

@@ -32,21 +32,39 @@ internal sealed class ReplyLog(CacheInstruments instruments, ProtocolClock clock
     private readonly Queue<long> _silentInOrder = new();
     private Deadline _nextSweep = clock.After(DeliveryTiming.RepliesKept);
 
+    private enum BatchStanding
+    {
+        New,
+        Known,
+
+        /// <summary>Nobody waits for this copy any more, and it could undo what came after it.</summary>
+        GivenUp,
+
+        /// <summary>Its reply, if it had one, was dropped while its sender was silent.</summary>
+        MayHaveRun,
+        OneTooMany,
+    }
+
     public CacheResult[] RunOnce(CacheBatch batch, ILocalCache host)
     {
-        Lazy<CacheResult[]>? reply = null;
-        while (reply is null)
+        // Outside the sender's lock, so that its batches can run side by side.
+        var standing = FindOrAdd(batch.Id, out var reply);
+        var results = reply?.RunOnce(() => host.Execute(batch.Operations));
+        if (standing == BatchStanding.OneTooMany)
         {
-            var sender = _senders.GetOrAdd(batch.Id.Sender, static (id, log) => new SenderLog(log.LastBatchOfSilent(id)), this);
-            lock (sender.Gate)
-            {
-                reply = sender.IsRetired ? null : FindOrAdd(sender, batch, host);
-            }
+            instruments.Refused(batch.CacheName);
         }
 
-        // Outside the lock, so that a sender's batches can run side by side. A copy waits here for the first to finish.
-        return reply.Value;
+        return results ?? Array.ConvertAll(batch.Operations, operation => standing switch
+        {
+            BatchStanding.OneTooMany => Overloaded,
+            BatchStanding.GivenUp => CacheResult.Retry,
+            _ => operation.IsRead ? CacheResult.Retry : Forgotten,
+        });
     }
+
+    /// <returns>The run of a batch that has not come before, and may run; otherwise null.</returns>
+    public LoggedReply? FindIfNew(BatchId batch) => FindOrAdd(batch, out var reply) == BatchStanding.New ? reply : null;
 
     /// <summary>Waits for the pending results of a batch, and returns only those; none if the batch is not known.</summary>
     public async Task<CacheReply> CollectAsync(BatchId batch)
@@ -81,44 +99,56 @@ internal sealed class ReplyLog(CacheInstruments instruments, ProtocolClock clock
                 if (sender.KeepUntil is { HasPassed: true })
                 {
                     RememberSilent(id, Math.Max(sender.LastBatch, sender.Floor - 1));
-                    sender.IsRetired = true;
+                    sender.Retire();
                     _senders.TryRemove(id, out _);
                 }
             }
         }
     }
 
-    private Lazy<CacheResult[]> FindOrAdd(SenderLog sender, CacheBatch batch, ILocalCache host)
+    private BatchStanding FindOrAdd(BatchId batch, out LoggedReply? reply)
     {
-        var number = batch.Id.Number;
+        while (true)
+        {
+            var sender = _senders.GetOrAdd(batch.Sender, static (id, log) => new SenderLog(log.LastBatchOfSilent(id)), this);
+            lock (sender.Gate)
+            {
+                if (!sender.IsRetired)
+                {
+                    return FindOrAdd(sender, batch, out reply);
+                }
+            }
+        }
+    }
+
+    private BatchStanding FindOrAdd(SenderLog sender, BatchId batch, out LoggedReply? reply)
+    {
         sender.KeepUntil = clock.After(DeliveryTiming.RepliesKept);
-        sender.RaiseFloor(batch.Id.Floor);
-        if (sender.Replies.TryGetValue(number, out var reply))
+        sender.RaiseFloor(batch.Floor);
+        if (sender.Replies.TryGetValue(batch.Number, out reply))
         {
-            return reply;
+            return BatchStanding.Known;
         }
 
-        if (number < sender.Floor)
+        if (batch.Number < sender.Floor)
         {
-            // Nobody waits for this copy any more, and it could undo what came after it.
-            return new(Array.ConvertAll(batch.Operations, _ => CacheResult.Retry));
+            return BatchStanding.GivenUp;
         }
 
-        if (number <= sender.LastForgotten)
+        if (batch.Number <= sender.LastForgotten)
         {
-            return new(Array.ConvertAll(batch.Operations, operation => operation.IsRead ? CacheResult.Retry : Forgotten));
+            return BatchStanding.MayHaveRun;
         }
 
         if (sender.Replies.Count >= MaxRepliesPerSender)
         {
-            instruments.Refused(batch.CacheName);
-            return new(Array.ConvertAll(batch.Operations, _ => Overloaded));
+            return BatchStanding.OneTooMany;
         }
 
-        reply = new(() => host.Execute(batch.Operations));
-        sender.Replies[number] = reply;
-        sender.LastBatch = Math.Max(sender.LastBatch, number);
-        return reply;
+        reply = new LoggedReply();
+        sender.Replies[batch.Number] = reply;
+        sender.LastBatch = Math.Max(sender.LastBatch, batch.Number);
+        return BatchStanding.New;
     }
 
     private CacheResult[] Find(BatchId batch)
@@ -131,7 +161,7 @@ internal sealed class ReplyLog(CacheInstruments instruments, ProtocolClock clock
         lock (sender.Gate)
         {
             sender.KeepUntil = clock.After(DeliveryTiming.RepliesKept);
-            return sender.Replies.GetValueOrDefault(batch.Number)?.Value ?? [];
+            return sender.Replies.GetValueOrDefault(batch.Number)?.Results ?? [];
         }
     }
 
@@ -166,7 +196,7 @@ internal sealed class ReplyLog(CacheInstruments instruments, ProtocolClock clock
 
         public Lock Gate { get; } = new();
 
-        public Dictionary<long, Lazy<CacheResult[]>> Replies { get; } = [];
+        public Dictionary<long, LoggedReply> Replies { get; } = [];
 
         /// <summary>Batches up to this one may have run before the sender last fell silent.</summary>
         public long LastForgotten { get; } = lastForgotten;
@@ -179,7 +209,13 @@ internal sealed class ReplyLog(CacheInstruments instruments, ProtocolClock clock
         public Deadline? KeepUntil { get; set; }
 
         /// <summary>Whether it has been taken out of the log, so that a batch which still found it must look again.</summary>
-        public bool IsRetired { get; set; }
+        public bool IsRetired { get; private set; }
+
+        public void Retire()
+        {
+            IsRetired = true;
+            RaiseFloor(long.MaxValue);
+        }
 
         public void RaiseFloor(long floor)
         {
@@ -188,7 +224,7 @@ internal sealed class ReplyLog(CacheInstruments instruments, ProtocolClock clock
             {
                 foreach (var number in Replies.Keys.Where(number => number < floor))
                 {
-                    Replies.Remove(number);
+                    Forget(number);
                 }
 
                 Floor = floor;
@@ -196,7 +232,15 @@ internal sealed class ReplyLog(CacheInstruments instruments, ProtocolClock clock
 
             while (Floor < floor)
             {
-                Replies.Remove(Floor++);
+                Forget(Floor++);
+            }
+        }
+
+        private void Forget(long number)
+        {
+            if (Replies.Remove(number, out var reply))
+            {
+                reply.Forget();
             }
         }
     }

@@ -16,51 +16,67 @@ internal sealed class FrameStream<TIn, TOut>(IDuplexPipe transport, Serializer s
 
     private const int HeaderBytes = sizeof(uint);
 
-    private readonly Serializer<TIn> _incoming = serializer.GetSerializer<TIn>();
+    private readonly Func<ReadOnlySequence<byte>, TIn> _decode = serializer.GetSerializer<TIn>().Deserialize!;
     private readonly Serializer<TOut> _outgoing = serializer.GetSerializer<TOut>();
 
     public ValueTask<FlushResult> WriteAsync(TOut message)
+    {
+        Write(message);
+        return transport.Output.FlushAsync();
+    }
+
+    /// <summary>Adds a message to what the next flush of the transport sends.</summary>
+    public void Write(TOut message)
     {
         using var session = serializer.SessionPool.GetSession();
         var writer = Writer.CreatePooled(session);
         try
         {
             _outgoing.Serialize(message, ref writer);
-            var output = transport.Output;
-            BinaryPrimitives.WriteUInt32LittleEndian(output.GetSpan(HeaderBytes), (uint)writer.Output.Length);
-            output.Advance(HeaderBytes);
-            writer.Output.CopyTo(ref output);
+            Write(writer.Output);
         }
         finally
         {
             writer.Dispose();
         }
+    }
 
-        return transport.Output.FlushAsync();
+    /// <summary>The same for a message that is already serialized.</summary>
+    public void Write(in PooledBuffer message)
+    {
+        var output = transport.Output;
+        BinaryPrimitives.WriteUInt32LittleEndian(output.GetSpan(HeaderBytes), (uint)message.Length);
+        output.Advance(HeaderBytes);
+        message.CopyTo(ref output);
     }
 
     /// <returns>The next message, or null if the connection ends first.</returns>
     /// <exception cref="InvalidDataException">The message is too long.</exception>
+    public ValueTask<TIn?> ReadAsync() => ReadAsync(_decode);
+
+    /// <summary>The same, but what is made of the message's bytes is up to the caller. They last only for that call.</summary>
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
-    public async ValueTask<TIn?> ReadAsync()
+    public async ValueTask<TResult?> ReadAsync<TResult>(Func<ReadOnlySequence<byte>, TResult> use)
     {
         for (var input = transport.Input; ;)
         {
             var read = await input.ReadAsync().ConfigureAwait(false);
             if (TryFindMessage(read.Buffer, out var bytes))
             {
-                var message = _incoming.Deserialize(bytes);
+                var result = use(bytes);
                 input.AdvanceTo(bytes.End);
-                return message;
+                return result;
             }
 
             input.AdvanceTo(read.Buffer.Start, read.Buffer.End);
             if (read.IsCompleted || read.IsCanceled)
             {
-                return null;
+                return default;
             }
         }
     }
+
+    public TIn Decode(in ReadOnlySequence<byte> message) => _decode(message);
 
     private static bool TryFindMessage(in ReadOnlySequence<byte> buffer, out ReadOnlySequence<byte> message)
     {

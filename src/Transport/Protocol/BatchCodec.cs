@@ -8,10 +8,42 @@ using static Orleans.AdaptiveCache.Protocol.Packing;
 
 namespace Orleans.AdaptiveCache.Protocol;
 
-/// <summary>The wire format of a <see cref="CacheBatch"/>; see <see cref="Packing"/>.</summary>
+/// <summary>The wire format of a <see cref="CacheBatch"/>; see <see cref="Packing"/>. <see cref="PackedBatch"/> reads it too.</summary>
 [RegisterSerializer]
 internal sealed class BatchCodec : IFieldCodec<CacheBatch>
 {
+    /// <summary>Reads what comes before the operations.</summary>
+    /// <returns>A batch that has none yet.</returns>
+    public static CacheBatch ReadStart<TInput>(ref Reader<TInput> reader, out int operationCount)
+    {
+        ReferenceCodec.MarkValueField(reader.Session);
+        var cacheName = ReadString(ref reader);
+        var partitionCount = (int)reader.ReadVarUInt32();
+        var id = new BatchId(reader.ReadInt64(), (long)reader.ReadVarUInt64(), (long)reader.ReadVarUInt64());
+        operationCount = (int)ReadCount(ref reader);
+        return new CacheBatch(cacheName, partitionCount, id, []);
+    }
+
+    /// <summary>Reads the rest of an operation, after its key and value.</summary>
+    public static CacheOperation ReadAfterValue<TInput>(
+        ref Reader<TInput> reader, OperationKind kind, Parts parts, scoped ref CacheWriteOptions? lastOptions)
+    {
+        var operation = new CacheOperation
+        {
+            Kind = kind,
+            Watch = parts.Has(Parts.Flag),
+            Number = parts.Has(Parts.Number) ? reader.ReadInt64() : 0,
+            Partition = parts.Has(Parts.Limits) ? (int)reader.ReadVarUInt32() : 0,
+            Limit = parts.Has(Parts.Limits) ? (int)reader.ReadVarUInt32() : 0,
+        };
+        if (parts.Has(Parts.Extra))
+        {
+            lastOptions = (CacheWriteOptions?)ReadObject(ref reader);
+        }
+
+        return (parts & (Parts.Extra | Parts.SameExtra)) == Parts.None ? operation : operation with { Options = lastOptions };
+    }
+
     public void WriteField<TBufferWriter>(ref Writer<TBufferWriter> writer, uint fieldIdDelta, Type? expectedType, CacheBatch? value)
         where TBufferWriter : IBufferWriter<byte>
     {
@@ -35,26 +67,30 @@ internal sealed class BatchCodec : IFieldCodec<CacheBatch>
 
     public CacheBatch ReadValue<TInput>(ref Reader<TInput> reader, Field field)
     {
-        ReferenceCodec.MarkValueField(reader.Session);
-        var cacheName = ReadString(ref reader);
-        var partitionCount = (int)reader.ReadVarUInt32();
-        var id = new BatchId(reader.ReadInt64(), (long)reader.ReadVarUInt64(), (long)reader.ReadVarUInt64());
-        var operations = new CacheOperation[ReadCount(ref reader)];
+        var batch = ReadStart(ref reader, out var count);
+        var operations = new CacheOperation[count];
         CacheWriteOptions? options = null;
         foreach (ref var operation in operations.AsSpan())
         {
-            operation = ReadOperation(ref reader, ref options);
+            var kind = (OperationKind)reader.ReadByte();
+            var parts = (Parts)reader.ReadByte();
+            var key = parts.Has(Parts.Key) ? ReadString(ref reader) : null;
+            var value = parts.Has(Parts.Value) ? reader.ReadBytes(reader.ReadVarUInt32()) : null;
+            operation = ReadAfterValue(ref reader, kind, parts, ref options) with { Key = key, Value = value };
         }
 
         reader.ConsumeEndBaseOrEndObject();
-        return new CacheBatch(cacheName, partitionCount, id, operations);
+        return batch with { Operations = operations };
     }
 
-    private static void Write<TBufferWriter>(ref Writer<TBufferWriter> writer, in CacheOperation operation, ref CacheWriteOptions? lastOptions)
-        where TBufferWriter : IBufferWriter<byte>
+    private static void Write<TOutput>(ref Writer<TOutput> writer, in CacheOperation operation, ref CacheWriteOptions? lastOptions)
+        where TOutput : IBufferWriter<byte>
     {
-        var parts = If(operation.Watch, Parts.Flag) | If(operation.Key is not null, Parts.Key) | If(operation.Value is not null, Parts.Value)
-            | If(operation.Number != 0, Parts.Number) | If((operation.Partition | operation.Limit) != 0, Parts.Limits)
+        var parts = If(operation.Watch, Parts.Flag)
+            | If(operation.Key is not null, Parts.Key)
+            | If(operation.Value is not null, Parts.Value)
+            | If(operation.Number != 0, Parts.Number)
+            | If((operation.Partition | operation.Limit) != 0, Parts.Limits)
             | If(operation.Options is not null, operation.Options == lastOptions ? Parts.SameExtra : Parts.Extra);
         writer.WriteByte((byte)operation.Kind);
         writer.WriteByte((byte)parts);
@@ -63,37 +99,31 @@ internal sealed class BatchCodec : IFieldCodec<CacheBatch>
             WriteString(ref writer, operation.Key);
         }
 
-        WriteValueAndNumber(ref writer, operation.Value, operation.Number);
-        if (parts.HasFlag(Parts.Limits))
+        if (operation.Value is not null)
+        {
+            writer.WriteVarUInt32((uint)operation.Value.Length);
+            writer.Write(operation.Value);
+        }
+
+        if (parts.Has(Parts.Number))
+        {
+            writer.WriteInt64(operation.Number);
+        }
+
+        if (parts.Has(Parts.Limits))
         {
             writer.WriteVarUInt32((uint)operation.Partition);
             writer.WriteVarUInt32((uint)operation.Limit);
         }
 
-        if (parts.HasFlag(Parts.Extra))
+        if (parts.Has(Parts.Extra))
         {
             lastOptions = operation.Options!;
 
             // Callers may pass any kind of list, but Orleans can only write those that it knows.
-            ObjectCodec.WriteField(ref writer, 0, lastOptions.Tags is string[] or null ? lastOptions : lastOptions with { Tags = lastOptions.Tags.ToArray() });
+            var known = lastOptions.Tags is string[] or null ? lastOptions : lastOptions with { Tags = lastOptions.Tags.ToArray() };
+            ObjectCodec.WriteField(ref writer, 0, known);
         }
-    }
-
-    private static CacheOperation ReadOperation<TInput>(ref Reader<TInput> reader, ref CacheWriteOptions? lastOptions)
-    {
-        var kind = (OperationKind)reader.ReadByte();
-        var parts = (Parts)reader.ReadByte();
-        return new CacheOperation
-        {
-            Kind = kind,
-            Watch = parts.HasFlag(Parts.Flag),
-            Key = parts.HasFlag(Parts.Key) ? ReadString(ref reader) : null,
-            Value = parts.HasFlag(Parts.Value) ? reader.ReadBytes(reader.ReadVarUInt32()) : null,
-            Number = parts.HasFlag(Parts.Number) ? reader.ReadInt64() : 0,
-            Partition = parts.HasFlag(Parts.Limits) ? (int)reader.ReadVarUInt32() : 0,
-            Limit = parts.HasFlag(Parts.Limits) ? (int)reader.ReadVarUInt32() : 0,
-            Options = parts.HasFlag(Parts.Extra) ? lastOptions = (CacheWriteOptions?)ReadObject(ref reader) : parts.HasFlag(Parts.SameExtra) ? lastOptions : null,
-        };
     }
 }
 

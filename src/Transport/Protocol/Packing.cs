@@ -26,21 +26,6 @@ internal static class Packing
         SameExtra = 128,
     }
 
-    public static void WriteValueAndNumber<TBufferWriter>(ref Writer<TBufferWriter> writer, byte[]? value, long number)
-        where TBufferWriter : IBufferWriter<byte>
-    {
-        if (value is not null)
-        {
-            writer.WriteVarUInt32((uint)value.Length);
-            writer.Write(value);
-        }
-
-        if (number != 0)
-        {
-            writer.WriteInt64(number);
-        }
-    }
-
     public static void WriteString<TBufferWriter>(ref Writer<TBufferWriter> writer, string text)
         where TBufferWriter : IBufferWriter<byte>
     {
@@ -53,9 +38,13 @@ internal static class Packing
 
     public static object? ReadObject<TInput>(ref Reader<TInput> reader) => ObjectCodec.ReadValue(ref reader, reader.ReadFieldHeader());
 
-    public static uint ReadCount<TInput>(ref Reader<TInput> reader) => reader.ReadVarUInt32() is var count && count <= CacheLimits.MaxBatchCount
-        ? count
-        : throw new InvalidDataException($"The batch has {count} operations; the limit is {CacheLimits.MaxBatchCount}.");
+    public static uint ReadCount<TInput>(ref Reader<TInput> reader) =>
+        reader.ReadVarUInt32() is var count && count <= CacheLimits.MaxBatchCount
+            ? count
+            : throw new InvalidDataException($"The batch has {count} operations; the limit is {CacheLimits.MaxBatchCount}.");
+
+    // Enum.HasFlag boxes until the JIT has optimised its caller.
+    public static bool Has(this Parts parts, Parts part) => (parts & part) != 0;
 
     public static Parts If(bool present, Parts part) => present ? part : Parts.None;
 }

@@ -12,13 +12,66 @@ namespace Orleans.AdaptiveCache.Protocol;
 [RegisterSerializer]
 internal sealed class ReplyCodec : IFieldCodec<CacheReply>
 {
+    /// <summary>The length of the value in a result that has none.</summary>
+    private const int NoValue = -1;
+
+    public static void WriteStart<TOutput>(ref Writer<TOutput> writer, uint fieldIdDelta, Type? expectedType, int resultCount)
+        where TOutput : IBufferWriter<byte>
+    {
+        ReferenceCodec.MarkValueField(writer.Session);
+        writer.WriteFieldHeader(fieldIdDelta, expectedType, typeof(CacheReply), WireType.TagDelimited);
+        writer.WriteVarUInt32((uint)resultCount);
+    }
+
+    public static void Write<TOutput>(ref Writer<TOutput> writer, scoped in CacheResult result)
+        where TOutput : IBufferWriter<byte>
+    {
+        WriteBeforeValue(ref writer, result, result.Value?.Length ?? NoValue);
+        writer.Write(result.Value);
+        WriteAfterValue(ref writer, result);
+    }
+
+    public static void WriteBeforeValue<TOutput>(ref Writer<TOutput> writer, scoped in CacheResult result, int valueLength)
+        where TOutput : IBufferWriter<byte>
+    {
+        writer.WriteByte((byte)result.Status);
+        writer.WriteByte((byte)(PartsAfterValue(result) | If(result.IsSliding, Parts.Flag) | If(valueLength != NoValue, Parts.Value)));
+        if (valueLength != NoValue)
+        {
+            writer.WriteVarUInt32((uint)valueLength);
+        }
+    }
+
+    public static void WriteAfterValue<TOutput>(ref Writer<TOutput> writer, scoped in CacheResult result)
+        where TOutput : IBufferWriter<byte>
+    {
+        var parts = PartsAfterValue(result);
+        if (parts.Has(Parts.Number))
+        {
+            writer.WriteInt64(result.Number);
+        }
+
+        if (parts.Has(Parts.Version))
+        {
+            writer.WriteInt64(result.Version);
+        }
+
+        if (parts.Has(Parts.Limits))
+        {
+            writer.WriteInt64(result.TimeToLive.Ticks);
+        }
+
+        if (parts.Has(Parts.Extra))
+        {
+            ObjectCodec.WriteField(ref writer, 0, result.Detail);
+        }
+    }
+
     public void WriteField<TBufferWriter>(ref Writer<TBufferWriter> writer, uint fieldIdDelta, Type? expectedType, CacheReply? value)
         where TBufferWriter : IBufferWriter<byte>
     {
         ArgumentNullException.ThrowIfNull(value);
-        ReferenceCodec.MarkValueField(writer.Session);
-        writer.WriteFieldHeader(fieldIdDelta, expectedType, typeof(CacheReply), WireType.TagDelimited);
-        writer.WriteVarUInt32((uint)value.Results.Length);
+        WriteStart(ref writer, fieldIdDelta, expectedType, value.Results.Length);
         foreach (ref readonly var result in value.Results.AsSpan())
         {
             Write(ref writer, in result);
@@ -40,30 +93,11 @@ internal sealed class ReplyCodec : IFieldCodec<CacheReply>
         return new CacheReply(results);
     }
 
-    private static void Write<TBufferWriter>(ref Writer<TBufferWriter> writer, in CacheResult result)
-        where TBufferWriter : IBufferWriter<byte>
-    {
-        var parts = If(result.IsSliding, Parts.Flag) | If(result.Value is not null, Parts.Value) | If(result.Number != 0, Parts.Number)
-            | If(result.Version != 0, Parts.Version) | If(result.TimeToLive != TimeSpan.Zero, Parts.Limits)
-            | If(result.Detail is not null && result.Status != ResultStatus.Pending, Parts.Extra);
-        writer.WriteByte((byte)result.Status);
-        writer.WriteByte((byte)parts);
-        WriteValueAndNumber(ref writer, result.Value, result.Number);
-        if (parts.HasFlag(Parts.Version))
-        {
-            writer.WriteInt64(result.Version);
-        }
-
-        if (parts.HasFlag(Parts.Limits))
-        {
-            writer.WriteInt64(result.TimeToLive.Ticks);
-        }
-
-        if (parts.HasFlag(Parts.Extra))
-        {
-            ObjectCodec.WriteField(ref writer, 0, result.Detail);
-        }
-    }
+    private static Parts PartsAfterValue(in CacheResult result) =>
+        If(result.Number != 0, Parts.Number)
+        | If(result.Version != 0, Parts.Version)
+        | If(result.TimeToLive != TimeSpan.Zero, Parts.Limits)
+        | If(result.Detail is not null && result.Status != ResultStatus.Pending, Parts.Extra);
 
     private static CacheResult ReadResult<TInput>(ref Reader<TInput> reader)
     {
@@ -71,12 +105,12 @@ internal sealed class ReplyCodec : IFieldCodec<CacheReply>
         var parts = (Parts)reader.ReadByte();
         return new CacheResult(status)
         {
-            IsSliding = parts.HasFlag(Parts.Flag),
-            Value = parts.HasFlag(Parts.Value) ? reader.ReadBytes(reader.ReadVarUInt32()) : null,
-            Number = parts.HasFlag(Parts.Number) ? reader.ReadInt64() : 0,
-            Version = parts.HasFlag(Parts.Version) ? reader.ReadInt64() : 0,
-            TimeToLive = new TimeSpan(parts.HasFlag(Parts.Limits) ? reader.ReadInt64() : 0),
-            Detail = parts.HasFlag(Parts.Extra) ? ReadObject(ref reader) : null,
+            IsSliding = parts.Has(Parts.Flag),
+            Value = parts.Has(Parts.Value) ? reader.ReadBytes(reader.ReadVarUInt32()) : null,
+            Number = parts.Has(Parts.Number) ? reader.ReadInt64() : 0,
+            Version = parts.Has(Parts.Version) ? reader.ReadInt64() : 0,
+            TimeToLive = new TimeSpan(parts.Has(Parts.Limits) ? reader.ReadInt64() : 0),
+            Detail = parts.Has(Parts.Extra) ? ReadObject(ref reader) : null,
         };
     }
 }

@@ -1,3 +1,5 @@
+using Orleans.AdaptiveCache.Expiry;
+
 namespace Orleans.AdaptiveCache.Peers;
 
 /// <summary>A silo's answer to a survey.</summary>
@@ -34,7 +36,8 @@ internal readonly record struct MovingEntry(
     [property: Id(5)] TimeSpan? Sliding = null,
     [property: Id(6)] TimeSpan? Limit = null,
     [property: Id(7)] TimeSpan StaleFor = default,
-    [property: Id(8)] TimeSpan RefreshWithin = default);
+    [property: Id(8)] TimeSpan RefreshWithin = default,
+    [property: Id(9)] TimeSpan? Cost = null);
 
 [GenerateSerializer, Immutable, Alias("adaptive-cache.partition-state")]
 internal sealed record PartitionState(
@@ -55,10 +58,15 @@ internal readonly record struct Counters(
     [property: Id(0)] long Hits,
     [property: Id(1)] long Misses,
     [property: Id(2)] long Evictions,
-    [property: Id(3)] long Expirations)
+    [property: Id(3)] long Expirations,
+    [property: Id(4)] TimeSpan LoadTimeSaved = default)
 {
-    public static Counters Of(SiloStatistics silo) => new(silo.Hits, silo.Misses, silo.Evictions, silo.Expirations);
+    public static Counters Of(SiloStatistics silo) => new(silo.Hits, silo.Misses, silo.Evictions, silo.Expirations, silo.LoadTimeSaved);
 
-    public Counters Plus(Counters other) =>
-        new(Hits + other.Hits, Misses + other.Misses, Evictions + other.Evictions, Expirations + other.Expirations);
+    public Counters Plus(Counters other) => new(
+        Hits + other.Hits,
+        Misses + other.Misses,
+        Evictions + other.Evictions,
+        Expirations + other.Expirations,
+        new TimeSpan(CacheClock.Add(LoadTimeSaved.Ticks, other.LoadTimeSaved.Ticks)));
 }

@@ -36,10 +36,19 @@ internal sealed record RaceTotals(
     [property: Id(3)] long[] CandidateMisses,
     [property: Id(4)] long[] SizingMisses,
     [property: Id(5)] long SampledEntries,
-    [property: Id(6)] string Candidates)
+    [property: Id(6)] string Candidates,
+    [property: Id(7)] long[]? CandidateSavings = null)
 {
-    public static RaceTotals Of(RaceCounts race, string candidates) =>
-        new(race.Requests, race.Misses, race.SampledRequests, race.CandidateMisses, race.SizingMisses, race.SampledEntries, candidates);
+    public static RaceTotals Of(RaceCounts race, string candidates) => new(
+        race.Requests,
+        race.Misses,
+        race.SampledRequests,
+        race.CandidateMisses,
+        race.SizingMisses,
+        race.SampledEntries,
+        candidates,
+        race.CandidateSavings);
 
-    public RaceCounts ToCounts() => new(Requests, Misses, SampledRequests, CandidateMisses, SizingMisses, SampledEntries);
+    public RaceCounts ToCounts() =>
+        new(Requests, Misses, SampledRequests, CandidateMisses, SizingMisses, SampledEntries) { CandidateSavings = CandidateSavings ?? [] };
 }

@@ -1,0 +1,111 @@
+using System.Globalization;
+
+namespace Orleans.AdaptiveCache.Budgeting;
+
+/// <summary>Works out how much of its container a dedicated silo can give to entries, from what the process really takes.</summary>
+/// <remarks>
+/// <list type="number">
+/// <item>The overhead is the resident size less the entries: code, buffers, the young generation and garbage.</item>
+/// <item>The limit is a ceiling under the container's size, less the lowest recent overhead, less some slack for it to vary in.</item>
+/// <item>
+/// The collector cannot see the entries, so it does not know when the container is full. When the overhead has used up its slack at
+/// the ceiling, this asks for a full collection, and takes what remains as the new overhead. It does the same after most entries
+/// have gone, which gives the index's memory back to the system.
+/// </item>
+/// <item>Collections that follow each other closely show that the traffic needs more slack, which it gets until it has been quiet.</item>
+/// </list>
+/// </remarks>
+/// <param name="containerBytes">The container's size.</param>
+/// <param name="readResidentBytes">Reads the resident size of the process.</param>
+/// <param name="collect">Collects all garbage, and gives its memory back.</param>
+/// <param name="time">The clock.</param>
+internal sealed class ContainerWatch(long containerBytes, Func<long> readResidentBytes, Action collect, TimeProvider time)
+{
+    // The rest is for what arrives between two looks, and for what the kernel charges beyond the resident size.
+    private const double CeilingShare = 0.94;
+    private const long BurstBytes = 12 << 20;
+
+    // Faster than a silo can take in entries.
+    private const double BytesPerSecond = 4L << 30;
+
+    private static readonly TimeSpan ShortestPause = TimeSpan.FromMilliseconds(5);
+    private static readonly TimeSpan LongestPause = TimeSpan.FromMilliseconds(250);
+    private static readonly TimeSpan Quiet = TimeSpan.FromSeconds(20);
+
+    private readonly long _ceiling = (long)(containerBytes * CeilingShare) - BurstBytes;
+    private readonly long _leastSlack = Math.Max(16 << 20, containerBytes / 64);
+    private long _extraSlack;
+    private long _overhead = long.MaxValue;
+    private long _mostUsed;
+    private long? _collectedAt;
+    private bool _isInDoubt;
+
+    /// <summary>The most that entries may take.</summary>
+    public long Limit { get; private set; }
+
+    private long Slack => _leastSlack + _extraSlack;
+
+    /// <summary>The memory that this process is confined to, as the runtime has found it; null if it has the whole machine.</summary>
+    /// <remarks>
+    /// The runtime tells only what it derives from that size. In a container it gives its heap three quarters; with any other heap
+    /// limit, somebody has divided the memory by hand.
+    /// </remarks>
+    public static long? FindContainerBytes()
+    {
+        var memory = GC.GetGCMemoryInfo();
+        if (!GC.GetConfigurationVariables().TryGetValue("GCHighMemPercent", out var highPercent))
+        {
+            return null;
+        }
+
+        var total = memory.HighMemoryLoadThresholdBytes * 100.0 / Convert.ToDouble(highPercent, CultureInfo.InvariantCulture);
+        return Math.Abs((memory.TotalAvailableMemoryBytes / total) - 0.75) < 0.001 ? (long)total : null;
+    }
+
+    /// <summary>Looks at the process once, and brings <see cref="Limit"/> up to date.</summary>
+    /// <returns>How long the next look can wait.</returns>
+    public TimeSpan Look(MemoryLedger ledger)
+    {
+        var used = ledger.Used;
+        var resident = readResidentBytes();
+        var isQuiet = _collectedAt is not { } collectedAt || time.GetElapsedTime(collectedAt) > Quiet;
+        var hasGarbage = resident - used - Slack > _overhead;
+        _overhead = Math.Min(_overhead, resident - used);
+        _mostUsed = Math.Max(_mostUsed, used);
+        if (hasGarbage && resident > _ceiling)
+        {
+            _extraSlack = isQuiet ? _extraSlack : Math.Min(_extraSlack + (_leastSlack / 4), containerBytes / 8);
+            resident = Collect(ledger);
+        }
+        else if (isQuiet && (_isInDoubt || (hasGarbage && used < _mostUsed / 2)))
+        {
+            _extraSlack /= 4;
+            resident = Collect(ledger);
+        }
+
+        // Each change makes every policy plan anew, so small ones wait. The limit is set a little low to stay valid meanwhile.
+        var room = Math.Max(CacheSiloOptions.MinMemoryLimit, _ceiling - _overhead - Slack);
+        if (room < Limit || room > Limit + (_leastSlack / 4))
+        {
+            Limit = Math.Max(CacheSiloOptions.MinMemoryLimit, room - (_leastSlack / 8));
+        }
+
+        var untilFull = TimeSpan.FromSeconds((_ceiling + BurstBytes - resident) / BytesPerSecond);
+        return TimeSpan.FromTicks(Math.Clamp(untilFull.Ticks, ShortestPause.Ticks, LongestPause.Ticks));
+    }
+
+    /// <returns>The resident size afterwards.</returns>
+    private long Collect(MemoryLedger ledger)
+    {
+        collect();
+        var used = ledger.Used;
+        var resident = readResidentBytes();
+
+        // What survived may have been in flight. One more collection, after a quiet time, will tell.
+        _isInDoubt = _extraSlack > _leastSlack / 8 || resident - used > _overhead + (_leastSlack / 2);
+        _overhead = resident - used;
+        _mostUsed = used;
+        _collectedAt = time.GetTimestamp();
+        return resident;
+    }
+}

@@ -1,0 +1,54 @@
+namespace Orleans.AdaptiveCache.Partitions.Memory;
+
+/// <summary>A range of a record's bytes, which may lie in several pieces. Enumerating it gives them in order.</summary>
+internal ref struct RecordSlice(RecordHeap heap, uint record, int offset, int length)
+{
+    private uint _piece = record;
+    private int _skip = offset;
+
+    /// <summary>The bytes that have yet to be enumerated.</summary>
+    public int Length { get; private set; } = length;
+
+    public Span<byte> Current { get; private set; }
+
+    public readonly byte[] ToArray()
+    {
+        var copy = Length == 0 ? [] : GC.AllocateUninitializedArray<byte>(Length);
+        var rest = copy.AsSpan();
+        foreach (var part in this)
+        {
+            part.CopyTo(rest);
+            rest = rest[part.Length..];
+        }
+
+        return copy;
+    }
+
+    /// <param name="source">As many bytes as the slice has.</param>
+    public readonly void Fill(ReadOnlySpan<byte> source)
+    {
+        foreach (var part in this)
+        {
+            source[..part.Length].CopyTo(part);
+            source = source[part.Length..];
+        }
+    }
+
+    public readonly RecordSlice GetEnumerator() => this;
+
+    public bool MoveNext()
+    {
+        if (Length == 0)
+        {
+            return false;
+        }
+
+        var bytes = heap.HeadOf(_piece);
+        var skipped = Math.Min(_skip, bytes.Length);
+        Current = bytes.Slice(skipped, Math.Min(bytes.Length - skipped, Length));
+        Length -= Current.Length;
+        _skip -= skipped;
+        _piece = Length == 0 ? BlockTable.NoAddress : heap.NextOf(_piece);
+        return true;
+    }
+}

@@ -1,0 +1,27 @@
+using Orleans.AdaptiveCache.Partitions.Memory;
+
+namespace Orleans.AdaptiveCache.Partitions;
+
+/// <summary>How much a partition may hold, given its share of the cache's capacity and of the silo's memory.</summary>
+internal readonly record struct PartitionBounds
+{
+    // What 32-bit addresses reach, less a sixteenth for holes and for the record that is being written.
+    private const long MostBytes = BlockTable.MaxBlocks / 16 * 15L * Block.Size;
+
+    public PartitionBounds(CapacityUnit unit, long capacity, long byteLimit)
+    {
+        var bytes = Math.Clamp(byteLimit, 1, MostBytes);
+        CountsBytes = unit == CapacityUnit.Bytes;
+        MaxBytes = CountsBytes ? Math.Min(bytes, capacity) : bytes;
+        MaxCount = CountsBytes ? long.MaxValue : capacity;
+    }
+
+    public bool CountsBytes { get; }
+
+    public long MaxBytes { get; }
+
+    public long MaxCount { get; }
+
+    /// <summary>The bound that is in the cache's own unit, which is the one that the policy plans for.</summary>
+    public long Capacity => CountsBytes ? MaxBytes : MaxCount;
+}
