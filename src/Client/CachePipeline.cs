@@ -134,6 +134,7 @@ internal sealed class CachePipeline : IDisposable
         // Not disposed: it holds nothing, and the watcher may not have asked for its token yet.
         _disposal.Cancel();
         Near?.Dispose();
+        Connection.Close();
     }
 
     public void ThrowIfEnded(CancellationToken cancellationToken)

@@ -223,6 +223,53 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
         Assert.Equal((1, TimeSpan.FromSeconds(10)), (loader.Runs, await cache.GetTimeToLiveAsync("key")));
     }
 
+    [Theory]
+    [InlineData("expire", false)]
+    [InlineData("expire", true)]
+    [InlineData("remove", false)]
+    [InlineData("remove", true)]
+    public async Task A_refresh_that_hangs_ends_with_its_entry(string end, bool isNextCallerElsewhere)
+    {
+        var cache = Connect(options => options.RefreshAhead = 0.5);
+        var loader = new HeldLoader();
+        await cache.SetAsync("key", "old", After(2));
+        Clock.Advance(1);
+        Assert.Equal("old", await cache.GetOrCreateAsync("key", loader.LoadAsync, After(2)));
+        var token = await loader.Started;
+
+        Clock.Advance(end == "expire" ? 1.1 : 0);
+        Assert.Equal(end == "remove", await Connect().ContainsAsync("key") && await Connect().RemoveAsync("key"));
+
+        Assert.Equal("new", await (isNextCallerElsewhere ? Connect() : cache).GetOrCreateAsync("key", HeldLoader.Returning("new")));
+        Clock.Advance(2);
+        await Eventually.HoldsAsync(() => token.IsCancellationRequested);
+    }
+
+    [Fact]
+    public async Task A_failing_refresh_makes_every_client_back_off_warns_once_and_recovers()
+    {
+        var log = new BrokenLog();
+        var cache = Connect(options => options.RefreshAhead = 0.5, services: log);
+        var loader = new HeldLoader();
+        loader.Fail(new IOException());
+        await cache.SetAsync("key", "old", After(100));
+        Clock.Advance(50);
+        await Eventually.HoldsAsync(async () => await cache.GetOrCreateAsync("key", loader.LoadAsync) == "old" && loader.Runs == 2);
+
+        AdaptiveCacheClient[] clients = [cache, Connect()];
+        for (var hit = 0; hit < 200; hit++)
+        {
+            Assert.Equal("old", await clients[hit % 2].GetOrCreateAsync("key", loader.LoadAsync));
+        }
+
+        Assert.Equal((2, 1), (loader.Runs, log.Lines.Count));
+        await Eventually.HoldsAsync(async () =>
+        {
+            Clock.Advance(0.1);
+            return await cache.GetOrCreateAsync("key", HeldLoader.Returning("new")) == "new";
+        });
+    }
+
     [Fact]
     public async Task A_failing_loader_gets_the_stale_value_for_a_bounded_time_and_a_plain_read_never_does()
     {

@@ -1,36 +1,62 @@
 using System.Buffers;
 using System.Collections.Concurrent;
+using System.Text.Json;
 using Microsoft.Extensions.Caching.Hybrid;
 using Microsoft.Extensions.DependencyInjection;
+using Orleans.AdaptiveCache.Serialization;
 
 namespace Orleans.AdaptiveCache.Adapters;
 
-/// <summary>Prefers the serializers that an app has registered for <see cref="HybridCache"/>; of several, the last.</summary>
-internal sealed class HybridSerializer(IServiceProvider services, ICacheSerializer fallback) : ICacheSerializer
+/// <summary>
+/// Prefers the serializers and JSON settings that an app has registered for <see cref="HybridCache"/>; of several, the last.
+/// </summary>
+internal sealed class HybridSerializer(IServiceProvider services, ICacheSerializer fallback) : ICacheSerializer, ISerializerSelector
 {
-    private readonly ConcurrentDictionary<Type, object?> _byType = new();
+    private const string MicrosoftsAssembly = "Microsoft.Extensions.Caching.Hybrid";
 
-    public byte[] Serialize<T>(T value)
+    private readonly ConcurrentDictionary<Type, ICacheSerializer> _byType = new();
+
+    public byte[] Serialize<T>(T value) => Select<T>().Serialize(value);
+
+    public T Deserialize<T>(ReadOnlyMemory<byte> bytes) => Select<T>().Deserialize<T>(bytes);
+
+    public ICacheSerializer Select<T>() => _byType.GetOrAdd(typeof(T), static (_, self) => self.Find<T>(), this);
+
+    private ICacheSerializer Find<T>()
     {
-        if (Find<T>() is not { } serializer)
+        if (services.GetService<IHybridCacheSerializer<T>>() is { } registered)
         {
-            return fallback.Serialize(value);
+            return new RegisteredSerializer<T>(registered);
         }
 
-        var buffer = new ArrayBufferWriter<byte>();
-        serializer.Serialize(value, buffer);
-        return buffer.WrittenSpan.ToArray();
+        // AddHybridCache, which any library may call, registers a JSON factory that the app has not chosen and that loses values.
+        var factories = services.GetServices<IHybridCacheSerializerFactory>()
+            .Where(factory => factory.GetType().Assembly.GetName().Name != MicrosoftsAssembly);
+        foreach (var factory in factories.Reverse())
+        {
+            if (factory.TryCreateSerializer<T>(out var created))
+            {
+                return new RegisteredSerializer<T>(created);
+            }
+        }
+
+        var keyed = services as IKeyedServiceProvider;
+        var json = keyed?.GetKeyedService<JsonSerializerOptions>(typeof(IHybridCacheSerializer<T>))
+            ?? keyed?.GetKeyedService<JsonSerializerOptions>(typeof(IHybridCacheSerializer<>));
+        return json is null ? fallback : new JsonCacheSerializer(json) { Lenient = fallback is JsonCacheSerializer { Lenient: true } };
     }
 
-    public T Deserialize<T>(ReadOnlyMemory<byte> bytes) =>
-        Find<T>() is { } serializer ? serializer.Deserialize(new ReadOnlySequence<byte>(bytes)) : fallback.Deserialize<T>(bytes);
+    /// <summary>Is asked only for values of its own type.</summary>
+    private sealed class RegisteredSerializer<TOwn>(IHybridCacheSerializer<TOwn> serializer) : ICacheSerializer
+    {
+        public byte[] Serialize<T>(T value)
+        {
+            var buffer = new ArrayBufferWriter<byte>();
+            ((IHybridCacheSerializer<T>)serializer).Serialize(value, buffer);
+            return buffer.WrittenSpan.ToArray();
+        }
 
-    private static IHybridCacheSerializer<T>? Create<T>(IServiceProvider services) =>
-        services.GetService<IHybridCacheSerializer<T>>()
-        ?? services.GetServices<IHybridCacheSerializerFactory>()
-            .Select(factory => factory.TryCreateSerializer<T>(out var serializer) ? serializer : null)
-            .LastOrDefault(serializer => serializer is not null);
-
-    private IHybridCacheSerializer<T>? Find<T>() =>
-        (IHybridCacheSerializer<T>?)_byType.GetOrAdd(typeof(T), static (_, services) => Create<T>(services), services);
+        public T Deserialize<T>(ReadOnlyMemory<byte> bytes) =>
+            ((IHybridCacheSerializer<T>)serializer).Deserialize(new ReadOnlySequence<byte>(bytes));
+    }
 }

@@ -13,6 +13,7 @@ internal sealed class NearCopy(byte[] bytes, long version)
     private const int Overhead = 200;
 
     private object? _value;
+    private object? _completeValue;
 
     public byte[] Bytes => bytes;
 
@@ -21,27 +22,31 @@ internal sealed class NearCopy(byte[] bytes, long version)
     public static int Weigh(string key, byte[] bytes) => Overhead + (2 * key.Length) + bytes.Length;
 
     public T Decode<T>(string key, ValueCodec codec) =>
-        _value?.GetType() == typeof(T) ? (T)_value : Remember(codec.Decode<T>(key, bytes, isShared: true));
+        _value is { } known && known.GetType() == typeof(T) ? (T)known : Remember(codec.Decode<T>(key, bytes, isShared: true), ref _value);
 
+    /// <summary>For a get-or-create, which does not take a value that lacks members as a get may.</summary>
     public bool TryDecode<T>(string key, ValueCodec codec, [MaybeNullWhen(false)] out T value)
     {
-        try
+        if (_completeValue is { } known && known.GetType() == typeof(T))
         {
-            value = Decode<T>(key, codec);
+            value = (T)known;
             return true;
         }
-        catch (CacheSerializationException)
+
+        if (!codec.TryDecode(key, bytes, out value))
         {
-            value = default;
             return false;
         }
+
+        Remember(value, ref _completeValue);
+        return true;
     }
 
-    private T Remember<T>(T value)
+    private static T Remember<T>(T value, ref object? field)
     {
-        if (typeof(T) != typeof(byte[]) && Immutability<T>.Holds)
+        if (Immutability<T>.Holds)
         {
-            _value = value;
+            field = value;
         }
 
         return value;

@@ -29,4 +29,7 @@ public sealed class CacheSerializationException : Exception
 
     /// <summary>Gets the type of the value.</summary>
     public Type? ValueType { get; init; }
+
+    /// <summary>Gets whether the bytes are well-formed, but lack members of the type.</summary>
+    internal bool IsMismatch { get; init; }
 }

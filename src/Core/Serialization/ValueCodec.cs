@@ -3,6 +3,7 @@ using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using System.Text;
 using System.Text.Encodings.Web;
+using System.Text.Json;
 using Microsoft.Extensions.Logging;
 using Orleans.AdaptiveCache.Diagnostics;
 
@@ -17,6 +18,7 @@ internal sealed partial class ValueCodec(
     private static readonly UTF8Encoding StrictUtf8 = new(encoderShouldEmitUTF8Identifier: false, throwOnInvalidBytes: true);
 
     private readonly ConcurrentDictionary<Type, bool> _reportedTypes = new();
+    private readonly ISerializerSelector? _selector = serializer as ISerializerSelector;
 
     // Part of the stored format. Any bytes can be a value, so one that starts with the marker gets another in front.
     private static ReadOnlySpan<byte> NullMarker => [0xFF, 0x00, 0xAC, 0x01, 0x6E, 0x75, 0x6C, 0x6C, 0x9D, 0x3B, 0xE4, 0x57];
@@ -56,6 +58,11 @@ internal sealed partial class ValueCodec(
         try
         {
             stored = Encode(key, value);
+            if (typeof(T) == typeof(object) && value is not null && !IsKeptAsObject(value))
+            {
+                throw Failure<T>(key, "could not be serialized from", ValueLoss.OtherType(member: null, typeof(T), value.GetType()));
+            }
+
             return true;
         }
         catch (CacheSerializationException exception)
@@ -63,7 +70,7 @@ internal sealed partial class ValueCodec(
             if (_reportedTypes.TryAdd(typeof(T), true))
             {
                 // Another serializer's message could quote the value.
-                var cause = $"The serializer threw {exception.InnerException!.GetType()}.";
+                var cause = ReasonOf(exception.InnerException) ?? $"The serializer threw {exception.InnerException!.GetType()}.";
                 LogNotCached(new GuardedLogger(logger), cacheName, typeof(T), cause);
             }
 
@@ -73,7 +80,7 @@ internal sealed partial class ValueCodec(
     }
 
     /// <summary>Never hands out a writable reference to an array that is shared with a partition, a near cache or other callers.</summary>
-    public T Decode<T>(string key, byte[] stored, bool isShared)
+    public T Decode<T>(string key, byte[] stored, bool isShared, ReadDemand demand = ReadDemand.Plausible)
     {
         if (IsForCluster ? IsNull(stored) : stored.Length == 0)
         {
@@ -94,7 +101,7 @@ internal sealed partial class ValueCodec(
 
         try
         {
-            return Deserialize<T>(bytes);
+            return Deserialize<T>(bytes, demand);
         }
         catch (Exception exception)
         {
@@ -107,7 +114,7 @@ internal sealed partial class ValueCodec(
     {
         try
         {
-            value = stored is null ? default : Decode<T>(key, stored, isShared: true);
+            value = stored is null ? default : Decode<T>(key, stored, isShared: true, ReadDemand.Complete);
             return stored is not null;
         }
         catch (CacheSerializationException)
@@ -118,12 +125,18 @@ internal sealed partial class ValueCodec(
     }
 
     // The key is escaped because the message will end up in logs.
-    private static CacheSerializationException Failure<T>(string key, string problem, Exception? cause) =>
-        new($"The value of key \"{JavaScriptEncoder.UnsafeRelaxedJsonEscaping.Encode(key)}\" {problem} {typeof(T)}.", cause)
+    private static CacheSerializationException Failure<T>(string key, string problem, Exception? cause)
+    {
+        var message = $"The value of key \"{JavaScriptEncoder.UnsafeRelaxedJsonEscaping.Encode(key)}\" {problem} {typeof(T)}.";
+        return new(ReasonOf(cause) is { } reason ? $"{message} {reason}" : message, cause)
         {
             Key = key,
             ValueType = typeof(T),
+            IsMismatch = cause is CacheSerializationException { IsMismatch: true },
         };
+    }
+
+    private static string? ReasonOf(Exception? cause) => (cause as CacheSerializationException)?.Message;
 
     [LoggerMessage(10, LogLevel.Warning,
         "Cache {CacheName} returned a loaded {ValueType} without caching it. {Cause} This is logged once for each type.")]
@@ -131,6 +144,22 @@ internal sealed partial class ValueCodec(
 
     private byte[] Serialize<T>(T value)
     {
+        if (typeof(T) == typeof(object) && Select<T>() is not JsonCacheSerializer { Lenient: true })
+        {
+            switch (value)
+            {
+                case string text:
+                    return Serialize(text);
+
+                case byte[] bytes:
+                    return Serialize(bytes);
+
+                // A cluster's value can be asked for as the type that it is, but a durable cache has only the one type.
+                case not JsonElement when !IsForCluster && !IsKeptAsObject(value!):
+                    throw ValueLoss.OtherType(member: null, typeof(T), value!.GetType());
+            }
+        }
+
         if (typeof(T) == typeof(byte[]))
         {
             return Unsafe.As<byte[]>(value).AsSpan().ToArray();
@@ -144,15 +173,34 @@ internal sealed partial class ValueCodec(
         return IsRawMemory<T>() ? Unsafe.BitCast<T, ReadOnlyMemory<byte>>(value).ToArray() : serializer.Serialize(value);
     }
 
-    private T Deserialize<T>(ReadOnlyMemory<byte> bytes)
+    private T Deserialize<T>(ReadOnlyMemory<byte> bytes, ReadDemand demand)
     {
         if (typeof(T) == typeof(string))
         {
             return (T)(object)StrictUtf8.GetString(bytes.Span);
         }
 
-        return IsRawMemory<T>() ? Unsafe.BitCast<ReadOnlyMemory<byte>, T>(bytes) : serializer.Deserialize<T>(bytes);
+        if (IsRawMemory<T>())
+        {
+            return Unsafe.BitCast<ReadOnlyMemory<byte>, T>(bytes);
+        }
+
+        var selected = Select<T>();
+        return selected is JsonCacheSerializer { Exact: { } json } ? json.Deserialize<T>(bytes, demand) : selected.Deserialize<T>(bytes);
     }
+
+    private ICacheSerializer Select<T>() => _selector?.Select<T>() ?? serializer;
+
+    /// <summary>
+    /// Whether a value would come back as itself when asked for as an object. Text and bytes are stored with no sign of which.
+    /// </summary>
+    private bool IsKeptAsObject(object value) => Select<object>() switch
+    {
+        JsonCacheSerializer { Lenient: true } => true,
+        _ when value is string or byte[] => false,
+        JsonCacheSerializer json => json.Exact!.KeepsUntypedValues,
+        _ => true,
+    };
 
     // The durable cache was released with such values going through the serializer.
     private bool IsRawMemory<T>() => typeof(T) == typeof(ReadOnlyMemory<byte>) && IsForCluster;

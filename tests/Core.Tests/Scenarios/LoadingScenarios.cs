@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+using Microsoft.Extensions.Logging;
 using Orleans.AdaptiveCache.Core.Tests.Support;
 
 namespace Orleans.AdaptiveCache.Core.Tests.Scenarios;
@@ -200,10 +202,179 @@ public sealed class LoadingScenarios : IDisposable
         }
     }
 
+    [Theory]
+    [InlineData("expire")]
+    [InlineData("expire but stay for failures")]
+    [InlineData("evict")]
+    [InlineData("remove")]
+    [InlineData("clear")]
+    public async Task A_refresh_that_hangs_ends_with_its_entry(string end)
+    {
+        using var test = new TestCache(capacity: 1, options =>
+        {
+            options.RefreshAhead = 0.5;
+            options.StaleOnFailure = end == "expire but stay for failures" ? TimeSpan.FromDays(1) : null;
+        });
+        test.Cache.Set("key", "old", TenSeconds);
+        test.Advance(6);
+        Assert.Equal("old", await test.Cache.GetOrCreateAsync("key", LoadAsync, TenSeconds));
+        await Eventually.HoldsAsync(() => _loaderToken.CanBeCanceled);
+
+        Action endEntry = end switch
+        {
+            "evict" => () => test.Fill("other"),
+            "remove" => () => test.Cache.Remove("key"),
+            "clear" => test.Cache.Clear,
+            _ => () => test.Advance(60),
+        };
+        endEntry();
+
+        Assert.True(_loaderToken.IsCancellationRequested || end == "expire but stay for failures");
+        Assert.Equal("new", test.Cache.GetOrCreate("key", _ => "new"));
+        Assert.True(_loaderToken.IsCancellationRequested);
+    }
+
+    [Fact]
+    public async Task A_failing_refresh_backs_off_warns_once_and_recovers()
+    {
+        var logger = new BrokenLogger();
+        using var test = new TestCache(configure: options =>
+        {
+            options.RefreshAhead = 0.5;
+            options.Logger = logger;
+        });
+        test.Cache.Set("key", "old", Expiration.After(TimeSpan.FromSeconds(100)));
+        test.Advance(50);
+        _source.SetException(new IOException());
+
+        for (var hit = 0; hit < 200; hit++)
+        {
+            // The loader's own steps, so that the test can wait for each refresh to end.
+            Assert.True(test.Cache.Loader.TryGet("key", out _, out var refresh));
+            if (refresh is not null)
+            {
+                test.Cache.Loader.Refresh(refresh, new Loading.MemoryLoadRequest<string, string, int>(
+                    test.Cache.Loader, "key", state: 0, (key, _, token) => LoadAsync(key, token), TenSeconds));
+                await Eventually.HoldsAsync(() => refresh.RetryAt != long.MaxValue);
+            }
+
+            test.Advance(0.005);
+        }
+
+        Assert.InRange(_loads, 3, 4);
+        Assert.Equal(1, logger.Lines);
+        test.Advance(2);
+        await Eventually.HoldsAsync(() => test.Cache.GetOrCreate("key", _ => "new") == "new");
+    }
+
+    [Fact]
+    public async Task Loaders_in_many_layers_finish_and_a_cycle_through_all_of_them_is_found()
+    {
+        // Searching every path would take 2^200 steps.
+        const int Layers = 200;
+        using var test = new TestCache(capacity: 1000);
+        var atBottom = new TaskCompletionSource();
+        var top = Load(0, 'a');
+        await atBottom.Task;
+        _source.SetResult("");
+
+        Assert.Equal(nameof(InvalidOperationException), await top);
+
+        Task<string> Load(int layer, char side) => test.Cache.GetOrCreateAsync($"{layer}{side}", async (_, _) =>
+        {
+            await Task.Yield();
+            if (layer < Layers)
+            {
+                return (await Task.WhenAll(Load(layer + 1, 'a'), Load(layer + 1, 'b')))[0];
+            }
+
+            atBottom.TrySetResult();
+            await _source.Task;
+            return (await Record.ExceptionAsync(() => Load(0, 'a'))).GetType().Name;
+        }).AsTask();
+    }
+
+    [Fact]
+    public async Task Detached_work_may_ask_for_the_key_that_is_being_loaded_and_keeps_other_async_locals()
+    {
+        var tenant = new AsyncLocal<string> { Value = "tenant" };
+        Task<string> prefetch = null;
+
+        Cache.GetOrCreate("page", _ =>
+        {
+            using (LoaderScope.Detach())
+            {
+                prefetch = Cache.GetOrCreateAsync("next", async (key, token) =>
+                    await Cache.GetOrCreateAsync("page", LoadAsync, cancellationToken: token) + tenant.Value).AsTask();
+            }
+
+            Assert.Throws<InvalidOperationException>(() => Cache.GetOrCreate("page", _ => ""));
+            return "page of ";
+        });
+
+        Assert.Equal("page of tenant", await prefetch);
+    }
+
+    [Fact]
+    public void Work_that_a_loader_leaves_running_does_not_keep_its_value_alive()
+    {
+        using var cache = new AdaptiveCache<int, object>(10);
+        ExecutionContext inherited = null;
+        var value = LoadAndRemove();
+        GC.Collect();
+
+        Assert.False(value.IsAlive);
+        GC.KeepAlive(inherited);
+
+        [MethodImpl(MethodImplOptions.NoInlining)]
+        WeakReference LoadAndRemove()
+        {
+            var loaded = cache.GetOrCreate(1, _ =>
+            {
+                inherited = ExecutionContext.Capture();
+                return new object();
+            });
+            cache.Remove(1);
+            return new WeakReference(loaded);
+        }
+    }
+
+    [Fact]
+    public async Task A_logger_that_throws_leaves_no_waiter_without_its_stale_value()
+    {
+        using var test = new TestCache(configure: options =>
+        {
+            options.StaleOnFailure = TimeSpan.FromMinutes(1);
+            options.Logger = new BrokenLogger();
+        });
+        test.Cache.Set("key", "stale", TenSeconds);
+        test.Advance(11);
+        var callers = Enumerable.Range(0, 2).Select(_ => test.Cache.GetOrCreateAsync("key", LoadAsync).AsTask()).ToList();
+        _source.SetException(new IOException());
+
+        Assert.Equal(["stale", "stale"], await Task.WhenAll(callers));
+    }
+
     private async ValueTask<string> LoadAsync(string key, CancellationToken token)
     {
         Interlocked.Increment(ref _loads);
         _loaderToken = token;
         return await _source.Task;
+    }
+
+    /// <summary>Counts each line, and then throws.</summary>
+    private sealed class BrokenLogger : ILogger
+    {
+        public int Lines { get; private set; }
+
+        public IDisposable BeginScope<TState>(TState state) => null;
+
+        public bool IsEnabled(LogLevel logLevel) => true;
+
+        public void Log<TState>(LogLevel level, EventId id, TState state, Exception exception, Func<TState, Exception, string> formatter)
+        {
+            Lines++;
+            throw new IOException("The log is full.");
+        }
     }
 }
