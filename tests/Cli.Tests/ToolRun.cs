@@ -37,7 +37,8 @@ internal sealed record ToolRun(int Exit, string Output, string Error)
             Environment = { ["TERM"] = "xterm-256color", ["GITHUB_ACTIONS"] = "true" },
         };
         using var process = Process.Start(start);
-        var (output, error) = (process.StandardOutput.ReadToEndAsync(), process.StandardError.ReadToEndAsync());
+        var output = process.StandardOutput.ReadToEndAsync();
+        var error = process.StandardError.ReadToEndAsync();
         await process.StandardInput.BaseStream.WriteAsync(input);
         process.StandardInput.Close();
         await process.WaitForExitAsync();

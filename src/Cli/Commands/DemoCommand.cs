@@ -36,8 +36,10 @@ internal sealed class DemoCommand : Command
 
     private async Task RunAsync(ParseResult parsed)
     {
-        var (capacity, seed) = (new Capacity(parsed.GetValue(_capacity)), parsed.GetValue(_seed));
-        var (phaseCount, phaseLength) = (Rounds * PhaseMix.PhaseCount, (int)PhaseMix.PhaseLength(capacity.Amount));
+        var capacity = new Capacity(parsed.GetValue(_capacity));
+        var seed = parsed.GetValue(_seed);
+        var phaseCount = Rounds * PhaseMix.PhaseCount;
+        var phaseLength = (int)PhaseMix.PhaseLength(capacity.Amount);
         var workload = PhaseMix.Keys(capacity.Amount, seed).Select(key => TraceRequest.For(key)).Chunk(phaseLength).Take(phaseCount);
         var lru = new Simulator { Policies = ["lru"], Capacities = [capacity] };
         var summary = await _terminal.WithProgressAsync("Replaying", async progress =>
@@ -51,6 +53,7 @@ internal sealed class DemoCommand : Command
                 var before = soFar;
                 await replayer.PlayAsync(requests, played => progress(played, (double)played / phaseCount / phaseLength));
                 soFar = await replayer.SummarizeAsync();
+                var switches = soFar.RecentSwitches.TakeLast((int)(soFar.Switches - before.Switches));
 
                 // Phases share no keys, so LRU loses nothing by starting each one cold.
                 phases.Add(new PhaseSummary(
@@ -58,15 +61,15 @@ internal sealed class DemoCommand : Command
                     soFar.Requests,
                     (double)(soFar.Hits - before.Hits) / phaseLength,
                     lru.Run(requests)[0].HitRate,
-                    [before.ActivePolicy, .. soFar.RecentSwitches.TakeLast((int)(soFar.Switches - before.Switches)).Select(change => change.To)]));
+                    [before.ActivePolicy, .. switches.Select(change => change.To)]));
             }
 
-            return soFar with { Phases = phases };
+            return soFar with { Phases = phases, MissSeconds = null };
         });
 
         if (parsed.GetValue(_json))
         {
-            Json.Write(_terminal.Output, summary);
+            ToolJson.Write(_terminal.Output, summary);
         }
         else
         {

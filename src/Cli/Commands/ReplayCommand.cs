@@ -3,6 +3,7 @@ using System.CommandLine.Parsing;
 using Orleans.AdaptiveCache.Cli.Output;
 using Orleans.AdaptiveCache.Cli.Replay;
 using Orleans.AdaptiveCache.Cli.Simulation;
+using Orleans.AdaptiveCache.Cli.Traces;
 
 namespace Orleans.AdaptiveCache.Cli.Commands;
 
@@ -33,11 +34,13 @@ internal sealed class ReplayCommand : Command
 
     private readonly Option<string> _clusterId = new("--cluster-id")
     {
-        Description = $"The Orleans cluster id behind --gateway. By default, {string.Join(" and ", GatewayTarget.ServerClusterIds)} are tried.",
+        Description = "The Orleans cluster id behind --gateway. By default, "
+            + $"{string.Join(" and ", GatewayTarget.ServerClusterIds)} are tried.",
         HelpName = "ID",
     };
 
-    private readonly Option<bool> _sizes = new("--sizes") { Description = "Store values of the trace's sizes, not empty ones. A capacity in bytes implies it." };
+    private readonly Option<bool> _sizes =
+        new("--sizes") { Description = "Store values of the trace's sizes, not empty ones. A capacity in bytes implies it." };
 
     public ReplayCommand(Terminal terminal)
         : base("replay", "Play a trace through a cluster, embedded or running, and show its hit rate, throughput and switches.")
@@ -76,15 +79,23 @@ internal sealed class ReplayCommand : Command
         }
     }
 
-    private IReplayTarget CreateTarget(ParseResult parsed) =>
-        parsed.GetValue(_gateway) is { } gateway ? new GatewayTarget(gateway, parsed.GetValue(_clusterId), parsed.GetRequiredValue(_server.CacheName))
-        : parsed.GetValue(_server.Address) is not null ? new HttpTarget(_server.CreateClient(parsed))
-        : new EmbeddedTarget(parsed.GetValue(_capacity), parsed.GetValue(_partitions), parsed.GetValue(_silos), parsed.GetValue(_seed));
+    private IReplayTarget CreateTarget(ParseResult parsed)
+    {
+        if (parsed.GetValue(_gateway) is { } gateway)
+        {
+            return new GatewayTarget(gateway, parsed.GetValue(_clusterId), parsed.GetRequiredValue(_server.CacheName));
+        }
+
+        return parsed.GetValue(_server.Address) is not null
+            ? new HttpTarget(_server.CreateClient(parsed))
+            : new EmbeddedTarget(parsed.GetValue(_capacity), parsed.GetValue(_partitions), parsed.GetValue(_silos), parsed.GetValue(_seed));
+    }
 
     private async Task RunAsync(ParseResult parsed)
     {
         var withSizes = parsed.GetValue(_capacity).IsBytes || parsed.GetValue(_sizes);
-        var trace = _trace.Open(parsed, parsed.GetValue(_seed), withSizes);
+        var context = new TraceContext();
+        var trace = _trace.Open(parsed, parsed.GetValue(_seed), withSizes, context);
         var summary = await _terminal.WithProgressAsync("Replaying", async progress =>
         {
             await using var target = CreateTarget(parsed);
@@ -93,13 +104,23 @@ internal sealed class ReplayCommand : Command
             return await replayer.SummarizeAsync();
         });
 
+        var notes = context.Notes;
+        TraceArguments.Conclude(_terminal, notes, summary.Requests);
+        summary = summary with
+        {
+            Key = notes.Key,
+            Sets = notes.Sets,
+            Deletes = notes.Deletes,
+            Expiries = notes.Expiries,
+            MissSeconds = notes.HasCosts ? summary.MissSeconds : null,
+        };
         if (parsed.GetValue(_json))
         {
-            Json.Write(_terminal.Output, summary);
+            ToolJson.Write(_terminal.Output, summary);
         }
         else
         {
-            ClusterViews.WriteReplay(_terminal, trace.Name, summary);
+            ClusterViews.WriteReplay(_terminal, trace.Name, summary, notes.OtherOperations);
         }
     }
 }

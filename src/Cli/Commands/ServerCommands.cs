@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Text;
 using Orleans.AdaptiveCache.Cli.Output;
 using Orleans.AdaptiveCache.Cli.Remote;
+using Orleans.AdaptiveCache.Cli.Traces;
 
 namespace Orleans.AdaptiveCache.Cli.Commands;
 
@@ -25,16 +26,27 @@ internal static class ServerCommands
     public static Command Set()
     {
         var key = KeyArgument();
-        var value = new Argument<string?>("VALUE") { Description = "The value, as text. Without it, standard input is stored byte for byte.", Arity = ArgumentArity.ZeroOrOne };
-        var ttl = new Option<string>("--ttl") { Description = "The time to live. By default the entry does not expire.", HelpName = "SECONDS" };
+        var value = new Argument<string?>("VALUE")
+        {
+            Description = "The value, as text. Without it, standard input is stored byte for byte.", Arity = ArgumentArity.ZeroOrOne,
+        };
+        var ttl = new Option<string>("--ttl")
+        {
+            Description = "The time to live, in seconds or as in 90s, 5m, 12h or 7d. By default the entry does not expire.",
+            HelpName = "DURATION",
+            CustomParser = Parsers.One(ToSeconds),
+        };
         return Create("set", "Store a value under a key.", [key, value], [ttl], (server, parsed) => server.SetAsync(
-            parsed.GetRequiredValue(key), parsed.GetValue(value) is { } text ? Encoding.UTF8.GetBytes(text) : ReadStandardInput(), parsed.GetValue(ttl)));
+            parsed.GetRequiredValue(key), parsed.GetValue(value) is { } text
+                ? Encoding.UTF8.GetBytes(text)
+                : ReadStandardInput(), parsed.GetValue(ttl)));
     }
 
     public static Command Remove()
     {
         var key = KeyArgument();
-        return Create("remove", "Remove a key, if it is there.", [key], [], (server, parsed) => server.RemoveAsync(parsed.GetRequiredValue(key)));
+        return Create(
+            "remove", "Remove a key, if it is there.", [key], [], (server, parsed) => server.RemoveAsync(parsed.GetRequiredValue(key)));
     }
 
     public static Command Stats(Terminal terminal)
@@ -45,7 +57,7 @@ internal static class ServerCommands
             var answer = await server.GetStatisticsAsync();
             if (parsed.GetValue(json))
             {
-                Json.Write(terminal.Output, answer.Json);
+                ToolJson.Write(terminal.Output, answer.Json);
             }
             else
             {
@@ -70,12 +82,14 @@ internal static class ServerCommands
         terminal.WriteLine("Unpinned.");
     });
 
-    private static Command Create(string name, string description, Argument[] arguments, Option[] options, Func<ServerClient, ParseResult, Task> action)
+    private static Command Create(
+        string name, string description, Argument[] arguments, Option[] options, Func<ServerClient, ParseResult, Task> action)
     {
         var command = new Command(name, description);
         Array.ForEach(arguments, command.Add);
         command.AddOptions(options);
-        var server = new ServerOptions(command, $"The server's address. By default {ServerOptions.ServerVariable}, or else {ServerOptions.DefaultServer}.");
+        var server = new ServerOptions(
+            command, $"The server's address. By default {ServerOptions.ServerVariable}, or else {ServerOptions.DefaultServer}.");
         command.SetAction(async parsed =>
         {
             using var client = server.CreateClient(parsed);
@@ -83,6 +97,9 @@ internal static class ServerCommands
         });
         return command;
     }
+
+    // What is no duration goes on as it is, so that the server can say what it takes.
+    private static string ToSeconds(string text) => Quantities.Duration(text, unit: 1) is { } seconds ? $"{seconds}" : text;
 
     private static Argument<string> KeyArgument() => new("KEY") { Description = "The key." };
 
@@ -97,6 +114,8 @@ internal static class ServerCommands
         using var input = Console.OpenStandardInput();
         var buffer = GC.AllocateUninitializedArray<byte>(CacheLimits.MaxBatchBytes + 1);
         var length = input.ReadAtLeast(buffer, buffer.Length, throwOnEndOfStream: false);
-        return length < buffer.Length ? buffer[..length] : throw new ToolException($"The value is longer than {CacheLimits.MaxBatchBytes:N0} bytes, the most that any cache can take.");
+        return length < buffer.Length
+            ? buffer[..length]
+            : throw new ToolException($"The value is longer than {CacheLimits.MaxBatchBytes:N0} bytes, the most that any cache can take.");
     }
 }

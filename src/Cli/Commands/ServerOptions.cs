@@ -26,17 +26,21 @@ internal sealed class ServerOptions
 
     public Option<string> ApiKey { get; } = new("--api-key")
     {
-        Description = $"The server's API or operator key. Prefer {ServerClient.ApiKeyVariable}, which other users of the machine cannot see.",
+        Description = $"The server's API or operator key. Prefer {ServerClient.ApiKeyVariable}, "
+            + "which other users of the machine cannot see.",
         HelpName = "KEY",
     };
 
     public ServerClient CreateClient(ParseResult parsed)
     {
         var address = parsed.GetValue(Address) ?? Variable(ServerVariable) ?? DefaultServer;
-        if (!Uri.TryCreate(address.Contains("://", StringComparison.Ordinal) ? address : $"http://{address}", UriKind.Absolute, out var server)
+        if (
+            !Uri.TryCreate(
+                address.Contains("://", StringComparison.Ordinal) ? address : $"http://{address}", UriKind.Absolute, out var server)
             || server.Scheme is not ("http" or "https"))
         {
-            throw new ToolException($"'{address}' is not a server's address. Give one such as {DefaultServer}.") { ExitCode = ExitCode.Usage };
+            throw new ToolException(
+                $"'{address}' is not a server's address. Give one such as {DefaultServer}.") { ExitCode = ExitCode.Usage };
         }
 
         var key = parsed.GetValue(ApiKey) ?? Variable(ServerClient.ApiKeyVariable);
@@ -45,5 +49,6 @@ internal sealed class ServerOptions
             : new ServerClient(server, parsed.GetRequiredValue(CacheName), key);
     }
 
-    private static string? Variable(string name) => Environment.GetEnvironmentVariable(name)?.Trim() is { Length: > 0 } value ? value : null;
+    private static string? Variable(string name) =>
+        Environment.GetEnvironmentVariable(name)?.Trim() is { Length: > 0 } value ? value : null;
 }

@@ -15,18 +15,21 @@ internal sealed class SimulateCommand : Command
     private readonly Option<int> _seed = CommonOptions.Seed();
     private readonly Option<bool> _json = CommonOptions.Json();
     private readonly Option<string> _csv = new("--csv") { Description = "Also write the results to a CSV file.", HelpName = "FILE" };
-    private readonly Option<string> _report = new("--report") { Description = "Also write a self-contained page of charts.", HelpName = "FILE.html" };
+    private readonly Option<string> _report =
+        new("--report") { Description = "Also write a self-contained page of charts.", HelpName = "FILE.html" };
 
     private readonly Option<Capacity[]> _capacities = new("--capacity")
     {
-        Description = "Capacities in entries (5000,20000) or, if the trace has sizes, in bytes (64MB). By default, four from the trace's footprint.",
+        Description = "Capacities in entries (5000,20000) or, if the trace has sizes, in bytes (64MB). By default, "
+            + "four from the trace's footprint.",
         HelpName = "N,...",
         CustomParser = Parsers.All(ParseCapacities),
     };
 
     private readonly Option<string[]> _policies = new("--policy")
     {
-        Description = $"'all', or any of {string.Join(", ", PolicyList.All)}. Parameters follow the name: lirs:hir=0.1. By default {PolicyList.Default}.",
+        Description = $"'all', or any of {string.Join(", ", PolicyList.All)}. Parameters follow the name: lirs:hir=0.1. "
+            + $"By default {PolicyList.Default}.",
         HelpName = "NAME,...",
         CustomParser = Parsers.All(PolicyList.Parse),
     };
@@ -43,8 +46,13 @@ internal sealed class SimulateCommand : Command
     private static Capacity[] ParseCapacities(IEnumerable<string> lists)
     {
         Capacity[] capacities = [.. lists.SelectMany(list => list.Split(',')).Select(Capacity.Parse).Distinct()];
-        return capacities.Length > MostCapacities ? throw new ToolException($"There are {capacities.Length} capacities, and the limit is {MostCapacities}.")
-            : capacities.DistinctBy(capacity => capacity.IsBytes).Count() > 1 ? throw new ToolException("Capacities must be all in entries or all in bytes.")
+        if (capacities.Length > MostCapacities)
+        {
+            throw new ToolException($"There are {capacities.Length} capacities, and the limit is {MostCapacities}.");
+        }
+
+        return capacities.DistinctBy(capacity => capacity.IsBytes).Count() > 1
+            ? throw new ToolException("Capacities must be all in entries or all in bytes.")
             : capacities;
     }
 
@@ -52,7 +60,8 @@ internal sealed class SimulateCommand : Command
     {
         var capacities = parsed.GetValue(_capacities) ?? [];
         var inBytes = capacities is [var first, ..] ? first.IsBytes : _trace.NamesSizeColumn(parsed);
-        var trace = _trace.Open(parsed, parsed.GetValue(_seed), inBytes);
+        var context = new TraceContext();
+        var trace = _trace.Open(parsed, parsed.GetValue(_seed), inBytes, context);
         var csv = OutputFile.Check(parsed.GetValue(_csv), _trace.GetFiles(parsed));
         var report = OutputFile.Check(parsed.GetValue(_report), [.. _trace.GetFiles(parsed), parsed.GetValue(_csv)]);
 
@@ -68,17 +77,18 @@ internal sealed class SimulateCommand : Command
         var results = await _terminal.WithProgressAsync(
             "Simulating", progress => Task.FromResult(simulator.Run(trace.Read(), played => progress(played, trace.Progress))));
 
+        TraceArguments.Conclude(_terminal, context.Notes, results[0].Requests);
         var asked = results.Where(result => simulator.Policies.Contains(result.Policy));
         if (parsed.GetValue(_json))
         {
-            ResultData.WriteJson(_terminal.Output, asked);
+            ResultData.WriteJson(_terminal.Output, asked, context.Notes);
         }
         else
         {
-            ResultTable.Write(_terminal, trace.Name, results);
+            ResultTable.Write(_terminal, trace.Name, results, context.Notes);
         }
 
-        csv?.Write(output => ResultData.WriteCsv(output, asked));
+        csv?.Write(output => ResultData.WriteCsv(output, asked, context.Notes));
         report?.Write(output => HtmlReport.Write(output, trace.Name, simulator.Seed, results));
     }
 
@@ -90,7 +100,8 @@ internal sealed class SimulateCommand : Command
         {
             footprint.Add(chunk.Span);
             spool.Add(chunk.Span);
-            progress(read += chunk.Length, trace.Progress);
+            read += chunk.Length;
+            progress(read, trace.Progress);
         }
 
         return Task.FromResult(footprint);

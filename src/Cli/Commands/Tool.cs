@@ -10,7 +10,8 @@ internal static class Tool
     public static async Task<int> RunAsync(string[] arguments, TextWriter output, TextWriter error)
     {
         var terminal = new Terminal(output, error);
-        RootCommand root = new("Compares eviction policies on your traces, replays traces through a cluster, and talks to a running server.")
+        RootCommand root = new(
+            "Compares eviction policies on your traces, replays traces through a cluster, and talks to a running server.")
         {
             new SimulateCommand(terminal),
             new ReplayCommand(terminal),
@@ -33,6 +34,11 @@ internal static class Tool
             }
 
             var command = parsed.CommandResult.Command;
+            if (Suggestions.For(command, arguments) is { } meant)
+            {
+                terminal.WriteError($"Did you mean '{meant}'?");
+            }
+
             terminal.WriteError($"See 'adaptive-cache {(command == root ? "" : command.Name + " ")}--help'.");
             return ExitCode.Usage;
         }

@@ -1,5 +1,7 @@
+using System.Collections.Immutable;
 using System.CommandLine;
 using System.Text;
+using Orleans.AdaptiveCache.Cli.Output;
 using Orleans.AdaptiveCache.Cli.Traces;
 
 namespace Orleans.AdaptiveCache.Cli.Commands;
@@ -15,7 +17,8 @@ internal sealed class TraceArguments
 
     private readonly Option<string[]> _generate = new("--generate")
     {
-        Description = $"Generate requests, after any files: {Generators.Names}. Settings follow the name: zipf:keys=50000:skew=0.8:requests=2000000.",
+        Description = $"Generate requests, after any files: {Generators.Names}. Settings follow the name: "
+            + "zipf:keys=50000:skew=0.8:requests=2000000.",
         HelpName = "NAME",
     };
 
@@ -26,13 +29,19 @@ internal sealed class TraceArguments
         CustomParser = Parsers.One(TraceFormat.Parse),
     };
 
-    private readonly Option<string> _keyColumn = new("--key-column") { Description = "A table's key column, by name or by number from 1.", HelpName = "COLUMN" };
+    private readonly Dictionary<ColumnRole, Option<string>> _columns = ColumnRole.All.ToDictionary(
+        role => role, role => new Option<string>(role.Option)
+    {
+        Description = $"The column or JSON field of {role.Help}, by name or by number from 1.",
+        HelpName = "COLUMN",
+    });
 
-    private readonly Option<string> _sizeColumn = new("--size-column") { Description = "A table's column of sizes in bytes, by name or by number from 1.", HelpName = "COLUMN" };
+    private readonly Option<bool> _noFill =
+        new("--no-fill") { Description = "Store nothing on a miss, so that only the trace's own sets fill the cache." };
 
     private readonly Option<Encoding> _encoding = new("--encoding")
     {
-        Description = "The code page of text that is neither UTF-8 nor UTF-16, such as windows-1252.",
+        Description = "The files' code page, such as windows-1252. It is needed only to match keys across encodings.",
         HelpName = "NAME",
         CustomParser = Parsers.One(ParseEncoding),
     };
@@ -40,7 +49,7 @@ internal sealed class TraceArguments
     public TraceArguments(Command command)
     {
         command.Add(_files);
-        command.AddOptions(_generate, _format, _keyColumn, _sizeColumn, _encoding);
+        command.AddOptions([_generate, _format, .. _columns.Values, _noFill, _encoding]);
 
         // A list of files would otherwise swallow a mistyped option.
         _files.Validators.Add(result =>
@@ -54,11 +63,26 @@ internal sealed class TraceArguments
 
     public IReadOnlyList<string> GetFiles(ParseResult parsed) => parsed.GetValue(_files) ?? [];
 
-    public bool NamesSizeColumn(ParseResult parsed) => parsed.GetValue(_sizeColumn) is not null;
+    public bool NamesSizeColumn(ParseResult parsed) => parsed.GetValue(_columns[ColumnRole.Size]) is not null;
 
-    public Trace Open(ParseResult parsed, int seed, bool withSizes)
+    /// <summary>Prints the warnings of a trace that has been played, and refuses one that has no hit rate.</summary>
+    public static void Conclude(Terminal terminal, TraceNotes notes, long reads)
     {
-        var (files, generators) = (GetFiles(parsed), parsed.GetValue(_generate) ?? []);
+        foreach (var warning in notes.Warnings)
+        {
+            terminal.WriteError($"warning: {warning}");
+        }
+
+        if (reads == 0)
+        {
+            throw new ToolException($"The trace has no reads{notes.OtherOperations}. Pass --op-column none to play each row as a read.");
+        }
+    }
+
+    public Trace Open(ParseResult parsed, int seed, bool withSizes, TraceContext context)
+    {
+        var files = GetFiles(parsed);
+        var generators = parsed.GetValue(_generate) ?? [];
         if (files.Count + generators.Length == 0)
         {
             files = Console.IsInputRedirected
@@ -74,16 +98,22 @@ internal sealed class TraceArguments
         var options = new TraceOptions
         {
             Format = parsed.GetValue(_format),
-            KeyColumn = parsed.GetValue(_keyColumn),
-            SizeColumn = parsed.GetValue(_sizeColumn),
+            Columns = _columns.Where(column => parsed.GetValue(column.Value) is not null)
+                .ToImmutableDictionary(column => column.Key, column => parsed.GetRequiredValue(column.Value)),
             Encoding = parsed.GetValue(_encoding),
             WithSizes = withSizes,
         };
-        return Trace.Join(
+        if (generators.Length > 0)
+        {
+            context.Notes.TookAsKey("each generated number");
+        }
+
+        var trace = Trace.Join(
         [
-            .. files.Select(file => Trace.FromFile(file, options)),
+            .. files.Select(file => Trace.FromFile(file, options, context)),
             .. generators.Select((generator, index) => Generators.Create(generator, seed + index)),
         ]);
+        return parsed.GetValue(_noFill) ? trace.WithoutFilling() : trace;
     }
 
     private static Encoding ParseEncoding(string name)

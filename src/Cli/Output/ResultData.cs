@@ -1,13 +1,14 @@
 using nietras.SeparatedValues;
 using Orleans.AdaptiveCache.Cli.Simulation;
+using Orleans.AdaptiveCache.Cli.Traces;
 
 namespace Orleans.AdaptiveCache.Cli.Output;
 
 /// <summary>Writes simulation results for other programs. Their field names are part of the tool's contract.</summary>
 internal static class ResultData
 {
-    public static void WriteJson(TextWriter output, IEnumerable<SimulationResult> results) =>
-        Json.Write(output, results.Select(result => new
+    public static void WriteJson(TextWriter output, IEnumerable<SimulationResult> results, TraceNotes notes) =>
+        ToolJson.Write(output, results.Select(result => new
         {
             result.Policy,
             Capacity = result.Capacity.Amount,
@@ -16,10 +17,15 @@ internal static class ResultData
             result.Hits,
             result.HitRate,
             result.ByteHitRate,
+            MissSeconds = notes.HasCosts ? result.Tally.MissSeconds : (double?)null,
             Switches = result.SwitchCount,
+            notes.Key,
+            notes.Sets,
+            notes.Deletes,
+            notes.Expiries,
         }));
 
-    public static void WriteCsv(TextWriter output, IEnumerable<SimulationResult> results)
+    public static void WriteCsv(TextWriter output, IEnumerable<SimulationResult> results, TraceNotes notes)
     {
         using var writer = new Sep(',').Writer(options => options with { Escape = true }).To(output, leaveOpen: true);
         foreach (var result in results)
@@ -33,6 +39,10 @@ internal static class ResultData
             row["hitRate"].Format(result.HitRate);
             row["byteHitRate"].Set($"{result.ByteHitRate}");
             row["switches"].Format(result.SwitchCount);
+            if (notes.HasCosts)
+            {
+                row["missSeconds"].Format(result.Tally.MissSeconds);
+            }
         }
     }
 }

@@ -1,4 +1,5 @@
 using Orleans.AdaptiveCache.Cli.Simulation;
+using Orleans.AdaptiveCache.Cli.Traces;
 using Spectre.Console;
 
 namespace Orleans.AdaptiveCache.Cli.Output;
@@ -8,24 +9,26 @@ internal static class ResultTable
 {
     private static readonly Style Highlight = new(decoration: Decoration.Bold);
 
-    public static void Write(Terminal terminal, string traceName, IReadOnlyList<SimulationResult> results)
+    public static void Write(Terminal terminal, string traceName, IReadOnlyList<SimulationResult> results, TraceNotes notes)
     {
-        terminal.WriteLine($"{traceName}: {results[0].Requests:N0} requests");
+        terminal.WriteLine($"{traceName}: {results[0].Requests:N0} requests{notes.OtherOperations}");
+        terminal.WriteLine($"The key is {notes.Key}.");
         foreach (var group in results.GroupBy(result => result.Capacity))
         {
             terminal.WriteLine();
             terminal.WriteLine($"Capacity {group.Key}");
-            terminal.Write(Rank([.. group]));
+            terminal.Write(Rank([.. group], notes.HasCosts));
         }
 
         if (!results.Any(result => Simulator.IsOptimal(result.Policy)))
         {
             terminal.WriteLine(
-                $"Past {Simulator.MostRequestsForAddedOptimal:N0} requests, the distance to optimal is shown only with optimal in --policy, which holds the trace in memory.");
+                $"Past {Simulator.MostRequestsForAddedOptimal:N0} requests, "
+                + "the distance to optimal is shown only with optimal in --policy, which holds the trace in memory.");
         }
     }
 
-    private static Table Rank(List<SimulationResult> results)
+    private static Table Rank(List<SimulationResult> results, bool hasCosts)
     {
         var optimal = results.Find(result => Simulator.IsOptimal(result.Policy));
         var rivals = results.Where(result => result != optimal).ToList();
@@ -38,6 +41,11 @@ internal static class ResultTable
         if (results[0].Capacity.IsBytes)
         {
             columns.Add(("Byte hit rate", result => Terminal.Percent(result.ByteHitRate!.Value)));
+        }
+
+        if (hasCosts)
+        {
+            columns.Add(("Miss cost", result => Terminal.Seconds(result.Tally.MissSeconds)));
         }
 
         if (optimal is not null)
@@ -62,5 +70,6 @@ internal static class ResultTable
         return table;
     }
 
-    private static bool IsAdaptive(SimulationResult result) => result.Policy.Equals(AdaptationOptions.Adaptive, StringComparison.OrdinalIgnoreCase);
+    private static bool IsAdaptive(SimulationResult result) =>
+        result.Policy.Equals(AdaptationOptions.Adaptive, StringComparison.OrdinalIgnoreCase);
 }

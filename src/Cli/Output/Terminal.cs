@@ -20,6 +20,8 @@ internal sealed class Terminal(TextWriter output, TextWriter error)
 
     public static string Percent(double share) => $"{100 * share:0.00}%";
 
+    public static string Seconds(double seconds) => $"{seconds:N3} s";
+
     public static Table CreateTable(params string[] columns) => new Table().Border(TableBorder.Simple).AddColumns(columns);
 
     public static Text Cell(string text, Style? style = null) => new(Printable(text), style);
@@ -66,7 +68,9 @@ internal sealed class Terminal(TextWriter output, TextWriter error)
 
     public void WriteError(string text) => error.WriteLine(Printable(text));
 
-    /// <summary>Runs work under a progress bar, if a person is watching. The work reports requests played and the share done, if known.</summary>
+    /// <summary>
+    /// Runs work under a progress bar, if a person is watching. The work reports requests played and the share done, if known.
+    /// </summary>
     public Task<T> WithProgressAsync<T>(string title, Func<Action<long, double?>, Task<T>> work)
     {
         if (error != Console.Error || Console.IsErrorRedirected || Console.IsOutputRedirected)

@@ -16,18 +16,20 @@ internal sealed class ServerClient(Uri server, string cacheName, string? apiKey)
     private static readonly TimeSpan Timeout = TimeSpan.FromSeconds(60);
 
     // A redirect would turn a write into a read, or carry a value to another host.
-    private readonly HttpClient _http = new(new SocketsHttpHandler { AllowAutoRedirect = false, UseProxy = !server.IsLoopback }) { Timeout = Timeout };
+    private readonly HttpClient _http =
+        new(new SocketsHttpHandler { AllowAutoRedirect = false, UseProxy = !server.IsLoopback }) { Timeout = Timeout };
 
     private string Address => server.GetComponents(UriComponents.SchemeAndServer | UriComponents.Path, UriFormat.UriEscaped).TrimEnd('/');
 
     /// <summary>Gets a value, or null on a miss.</summary>
     public Task<byte[]?> GetAsync(string key) => SendAsync(HttpMethod.Get, Entry(key), content: null, "key-not-found");
 
-    public Task SetAsync(string key, byte[] value, string? seconds) => SendAsync(HttpMethod.Put, Entry(key, seconds), new ByteArrayContent(value));
+    public Task SetAsync(string key, byte[] value, string? seconds) =>
+        SendAsync(HttpMethod.Put, Entry(key, seconds), new ByteArrayContent(value));
 
     /// <summary>Sets a value unless it is too large for the cache.</summary>
-    public Task SetIfItFitsAsync(string key, byte[] value, string? seconds) =>
-        SendAsync(HttpMethod.Put, Entry(key, seconds), new ByteArrayContent(value), "value-too-large", "not-stored");
+    public async Task<bool> SetIfItFitsAsync(string key, byte[] value, string? seconds) =>
+        await SendAsync(HttpMethod.Put, Entry(key, seconds), new ByteArrayContent(value), "value-too-large", "not-stored") is not null;
 
     public Task RemoveAsync(string key) => SendAsync(HttpMethod.Delete, Entry(key));
 
@@ -40,7 +42,7 @@ internal sealed class ServerClient(Uri server, string cacheName, string? apiKey)
     {
         var body = await SendAsync(HttpMethod.Get, "stats") ?? [];
         return TryRead<ClusterCacheStatistics>(body) is { } statistics
-            ? (statistics, Json.Read<JsonElement>(body))
+            ? (statistics, ToolJson.Read<JsonElement>(body))
             : throw new ToolException($"{Address} did not answer with statistics. Is it an AdaptiveCache server?");
     }
 
@@ -51,7 +53,7 @@ internal sealed class ServerClient(Uri server, string cacheName, string? apiKey)
     {
         try
         {
-            return Json.Read<T>(body);
+            return ToolJson.Read<T>(body);
         }
         catch (JsonException)
         {
@@ -66,7 +68,8 @@ internal sealed class ServerClient(Uri server, string cacheName, string? apiKey)
     /// <summary>Returns the body of the answer, or null for a problem whose code is expected.</summary>
     private async Task<byte[]?> SendAsync(HttpMethod method, string route, HttpContent? content = null, params string?[] expectedCodes)
     {
-        using var request = new HttpRequestMessage(method, $"{Address}/caches/{Uri.EscapeDataString(cacheName)}/{route}") { Content = content };
+        using var request =
+            new HttpRequestMessage(method, $"{Address}/caches/{Uri.EscapeDataString(cacheName)}/{route}") { Content = content };
         request.Headers.Authorization = apiKey is null ? null : new AuthenticationHeaderValue("Bearer", apiKey);
 
         // Lets the server refuse a value that is too long in words, instead of by closing the connection in mid-upload.
@@ -85,18 +88,25 @@ internal sealed class ServerClient(Uri server, string cacheName, string? apiKey)
         }
         catch (HttpRequestException exception)
         {
-            throw new ToolException($"Cannot reach the server at {Address}: {exception.GetBaseException().Message.TrimEnd('.')}. Is it running, and is --server right?", exception);
+            throw new ToolException(
+                $"Cannot reach the server at {Address}: {exception.GetBaseException().Message.TrimEnd('.')}. Is it running, "
+                + "and is --server right?",
+                exception);
         }
         catch (TaskCanceledException exception)
         {
-            throw new ToolException($"The server at {Address} did not answer within {Timeout.TotalSeconds} s. A change may or may not have been made.", exception);
+            throw new ToolException(
+                $"The server at {Address} did not answer within {Timeout.TotalSeconds} s. A change may or may not have been made.",
+                exception);
         }
     }
 
     private string Describe(HttpStatusCode status, Problem? problem)
     {
         var cause = problem?.Detail ?? $"{Address} answered {(int)status} {status}. Is it an AdaptiveCache server?";
-        return status is HttpStatusCode.Unauthorized or HttpStatusCode.Forbidden ? $"{cause} Give the key in {ApiKeyVariable} or with --api-key." : cause;
+        return status is HttpStatusCode.Unauthorized or HttpStatusCode.Forbidden
+            ? $"{cause} Give the key in {ApiKeyVariable} or with --api-key."
+            : cause;
     }
 
     private sealed record Problem(string? Code, string? Detail);

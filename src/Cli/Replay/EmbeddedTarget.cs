@@ -1,6 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
 using Orleans.AdaptiveCache.Cli.Simulation;
+using Orleans.AdaptiveCache.Cli.Traces;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
@@ -50,7 +51,7 @@ internal sealed class EmbeddedTarget(Capacity capacity, int? partitions, int sil
         await WaitForPartitionsToSettleAsync(Connection);
     }
 
-    public override async Task<bool[]> PlayAsync(IReadOnlyList<(ulong Key, int Size)> batch)
+    public override async Task<bool[]> PlayAsync(IReadOnlyList<TraceRequest> batch)
     {
         var hits = await base.PlayAsync(batch);
         _played += batch.Count;
@@ -72,8 +73,9 @@ internal sealed class EmbeddedTarget(Capacity capacity, int? partitions, int sil
         var deadline = Deadline.After(Timeout);
         while (!deadline.HasPassed)
         {
-            await connection.Layouts.RefreshAsync();
-            var (layout, statistics) = (await connection.GetLayoutAsync(Timeout), await GetStatisticsAsync());
+            await connection.FetchLayoutAsync();
+            var layout = await connection.GetLayoutAsync(Timeout);
+            var statistics = await GetStatisticsAsync();
             if (layout.Silos.Length == silos && statistics.Silos.Count == silos && statistics.Partitions.Count == layout.Owners.Length
                 && statistics.Partitions.All(partition => partition.Silo == layout.Owners[partition.Index].ToParsableString()))
             {

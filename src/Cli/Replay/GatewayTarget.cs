@@ -39,7 +39,8 @@ internal sealed class GatewayTarget(Uri gateway, string? clusterId, string cache
         await base.DisposeAsync();
     }
 
-    private Task RemoveEntriesAsync() => Connection?.BroadcastAsync(partition => CacheOperation.RemoveByTag(partition, Tag), Timeout) ?? Task.CompletedTask;
+    private Task RemoveEntriesAsync() =>
+        Connection?.BroadcastAsync(partition => CacheOperation.RemoveByTag(partition, Tag), Timeout) ?? Task.CompletedTask;
 
     private async Task<IGrainFactory> ConnectAsync()
     {
@@ -59,7 +60,8 @@ internal sealed class GatewayTarget(Uri gateway, string? clusterId, string cache
         }
 
         throw new ToolException(
-            $"Cannot reach a cluster at {gateway.Authority}. Check that this is a silo's gateway port, not its HTTP port, and check --cluster-id; " +
+            $"Cannot reach a cluster at {gateway.Authority}. Check that this is a silo's gateway port, not its HTTP port, "
+            + "and check --cluster-id; " +
             $"for a cluster that requires TLS, use --server. The cause was: {failure!.GetBaseException().Message}",
             failure);
     }

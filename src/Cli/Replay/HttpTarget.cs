@@ -1,9 +1,12 @@
 using Orleans.AdaptiveCache.Cli.Remote;
+using Orleans.AdaptiveCache.Cli.Traces;
 
 namespace Orleans.AdaptiveCache.Cli.Replay;
 
 /// <summary>A live cluster behind a server's HTTP API, for when its gateways are out of reach.</summary>
-/// <remarks>Each key keeps to one of several connections, so its own requests stay in order while those of other keys may overtake them.</remarks>
+/// <remarks>
+/// Each key keeps to one of several connections, so its own requests stay in order while those of other keys may overtake them.
+/// </remarks>
 internal sealed class HttpTarget(ServerClient server) : IReplayTarget
 {
     private const int Connections = 16;
@@ -17,19 +20,14 @@ internal sealed class HttpTarget(ServerClient server) : IReplayTarget
 
     public Task StartAsync() => Task.CompletedTask;
 
-    public async Task<bool[]> PlayAsync(IReadOnlyList<(ulong Key, int Size)> batch)
+    public async Task<bool[]> PlayAsync(IReadOnlyList<TraceRequest> batch)
     {
         var hits = new bool[batch.Count];
         await Task.WhenAll(batch.Index().GroupBy(request => request.Item.Key % Connections).Select(async requests =>
         {
-            foreach (var (index, (hash, size)) in requests)
+            foreach (var (index, request) in requests)
             {
-                var key = $"{_prefix}{hash:x16}";
-                hits[index] = await server.GetAsync(key) is not null;
-                if (!hits[index] && size <= CacheLimits.MaxBatchBytes)
-                {
-                    await server.SetIfItFitsAsync(key, new byte[size], TimeToLiveSeconds);
-                }
+                hits[index] = await PlayAsync($"{_prefix}{request.Key:x16}", request);
             }
         }));
         return hits;
@@ -41,5 +39,25 @@ internal sealed class HttpTarget(ServerClient server) : IReplayTarget
     {
         server.Dispose();
         return ValueTask.CompletedTask;
+    }
+
+    private async Task<bool> PlayAsync(string key, TraceRequest request)
+    {
+        if (request.IsRead && await server.GetAsync(key) is not null)
+        {
+            return true;
+        }
+
+        var isStored = request.Operation is TraceOperation.Read or TraceOperation.Set
+            && request.Weight <= CacheLimits.MaxBatchBytes
+            && await server.SetIfItFitsAsync(key, new byte[request.Weight], TimeToLiveSeconds);
+
+        // A set that does not fit still ends the old value.
+        if (!isStored && !request.IsRead)
+        {
+            await server.RemoveAsync(key);
+        }
+
+        return false;
     }
 }

@@ -1,3 +1,5 @@
+using Orleans.AdaptiveCache.Cli.Traces;
+
 namespace Orleans.AdaptiveCache.Cli.Replay;
 
 /// <summary>A cluster's cache, and a way to send it requests.</summary>
@@ -9,8 +11,8 @@ internal interface IReplayTarget : IAsyncDisposable
     /// <summary>Returns when the cache is ready for traffic.</summary>
     Task StartAsync();
 
-    /// <summary>Gets each key, sets it to a value of its size on a miss, and tells which were hits. A key's requests stay in order.</summary>
-    Task<bool[]> PlayAsync(IReadOnlyList<(ulong Key, int Size)> batch);
+    /// <summary>Plays requests, with values of their weights, and tells which were hits. A key's requests stay in order.</summary>
+    Task<bool[]> PlayAsync(IReadOnlyList<TraceRequest> batch);
 
     Task<ClusterCacheStatistics> GetStatisticsAsync();
 }

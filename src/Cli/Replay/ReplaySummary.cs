@@ -14,6 +14,17 @@ internal sealed record ReplaySummary
 
     public required double? ByteHitRate { get; init; }
 
+    public required double? MissSeconds { get; init; }
+
+    /// <summary>Gets what was taken as the key.</summary>
+    public string Key { get; init; } = "each generated number";
+
+    public long Sets { get; init; }
+
+    public long Deletes { get; init; }
+
+    public long Expiries { get; init; }
+
     public required long Switches { get; init; }
 
     public required string ActivePolicy { get; init; }

@@ -15,7 +15,12 @@ internal sealed class Replayer
     private readonly Tally _tally = new();
     private readonly Stopwatch _clock = new();
 
-    private Replayer(IReplayTarget target, bool withSizes, long switchesBefore) => (_target, _withSizes, _switchesBefore) = (target, withSizes, switchesBefore);
+    private Replayer(IReplayTarget target, bool withSizes, long switchesBefore)
+    {
+        _target = target;
+        _withSizes = withSizes;
+        _switchesBefore = switchesBefore;
+    }
 
     /// <summary>Starts the target. Without sizes, the values stored are empty.</summary>
     public static async Task<Replayer> StartAsync(IReplayTarget target, bool withSizes)
@@ -29,9 +34,9 @@ internal sealed class Replayer
         _clock.Start();
         foreach (var batch in Batch(requests))
         {
-            foreach (var (hit, request) in (await _target.PlayAsync(batch)).Zip(batch))
+            foreach (var (hit, request) in (await _target.PlayAsync(batch)).Zip(batch).Where(played => played.Second.IsRead))
             {
-                _tally.Add(hit, request.Size);
+                _tally.Add(hit, request.Weight, request.Cost);
             }
 
             onProgress(_tally.Requests);
@@ -49,6 +54,7 @@ internal sealed class Replayer
             Requests = _tally.Requests,
             Hits = _tally.Hits,
             ByteHitRate = _withSizes ? (double)_tally.HitWeight / _tally.Weight : null,
+            MissSeconds = _tally.MissSeconds,
             Switches = switchCount,
             ActivePolicy = statistics.ActivePolicy,
             Size = Capacity.Of(statistics.Capacity, statistics.CapacityUnit),
@@ -59,18 +65,19 @@ internal sealed class Replayer
         };
     }
 
-    private IEnumerable<List<(ulong Key, int Size)>> Batch(IEnumerable<TraceRequest> requests)
+    private IEnumerable<List<TraceRequest>> Batch(IEnumerable<TraceRequest> requests)
     {
-        List<(ulong Key, int Size)> batch = [];
+        List<TraceRequest> batch = [];
         var bytes = 0L;
         foreach (var request in requests)
         {
-            batch.Add((request.Key, _withSizes ? request.Weight : 0));
+            batch.Add(_withSizes ? request : request with { Weight = 0 });
             bytes += request.Weight;
             if (batch.Count == _target.BatchLength || bytes >= MostBatchBytes)
             {
                 yield return batch;
-                (batch, bytes) = ([], 0);
+                batch = [];
+                bytes = 0;
             }
         }
 

@@ -5,7 +5,7 @@ namespace Orleans.AdaptiveCache.Cli.Simulation;
 
 /// <summary>
 /// Belady's policy (1966): evict whatever is needed furthest ahead. It needs the future, so it holds the whole trace.
-/// With entries of different weights it is a strong yardstick, but no longer an upper bound.
+/// With entries of different weights, or misses that store nothing, it is a strong yardstick, but no longer an upper bound.
 /// </summary>
 internal sealed class Belady
 {
@@ -15,7 +15,7 @@ internal sealed class Belady
     private const int Never = int.MaxValue;
 
     private readonly Dictionary<ulong, int> _latestRequest = [];
-    private readonly List<(int NextRequest, int Weight)> _requests = [];
+    private readonly List<(int NextRequest, int Weight, float Cost, TraceOperation Operation)> _requests = [];
 
     public int Count => _requests.Count;
 
@@ -23,19 +23,21 @@ internal sealed class Belady
     {
         if (requests.Length > MostRequests - Count)
         {
-            throw new ToolException($"'{Name}' holds the trace in memory and stops at {MostRequests:N0} requests. Leave it out of --policy.");
+            throw new ToolException(
+                $"'{Name}' holds the trace in memory and stops at {MostRequests:N0} requests. Leave it out of --policy.");
         }
 
         foreach (var request in requests)
         {
             ref var latest = ref CollectionsMarshal.GetValueRefOrAddDefault(_latestRequest, request.Key, out var seen);
-            if (seen)
+            // A value that is next set or removed is never needed again.
+            if (seen && request.IsRead)
             {
                 CollectionsMarshal.AsSpan(_requests)[latest].NextRequest = Count;
             }
 
             latest = Count;
-            _requests.Add((Never, request.Weight));
+            _requests.Add((Never, request.Weight, request.Cost, request.Operation));
         }
     }
 
@@ -49,12 +51,17 @@ internal sealed class Belady
         var used = 0L;
         for (var now = 0; now < Count; now++)
         {
-            var (next, weight) = _requests[now];
+            var (next, weight, cost, operation) = _requests[now];
             var hit = heldFor[now] > 0;
-            tally.Add(hit, weight);
+            if (operation is TraceOperation.Read or TraceOperation.Lookup)
+            {
+                tally.Add(hit, weight, cost);
+            }
+
             used -= heldFor[now];
             weight = hit ? heldFor[now] : weight;
-            if (weight > capacity)
+            var isKept = hit || operation is TraceOperation.Read or TraceOperation.Set;
+            if (!isKept || weight > capacity)
             {
                 continue;
             }

@@ -2,7 +2,7 @@ using Orleans.AdaptiveCache.Cli.Traces;
 
 namespace Orleans.AdaptiveCache.Cli.Simulation;
 
-/// <summary>The production cache with one policy and one capacity, driven as callers drive it: get, and set on a miss.</summary>
+/// <summary>The production cache with one policy and one capacity, driven as callers drive it.</summary>
 internal sealed class CacheRun : IDisposable
 {
     private const int MostSwitchMarks = 1000;
@@ -24,20 +24,16 @@ internal sealed class CacheRun : IDisposable
         };
         settings.Configure?.Invoke(options.Adaptation);
         _cache = new AdaptiveCache<ulong, int>(options);
-        (_policy, _capacity, _activePolicy) = (policy, capacity, _cache.ActivePolicy);
+        _policy = policy;
+        _capacity = capacity;
+        _activePolicy = _cache.ActivePolicy;
     }
 
     public void Play(ReadOnlySpan<TraceRequest> requests)
     {
-        foreach (var (key, weight) in requests)
+        foreach (var request in requests)
         {
-            var hit = _cache.TryGet(key, out _);
-            if (!hit)
-            {
-                _cache.Set(key, weight);
-            }
-
-            _tally.Add(hit, weight);
+            Play(request);
             if (_switches.Count < MostSwitchMarks && _cache.ActivePolicy != _activePolicy)
             {
                 MarkSwitch();
@@ -48,6 +44,26 @@ internal sealed class CacheRun : IDisposable
     public SimulationResult GetResult() => new(_policy, _capacity, _tally, _cache.GetAdaptation().SwitchCount, _switches);
 
     public void Dispose() => _cache.Dispose();
+
+    private void Play(TraceRequest request)
+    {
+        if (request.IsRemoval)
+        {
+            _cache.Remove(request.Key);
+            return;
+        }
+
+        var hit = request.IsRead && _cache.TryGet(request.Key, out _);
+        if (!hit && request.Operation != TraceOperation.Lookup)
+        {
+            _cache.Set(request.Key, request.Weight);
+        }
+
+        if (request.IsRead)
+        {
+            _tally.Add(hit, request.Weight, request.Cost);
+        }
+    }
 
     private void MarkSwitch()
     {

@@ -20,11 +20,14 @@ internal readonly partial record struct Capacity(long Amount, bool IsBytes = fal
         var match = Syntax().Match(text.Trim());
         if (!match.Success || !double.TryParse(match.Groups["number"].ValueSpan, CultureInfo.InvariantCulture, out var number))
         {
-            throw new ToolException($"'{text}' is not a capacity. Give entries, such as 5000, or bytes, such as 64MB; commas separate capacities.");
+            throw new ToolException(
+                $"'{text}' is not a capacity. Give entries, such as 5000, or bytes, such as 64MB; commas separate capacities.");
         }
 
         var isBytes = match.Groups["bytes"].Success;
-        var power = match.Groups["prefix"] is { Success: true } prefix ? Prefixes.IndexOf(prefix.Value, StringComparison.OrdinalIgnoreCase) + 1 : 0;
+        var power = match.Groups["prefix"] is { Success: true } prefix
+            ? Prefixes.IndexOf(prefix.Value, StringComparison.OrdinalIgnoreCase) + 1
+            : 0;
         var amount = Math.ScaleB(number, 10 * power);
         return amount >= 1 && amount <= (isBytes ? MostBytes : MostEntries) && (isBytes || double.IsInteger(amount))
             ? new Capacity((long)amount, isBytes)

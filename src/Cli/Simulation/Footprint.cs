@@ -19,7 +19,8 @@ internal sealed class Footprint
     {
         foreach (var request in requests)
         {
-            if (IsSampled(request.Key) && _sample.TryAdd(request.Key, request.Weight) && _sample.Count > MostSampled)
+            var isCounted = !request.IsRemoval && IsSampled(request.Key);
+            if (isCounted && _sample.TryAdd(request.Key, request.Weight) && _sample.Count > MostSampled)
             {
                 _halvings++;
                 foreach (var key in _sample.Keys.Where(key => !IsSampled(key)))

@@ -61,8 +61,9 @@ internal sealed record Simulator
                where !IsOptimal(policy)
                select new CacheRun(policy, capacity, this),
         ];
-        var laneCount = Math.Min(Environment.ProcessorCount, runs.Count);
-        List<Lane> lanes = [.. runs.Index().GroupBy(run => run.Index % laneCount, run => run.Item).Select(group => new Lane([.. group]))];
+        var threadCount = Math.Min(Environment.ProcessorCount, runs.Count);
+        List<SimulationThread> threads =
+            [.. runs.Index().GroupBy(run => run.Index % threadCount, run => run.Item).Select(group => new SimulationThread([.. group]))];
         try
         {
             var played = 0L;
@@ -71,19 +72,20 @@ internal sealed record Simulator
                 played += chunk.Length;
                 future = askedOptimal is null && played > MostRequestsForAddedOptimal ? null : future;
                 future?.Add(chunk.Span);
-                Task.WaitAll(lanes.Select(lane => lane.PlayAsync(chunk)));
+                Task.WaitAll(threads.Select(thread => thread.PlayAsync(chunk)));
                 onProgress?.Invoke(played);
             }
 
             var optimal = future is null
                 ? []
-                : Capacities.AsParallel().Select(capacity => new SimulationResult(askedOptimal ?? Belady.Name, capacity, future.Play(capacity.Amount), 0, [])).ToList();
+                : Capacities.AsParallel().Select(
+                    capacity => new SimulationResult(askedOptimal ?? Belady.Name, capacity, future.Play(capacity.Amount), 0, [])).ToList();
             var results = runs.Select(run => run.GetResult()).Concat(optimal).ToLookup(result => (result.Capacity, result.Policy));
             return [.. Capacities.SelectMany(capacity => Policies.Union([Belady.Name]).SelectMany(policy => results[(capacity, policy)]))];
         }
         finally
         {
-            lanes.ForEach(lane => lane.Dispose());
+            threads.ForEach(thread => thread.Dispose());
         }
     }
 }

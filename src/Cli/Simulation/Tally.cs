@@ -18,9 +18,13 @@ internal sealed class Tally
 
     public long HitWeight { get; private set; }
 
-    public void Add(bool hit, int weight)
+    /// <summary>Gets what all misses cost.</summary>
+    public double MissSeconds { get; private set; }
+
+    public void Add(bool hit, int weight, float costMilliseconds = 0)
     {
         Weight += weight;
+        MissSeconds += hit ? 0 : costMilliseconds / 1000.0;
         if (hit)
         {
             Hits++;
@@ -36,7 +40,8 @@ internal sealed class Tally
     /// <summary>Gets the hit rate of each window, with the number of requests at the window's end.</summary>
     public IEnumerable<(long Request, double HitRate)> Timeline()
     {
-        var (start, hitsAtStart) = (0L, 0L);
+        var start = 0L;
+        var hitsAtStart = 0L;
         foreach (var hits in _hitsAtWindowEnd)
         {
             start += _windowLength;

@@ -12,12 +12,22 @@ internal static class BinaryFormats
 
     private delegate TraceRequest Decode(ReadOnlySpan<byte> record);
 
-    public static IEnumerable<TraceRequest> Read(Stream stream, TraceFormat format, bool withSizes) =>
-        format == TraceFormat.Int32 ? Read(stream, sizeof(int), record => TraceRequest.For(BinaryPrimitives.ReadInt32BigEndian(record)))
-        : format == TraceFormat.Int64 ? Read(stream, sizeof(long), record => TraceRequest.For(BinaryPrimitives.ReadInt64BigEndian(record)))
-        : Read(stream, OracleRecord, record => TraceRequest.For(
+    public static IEnumerable<TraceRequest> Read(Stream stream, TraceFormat format, bool withSizes)
+    {
+        if (format == TraceFormat.Int32)
+        {
+            return Read(stream, sizeof(int), record => TraceRequest.For(BinaryPrimitives.ReadInt32BigEndian(record)));
+        }
+
+        if (format == TraceFormat.Int64)
+        {
+            return Read(stream, sizeof(long), record => TraceRequest.For(BinaryPrimitives.ReadInt64BigEndian(record)));
+        }
+
+        return Read(stream, OracleRecord, record => TraceRequest.For(
             BinaryPrimitives.ReadInt64LittleEndian(record[4..]),
             withSizes ? (int)Math.Clamp(BinaryPrimitives.ReadUInt32LittleEndian(record[12..]), 1, int.MaxValue) : 1));
+    }
 
     /// <summary>Tells whether every record points forward to its key's next request, which other bytes all but never do.</summary>
     public static bool LooksLikeOracleGeneral(ReadOnlySpan<byte> head)
@@ -43,7 +53,8 @@ internal static class BinaryFormats
             if (length % recordLength != 0)
             {
                 throw new InvalidDataException(
-                    $"the file ends {length % recordLength} bytes into a record of {recordLength}: it is truncated, or in another --format.");
+                    $"the file ends {length % recordLength} bytes into a record of {recordLength}: it is truncated, "
+                    + "or in another --format.");
             }
 
             for (var offset = 0; offset < length; offset += recordLength)

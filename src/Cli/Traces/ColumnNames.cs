@@ -1,20 +1,36 @@
+using System.Text.RegularExpressions;
+
 namespace Orleans.AdaptiveCache.Cli.Traces;
 
 /// <summary>Matches the names in a table's header, whatever their case, spaces and punctuation.</summary>
-internal static class ColumnNames
+/// <remarks>A nested field, such as <c>request.uri</c>, also goes by its last part, unless another has that name outright.</remarks>
+internal static partial class ColumnNames
 {
-    private static readonly string[] SureKeys = ["key", "keys", "cachekey"];
-    private static readonly string[] LikelyKeys = ["id", "objid", "objectid", "object", "lbn", "lba", "block", "url", "uri", "path"];
-    private static readonly string[] Sizes = ["size", "bytes", "sizebytes", "objsize", "objectsize", "valuesize", "contentlength", "weight"];
-
     public static int[] Find(string[] header, string name) => Find(header, [Simplify(name)]);
 
-    public static int[] FindKeys(string[] header) => Find(header, SureKeys) is { Length: > 0 } sure ? sure : Find(header, LikelyKeys);
+    public static int[] Find(string[] header, ColumnRole role)
+    {
+        var names = role.TakesUnit ? Array.ConvertAll(header, name => UnitSuffix().Replace(name, "")) : header;
+        return role.Names.Select(rank => Find(names, rank.Split(' '))).FirstOrDefault(found => found.Length > 0) ?? [];
+    }
 
-    public static int[] FindSizes(string[] header) => Find(header, Sizes);
+    public static int[] FindKeys(string[] header) => Find(header, ColumnRole.Key);
 
-    private static int[] Find(string[] header, string[] names) =>
-        [.. Enumerable.Range(0, header.Length).Where(column => names.Contains(Simplify(header[column])))];
+    /// <summary>Returns the seconds in the unit that a name ends in, as <c>ttl_ms</c>, <c>costMs</c> and <c>Latency (s)</c> do.</summary>
+    public static double? UnitOf(string name) => Quantities.UnitOf(UnitSuffix().Match(name).Groups["unit"].Value);
 
-    private static string Simplify(string name) => string.Concat(name.Where(letter => !" _-()#".Contains(letter))).ToLowerInvariant();
+    private static int[] Find(string[] header, string[] names)
+    {
+        int[] Matching(Func<string, string> part) =>
+            [.. Enumerable.Range(0, header.Length).Where(column => names.Contains(Simplify(part(header[column]))))];
+
+        return Matching(name => name) is { Length: > 0 } whole ? whole : Matching(name => name[(name.LastIndexOf('.') + 1)..]);
+    }
+
+    private static string Simplify(string name) => string.Concat(name.Where(letter => !" _-()#@".Contains(letter))).ToLowerInvariant();
+
+    [GeneratedRegex(
+        @"([ _(-]+|(?<=[a-z])(?=[A-Z]))"
+        + @"(?<unit>(?i:[num]?s|[mu]?secs?|(nano|micro|milli)?seconds|millis|micros|nanos|min(ute)?s?|hours))\)?$")]
+    private static partial Regex UnitSuffix();
 }

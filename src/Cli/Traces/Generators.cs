@@ -49,7 +49,8 @@ internal static class Generators
     {
         private readonly List<string> _known = [];
 
-        public long Count(string name, long otherwise, long most) => Number(name, otherwise, 1, most) is var number && double.IsInteger(number)
+        public long Count(string name, long otherwise, long most) =>
+            Number(name, otherwise, 1, most) is var number && double.IsInteger(number)
             ? (long)number
             : throw new ToolException($"In '{description}', {name} must be a whole number.");
 
@@ -72,7 +73,9 @@ internal static class Generators
         {
             if (unread is [var setting, ..])
             {
-                throw new ToolException($"In '{description}', '{setting}' is unknown or repeated. This generator takes {string.Join(", ", _known)}, as name=value.");
+                throw new ToolException(
+                    $"In '{description}', '{setting}' is unknown or repeated. This generator takes {string.Join(", ", _known)}, "
+                    + "as name=value.");
             }
         }
     }

@@ -5,8 +5,21 @@ internal static class LineFormats
 {
     private const int MostBlocksPerLine = 1 << 24;
 
+    public static IEnumerable<TraceRequest> Read(TraceText text, TraceFormat format, TraceOptions options)
+    {
+        var firstLine = text.Sample is [var first, ..] ? first.Number : 1;
+        return format switch
+        {
+            _ when format == TraceFormat.AdaptSize => AdaptSize(text, firstLine, options.WithSizes),
+            _ when format == TraceFormat.Arc => Arc(text, firstLine),
+            _ when format == TraceFormat.Lirs => Lirs(text, firstLine),
+            _ when options.Format is null => KeysOrLirs(text, firstLine),
+            _ => Keys(text),
+        };
+    }
+
     /// <summary>Every line is a key, whatever it looks like.</summary>
-    public static IEnumerable<TraceRequest> Keys(TraceText text)
+    private static IEnumerable<TraceRequest> Keys(TraceText text)
     {
         using var rows = new RowReader(text, firstLine: 1);
         while (rows.MoveNext())
@@ -16,7 +29,7 @@ internal static class LineFormats
     }
 
     /// <summary>One key a line, in a file that may also be a LIRS trace or a spreadsheet's single column.</summary>
-    public static IEnumerable<TraceRequest> KeysOrLirs(TraceText text, int firstLine)
+    private static IEnumerable<TraceRequest> KeysOrLirs(TraceText text, int firstLine)
     {
         using var rows = new RowReader(text, firstLine);
         var onlyNumbers = true;
@@ -32,7 +45,7 @@ internal static class LineFormats
     }
 
     /// <summary>A block number a line; <c>*</c> marks a checkpoint.</summary>
-    public static IEnumerable<TraceRequest> Lirs(TraceText text, int firstLine)
+    private static IEnumerable<TraceRequest> Lirs(TraceText text, int firstLine)
     {
         using var rows = new RowReader(text, firstLine);
         while (rows.MoveNext())
@@ -45,7 +58,7 @@ internal static class LineFormats
     }
 
     /// <summary>First block, block count and two ignored fields; each block is a request.</summary>
-    public static IEnumerable<TraceRequest> Arc(TraceText text, int firstLine)
+    private static IEnumerable<TraceRequest> Arc(TraceText text, int firstLine)
     {
         using var rows = new RowReader(text, firstLine);
         var fields = new Range[4];
@@ -67,16 +80,15 @@ internal static class LineFormats
     }
 
     /// <summary>Time, id and size. An object whose size changes is another object.</summary>
-    public static IEnumerable<TraceRequest> AdaptSize(TraceText text, int firstLine, bool withSizes)
+    private static IEnumerable<TraceRequest> AdaptSize(TraceText text, int firstLine, bool withSizes)
     {
         using var rows = new RowReader(text, firstLine);
         var fields = new Range[3];
         while (rows.MoveNext())
         {
             Split(rows, fields, "time, id and size");
-            var size = rows.Text[fields[2]];
-            var weight = rows.ParseSize(size);
-            yield return rows.ToRequest($"{rows.Text[fields[1]]}:{size}", withSizes ? weight : 1);
+            var weight = rows.ParseSize(rows.Text[fields[2]]);
+            yield return rows.ToRequest($"{rows.Text[fields[1]]}:{Quantities.Whole(rows.Text[fields[2]])}", withSizes ? weight : 1);
         }
     }
 

@@ -10,6 +10,7 @@ internal sealed class RowReader : IDisposable
     private const int LongestQuotation = 60;
 
     private readonly SepReader _rows;
+    private readonly bool _keepsBytes;
     private long _line;
     private long _nextLine;
 
@@ -17,6 +18,7 @@ internal sealed class RowReader : IDisposable
     public RowReader(TraceText text, int firstLine, char? separator = null)
     {
         _nextLine = firstLine;
+        _keepsBytes = text.KeepsUndecodableBytes;
         try
         {
             _rows = Options(separator).From(text.Open(firstLine));
@@ -28,6 +30,8 @@ internal sealed class RowReader : IDisposable
     }
 
     public ReadOnlySpan<char> Text => _rows.Current.Span;
+
+    public long Line => _line;
 
     public int CellCount => _rows.Current.ColCount;
 
@@ -41,7 +45,10 @@ internal sealed class RowReader : IDisposable
             : [];
     }
 
-    public static string Quote(ReadOnlySpan<char> text) => text.Length > LongestQuotation ? $"'{text[..LongestQuotation]}...'" : $"'{text}'";
+    public static string Quote(ReadOnlySpan<char> text) =>
+        text.Length > LongestQuotation ? $"'{text[..LongestQuotation]}...'" : $"'{text}'";
+
+    public ReadOnlySpan<char> CellOrEmpty(int cell) => cell < CellCount ? this[cell] : [];
 
     /// <summary>Moves to the next row that is not blank.</summary>
     public bool MoveNext()
@@ -77,23 +84,30 @@ internal sealed class RowReader : IDisposable
         }
     }
 
-    public TraceRequest ToRequest(ReadOnlySpan<char> key, int weight = 1) =>
-        key.Length > LongestKey ? throw Error($"the key has {key.Length:N0} characters, and the limit is {LongestKey:N0}.")
-        : key.Contains(TraceText.Undecodable) ? throw Error(
-            "the key is not valid UTF-8 (or UTF-16, where the file is marked so). " +
-            "For a legacy code page, name it, as in --encoding windows-1252; otherwise the file is binary or truncated.")
-        : TraceRequest.For(key, weight);
+    public TraceRequest ToRequest(ReadOnlySpan<char> key, int weight = 1)
+    {
+        if (key.Length > LongestKey)
+        {
+            throw Error($"the key has {key.Length:N0} characters, and the limit is {LongestKey:N0}.");
+        }
+
+        return _keepsBytes || !key.Contains(TraceText.Undecodable)
+            ? TraceRequest.For(key, weight)
+            : throw Error("the key is not valid in the file's encoding: the file is damaged or truncated, or --encoding is wrong.");
+    }
 
     public long ParseNumber(ReadOnlySpan<char> text, string what) =>
         long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out var number)
             ? number
             : throw Error($"the {what} {Quote(text)} is not a whole number in plain digits.");
 
-    /// <summary>Parses a size in bytes, which data frames write as 512.0. An empty value still takes room, so it weighs 1.</summary>
-    public int ParseSize(ReadOnlySpan<char> text) =>
-        ParseNumber(text is [.. var whole, '.', '0'] ? whole : text, "size") is >= 0 and <= int.MaxValue and var size
-            ? Math.Max(1, (int)size)
-            : throw Error($"the size {Quote(text)} is not between 0 and {int.MaxValue:N0} bytes.");
+    /// <summary>Parses a size in bytes. An empty value still takes room, so it weighs 1.</summary>
+    public int ParseSize(ReadOnlySpan<char> text, bool hasDecimalComma = false) => Quantities.Whole(text, hasDecimalComma) switch
+    {
+        null => throw Error($"the size {Quote(text)} is not a whole number of bytes, or could be read as a fraction."),
+        >= 0 and <= int.MaxValue and var size => Math.Max(1, (int)size),
+        _ => throw Error($"the size {Quote(text)} is not between 0 and {int.MaxValue:N0} bytes."),
+    };
 
     public InvalidDataException Error(string problem) => new($"line {_line}: {problem}");
 

@@ -5,14 +5,17 @@ namespace Orleans.AdaptiveCache.Cli.Traces;
 /// <summary>Reads CSV and its relatives, as logs and spreadsheets write them.</summary>
 internal static partial class TableFormat
 {
-    public static IEnumerable<TraceRequest> Read(TraceText text, TableLayout layout, bool withSizes)
+    public static IEnumerable<TraceRequest> Read(TraceText text, TableLayout layout, bool withSizes, TraceContext context)
     {
+        layout.Columns.Explain(context.Notes);
         using var rows = new RowReader(text, layout.FirstLine, layout.Separator);
+        CellReader cell = layout.Columns.IsTwitter ? column => ReadAroundKey(rows, layout, column) : column => rows.CellOrEmpty(column);
+        var player = new RowPlayer(rows, cell, layout.Columns, context.Lives, withSizes, hasDecimalComma: layout.Separator == ';');
         InvalidDataException? ifLast = null;
         while (rows.MoveNext())
         {
             rows.CheckQuotes();
-            if (IsEmptyFrom(rows, 0) || RepeatsHeader(rows, layout.Header))
+            if (FilledWidth(rows) == 0 || RepeatsHeader(rows, layout.Header))
             {
                 continue;
             }
@@ -20,7 +23,12 @@ internal static partial class TableFormat
             ifLast = layout.Width > 1 && rows[0].Equals("total", StringComparison.OrdinalIgnoreCase)
                 ? rows.Error("the last row holds totals, not a request. Remove it.")
                 : null;
-            yield return ReadRow(rows, layout, withSizes);
+            Check(rows, layout, cell(layout.Columns.Key));
+            player.Play();
+            while (context.Lives.TryTake(out var request))
+            {
+                yield return request;
+            }
         }
 
         if (ifLast is not null)
@@ -29,42 +37,53 @@ internal static partial class TableFormat
         }
     }
 
-    private static TraceRequest ReadRow(RowReader rows, TableLayout layout, bool withSizes)
+    // Cells beyond the table's width are parts of a key that holds the separator.
+    private static ReadOnlySpan<char> ReadAroundKey(RowReader rows, TableLayout layout, int column)
     {
-        if (rows.CellCount != layout.Width && !LacksOnlyUnnamedCells(rows, layout))
+        var extra = Math.Max(0, FilledWidth(rows) - layout.Width);
+        if (column == layout.Columns.Key && extra > 0)
+        {
+            return string.Join(layout.Separator, Enumerable.Range(column, extra + 1).Select(part => rows[part].ToString()));
+        }
+
+        return rows.CellOrEmpty(column > layout.Columns.Key ? column + extra : column);
+    }
+
+    private static void Check(RowReader rows, TableLayout layout, ReadOnlySpan<char> key)
+    {
+        var fits = rows.CellCount == layout.Width || (layout.Columns.IsTwitter && rows.CellCount > layout.Width);
+        if (!fits && !LacksOnlyUnnamedCells(rows, layout))
         {
             throw rows.Error(
                 $"the row has {rows.CellCount} cells where the table has {layout.Width}: " +
                 $"the file is truncated, or a cell that holds a separator is not in quotes. The row is {RowReader.Quote(rows.Text)}.");
         }
 
-        var key = rows[layout.KeyColumn];
         if (key.IsEmpty)
         {
-            throw rows.Error($"the key, in column {layout.KeyColumn + 1}, is empty. The row is {RowReader.Quote(rows.Text)}.");
+            throw rows.Error($"the key, in column {layout.Columns.Key + 1}, is empty. The row is {RowReader.Quote(rows.Text)}.");
         }
 
         if (RoundedNumber().IsMatch(key))
         {
             throw rows.Error($"a spreadsheet has rounded the key to {RowReader.Quote(key)}, which merges keys. Export the column as text.");
         }
-
-        return rows.ToRequest(key, withSizes && layout.SizeColumn is { } size ? rows.ParseSize(rows[size]) : 1);
     }
 
     // A separator at the end of only the header, or of only the rows, loses nothing.
     private static bool LacksOnlyUnnamedCells(RowReader rows, TableLayout layout) => rows.CellCount > layout.Width
-        ? IsEmptyFrom(rows, layout.Width)
-        : rows.CellCount > Math.Max(layout.KeyColumn, layout.SizeColumn ?? 0) && layout.Header?.Skip(rows.CellCount).All(name => name.Length == 0) == true;
+        ? FilledWidth(rows) <= layout.Width
+        : rows.CellCount > layout.Columns.Used.Max() && layout.Header?.Skip(rows.CellCount).All(name => name.Length == 0) == true;
 
-    private static bool IsEmptyFrom(RowReader rows, int cell)
+    private static int FilledWidth(RowReader rows)
     {
-        while (cell < rows.CellCount && rows[cell].IsEmpty)
+        var width = rows.CellCount;
+        while (width > 0 && rows[width - 1].IsEmpty)
         {
-            cell++;
+            width--;
         }
 
-        return cell == rows.CellCount;
+        return width;
     }
 
     // Rotated logs that were joined hold their header once for each part.

@@ -9,7 +9,8 @@ internal abstract class Trace(string name)
     public double? Progress { get; protected set; }
 
     /// <summary>Opens a file, or standard input for <c>-</c>.</summary>
-    public static Trace FromFile(string path, TraceOptions? options = null) => new FileTrace(path, options ?? new TraceOptions());
+    public static Trace FromFile(string path, TraceOptions? options = null, TraceContext? context = null) =>
+        new FileTrace(path, options ?? new TraceOptions(), context ?? new TraceContext());
 
     /// <summary>Takes the first <paramref name="count"/> of <paramref name="requests"/>.</summary>
     public static Trace From(string name, IEnumerable<TraceRequest> requests, long count) => new CountedTrace(name, requests, count);
@@ -19,6 +20,21 @@ internal abstract class Trace(string name)
 
     /// <exception cref="ToolException">The trace cannot be read, is damaged or is empty.</exception>
     public abstract IEnumerable<TraceRequest> Read();
+
+    /// <summary>Returns the trace with reads that store nothing when they miss.</summary>
+    public Trace WithoutFilling() => new UnfilledTrace(this);
+
+    private sealed class UnfilledTrace(Trace source) : Trace(source.Name)
+    {
+        public override IEnumerable<TraceRequest> Read()
+        {
+            foreach (var request in source.Read())
+            {
+                Progress = source.Progress;
+                yield return request.IsRead ? request with { Operation = TraceOperation.Lookup } : request;
+            }
+        }
+    }
 
     private sealed class CountedTrace(string name, IEnumerable<TraceRequest> requests, long count) : Trace(name)
     {

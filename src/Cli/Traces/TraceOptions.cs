@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using System.Text;
 
 namespace Orleans.AdaptiveCache.Cli.Traces;
@@ -7,11 +8,20 @@ internal sealed record TraceOptions
 {
     public TraceFormat? Format { get; init; }
 
-    /// <summary>Gets the name of a table's key column, or its number from 1.</summary>
-    public string? KeyColumn { get; init; }
+    /// <summary>Gets the columns or fields that were asked for, each by name, by number from 1, or as <c>none</c>.</summary>
+    public ImmutableDictionary<ColumnRole, string> Columns { get; init; } = [];
 
-    /// <summary>Gets the name of a table's size column, or its number from 1.</summary>
-    public string? SizeColumn { get; init; }
+    public string? KeyColumn
+    {
+        get => Columns.GetValueOrDefault(ColumnRole.Key);
+        init => Columns = Columns.SetItem(ColumnRole.Key, value!);
+    }
+
+    public string? SizeColumn
+    {
+        get => Columns.GetValueOrDefault(ColumnRole.Size);
+        init => Columns = Columns.SetItem(ColumnRole.Size, value!);
+    }
 
     /// <summary>Gets the encoding of text that has no byte-order mark.</summary>
     public Encoding? Encoding { get; init; }
@@ -19,5 +29,5 @@ internal sealed record TraceOptions
     /// <summary>Gets whether requests weigh their size in bytes, in which case a trace without sizes is refused.</summary>
     public bool WithSizes { get; init; }
 
-    public bool NamesColumns => KeyColumn is not null || SizeColumn is not null;
+    public bool NamesColumns => !Columns.IsEmpty;
 }

@@ -7,23 +7,23 @@ internal static class TraceReader
     // Tabs and semicolons come first because their tables may hold decimal commas.
     private const string UsualSeparators = "\t;,";
 
-    // Keys often hold these, so they separate cells only under a header, or where columns were asked for.
+    // Keys often hold these, so they separate cells only under a header, beside a time or an operation, or where columns were asked for.
     private const string RareSeparators = "| ";
 
     private const int LongestTitle = 5;
     private const int NumbersThatProveATitle = 20;
 
-    public static IEnumerable<TraceRequest> Read(Stream file, string name, TraceOptions options)
+    public static IEnumerable<TraceRequest> Read(Stream file, string name, TraceOptions options, TraceContext? context = null)
     {
         using var decompressed = DecompressedStream.Open(new PeekedStream(file));
         using var content = new PeekedStream(decompressed);
-        foreach (var request in Read(content, name, options))
+        foreach (var request in Read(content, name, options, context ?? new TraceContext()))
         {
             yield return request;
         }
     }
 
-    private static IEnumerable<TraceRequest> Read(PeekedStream content, string name, TraceOptions options)
+    private static IEnumerable<TraceRequest> Read(PeekedStream content, string name, TraceOptions options, TraceContext context)
     {
         if (content.Head.IsEmpty)
         {
@@ -33,14 +33,32 @@ internal static class TraceReader
         var text = new TraceText(content, options.Encoding);
         var format = options.Format ?? Detect(content, text, name, options);
         Check(format, text, options);
-        var firstLine = text.Sample is [var first, ..] ? first.Number : 1;
-        return format.IsBinary ? BinaryFormats.Read(content, format, options.WithSizes)
-            : format == TraceFormat.Csv ? TableFormat.Read(text, TableLayout.Find(text.Sample, FindSeparator(text.Sample, options) ?? '\t', options), options.WithSizes)
-            : format == TraceFormat.AdaptSize ? LineFormats.AdaptSize(text, firstLine, options.WithSizes)
-            : format == TraceFormat.Arc ? LineFormats.Arc(text, firstLine)
-            : format == TraceFormat.Lirs ? LineFormats.Lirs(text, firstLine)
-            : options.Format is null ? LineFormats.KeysOrLirs(text, firstLine)
-            : LineFormats.Keys(text);
+        context.Notes.File = name;
+        context.Lives.BeginFile();
+        if (format == TraceFormat.Csv)
+        {
+            var layout = TableLayout.Find(text.Sample, FindSeparator(text.Sample, options) ?? '\t', options);
+            return TableFormat.Read(text, layout, options.WithSizes, context);
+        }
+
+        if (format == TraceFormat.JsonLines)
+        {
+            return JsonLinesFormat.Read(text, options, context);
+        }
+
+        if (format == TraceFormat.Monitor)
+        {
+            return MonitorFormat.Read(text, options.WithSizes, context);
+        }
+
+        if (format == TraceFormat.AccessLog)
+        {
+            return AccessLogFormat.Read(text, options.WithSizes, context.Notes);
+        }
+
+        var remedy = format == TraceFormat.Keys ? "Pass --key-column to take one field of each line, or --format keys." : "Pass --format.";
+        context.Notes.TookAsKey(format.Key!, options.Format is null ? remedy : null);
+        return format.IsBinary ? BinaryFormats.Read(content, format, options.WithSizes) : LineFormats.Read(text, format, options);
     }
 
     private static TraceFormat Detect(PeekedStream content, TraceText text, string name, TraceOptions options)
@@ -48,6 +66,11 @@ internal static class TraceReader
         if (text.IsBinary)
         {
             return BinaryFormats.LooksLikeOracleGeneral(content.Head) ? TraceFormat.OracleGeneral : throw BinaryFile();
+        }
+
+        if (FindLogFormat(text, options) is { } log)
+        {
+            return log;
         }
 
         if (options.NamesColumns || FindSeparator(text.Sample, options) is not null || IsColumnUnderHeader(text.Sample))
@@ -71,11 +94,34 @@ internal static class TraceReader
             && (rest.All(line => TraceText.IsNumber(line.Trimmed)) || FindNumberFormat(rest) is not null))
         {
             throw new InvalidDataException(
-                $"line {text.Sample[0].Number}: {RowReader.Quote(text.Sample[0].Trimmed)} looks like a title or a header, since numbers follow it. " +
+                $"line {text.Sample[0].Number}: {RowReader.Quote(text.Sample[0].Trimmed)} looks like a title or a header, "
+                + "since numbers follow it. " +
                 "Pass --format csv to skip it, or --format keys if it is a key.");
         }
 
         return TraceFormat.Keys;
+    }
+
+    private static TraceFormat? FindLogFormat(TraceText text, TraceOptions options)
+    {
+        if (text.IsMostly(JsonLinesFormat.Fits) || JsonLinesFormat.IsDocument(text))
+        {
+            return TraceFormat.JsonLines;
+        }
+
+        // Whoever names a column wants the log read as a table with spaces.
+        if (options.NamesColumns)
+        {
+            return null;
+        }
+
+        if (text.Sample.Any(line => MonitorFormat.Fits(line.Trimmed))
+            && text.IsMostly(line => MonitorFormat.Fits(line) || MonitorFormat.IsGreeting(line)))
+        {
+            return TraceFormat.Monitor;
+        }
+
+        return text.IsMostly(AccessLogFormat.Fits) ? TraceFormat.AccessLog : null;
     }
 
     // Most lines decide, so that a damaged line is reported and does not turn the whole file into keys.
@@ -91,16 +137,36 @@ internal static class TraceReader
     }
 
     // A header such as "key" that is the first line, or follows a blank line or a title of several words.
-    private static bool IsColumnUnderHeader(IReadOnlyList<SampleLine> sample) => sample.Take(LongestTitle).Where((line, index) =>
-        (index == 0 || sample[index - 1].Number < line.Number - 1 || sample.Take(index).All(above => above.Trimmed.Contains(' ', StringComparison.Ordinal)))
-        && NamesKey([TraceText.Unquote(line.Text).ToString()], sample.Where(other => other != line).Select(other => other.Trimmed))).Any();
+    private static bool IsColumnUnderHeader(IReadOnlyList<SampleLine> sample)
+    {
+        return sample.Take(LongestTitle).Where((line, index) => CouldBeHeader(index) && NamesKeyAlone(line)).Any();
 
-    private static char? FindSeparator(IReadOnlyList<SampleLine> sample, TraceOptions options) =>
-        TableLayout.FindSeparator(sample, UsualSeparators)
-        ?? (TableLayout.FindSeparator(sample, RareSeparators) is { } rare
-            && (options.NamesColumns || NamesKey(sample[0].Trimmed.Split(rare), sample.Skip(1).SelectMany(line => line.Trimmed.Split(rare))))
-            ? rare
-            : null);
+        bool CouldBeHeader(int index) => index == 0
+            || sample[index - 1].Number < sample[index].Number - 1
+            || sample.Take(index).All(above => above.Trimmed.Contains(' ', StringComparison.Ordinal));
+
+        bool NamesKeyAlone(SampleLine line) =>
+            NamesKey([TraceText.Unquote(line.Text).ToString()], sample.Where(other => other != line).Select(other => other.Trimmed));
+    }
+
+    private static char? FindSeparator(IReadOnlyList<SampleLine> sample, TraceOptions options)
+    {
+        if (TableLayout.FindSeparator(sample, UsualSeparators) is { } usual)
+        {
+            return usual;
+        }
+
+        if (TableLayout.FindSeparator(sample, RareSeparators) is not { } rare)
+        {
+            return null;
+        }
+
+        string[][] rows = [.. sample.Select(line => line.Trimmed.Split(rare))];
+        var isTable = options.NamesColumns
+            || NamesKey(rows[0], rows.Skip(1).SelectMany(row => row))
+            || (FindNumberFormat(sample) is null && ColumnChoice.InferKey(rows) is not null);
+        return isTable ? rare : null;
+    }
 
     // A word that comes up again further down is part of a key, as in "user|id|7".
     private static bool NamesKey(string[] cells, IEnumerable<string> otherCells) =>
@@ -113,19 +179,21 @@ internal static class TraceReader
             throw BinaryFile();
         }
 
-        if (format.IsBinary && !text.IsBinary && text.Sample.Count > 1 && !text.Sample.Any(line => line.Text.Contains(TraceText.Undecodable)))
+        if (format.IsBinary && !text.IsBinary && text.Sample.Count > 1
+            && !text.Sample.Any(line => line.Text.Contains(TraceText.Undecodable)))
         {
             throw new InvalidDataException($"the file is text, but {format} is a binary format.");
         }
 
-        if (options.NamesColumns && format != TraceFormat.Csv)
+        if (options.NamesColumns && format != TraceFormat.Csv && format != TraceFormat.JsonLines)
         {
-            throw new InvalidDataException($"--key-column and --size-column are for csv, not for {format}.");
+            throw new InvalidDataException($"--key-column and its like are for csv and jsonl, not for {format}.");
         }
 
         if (options.WithSizes && !format.HasSizes)
         {
-            throw new InvalidDataException($"a capacity in bytes needs sizes, and the {format} format has none. Give the capacity in entries.");
+            throw new InvalidDataException(
+                $"a capacity in bytes needs sizes, and the {format} format has none. Give the capacity in entries.");
         }
     }
 

@@ -8,10 +8,16 @@ namespace Orleans.AdaptiveCache.Cli.Traces;
 /// <summary>One request of a trace.</summary>
 /// <param name="Key">XxHash3 of the key's text in UTF-8, so that a trace gives the same result in every format.</param>
 /// <param name="Weight">The value's size in bytes when the trace is read with sizes, otherwise 1.</param>
-internal readonly record struct TraceRequest(ulong Key, int Weight)
+/// <param name="Cost">The milliseconds that a miss of the value costs, or 0 where the trace does not say.</param>
+/// <param name="Operation">What is done with the key.</param>
+internal readonly record struct TraceRequest(ulong Key, int Weight, float Cost = 0, TraceOperation Operation = TraceOperation.Read)
 {
     private const int StackBytes = 256;
     private const int LongestNumber = 20;
+
+    public bool IsRead => Operation is TraceOperation.Read or TraceOperation.Lookup;
+
+    public bool IsRemoval => Operation is TraceOperation.Delete or TraceOperation.Expire;
 
     public static TraceRequest For(ReadOnlySpan<char> key, int weight = 1)
     {

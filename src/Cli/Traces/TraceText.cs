@@ -22,7 +22,8 @@ internal sealed class TraceText
     {
         _stream = stream;
         _encoding = (Encoding)(Marked(stream.Head) ?? stated ?? UnmarkedUtf16(stream.Head) ?? Encoding.UTF8).Clone();
-        _encoding.DecoderFallback = new DecoderReplacementFallback(Undecodable.ToString());
+        KeepsUndecodableBytes = stated is null && _encoding.CodePage == Encoding.UTF8.CodePage;
+        _encoding.DecoderFallback = KeepsUndecodableBytes ? new ByteKeepingFallback() : new DecoderReplacementFallback($"{Undecodable}");
 
         var head = _encoding.GetString(stream.Head);
         IsBinary = HasBinary(head);
@@ -38,6 +39,9 @@ internal sealed class TraceText
     }
 
     public bool IsBinary { get; }
+
+    /// <summary>Gets whether text that cannot be decoded is taken for a legacy code page, and not for damage.</summary>
+    public bool KeepsUndecodableBytes { get; }
 
     /// <summary>Gets the first lines that are not blank, without the comments above them.</summary>
     public IReadOnlyList<SampleLine> Sample { get; }
@@ -58,8 +62,16 @@ internal sealed class TraceText
         return Trim(inner.Contains('"') ? inner.ToString().Replace("\"\"", "\"", StringComparison.Ordinal) : inner);
     }
 
+    /// <summary>Tells whether a cell says that it has no value, as logs, databases and data frames do.</summary>
+    public static bool IsAbsent(ReadOnlySpan<char> text) =>
+        text is "" or "-" or "null" or "NULL" or "None" or "NaN" or "nan" or "NA" or "N/A" or "n/a" or "\\N";
+
     public static bool IsNumber(string text) =>
-        text.TrimStart('-') is [>= '0' and <= '9', ..] digits && digits.All(digit => digit is (>= '0' and <= '9') or '.' or ',');
+        text.TrimStart('-') is [>= '0' and <= '9', ..] digits && digits.All(digit =>
+            digit is (>= '0' and <= '9') or '.' or ',' or 'E' or '+');
+
+    /// <summary>Tells whether most of the sample fits, so that a few damaged lines do not change the format.</summary>
+    public bool IsMostly(Func<string, bool> fits) => Sample.Count(line => fits(line.Trimmed)) * 2 > Sample.Count;
 
     /// <summary>Opens the text at a line, counted from 1.</summary>
     public TextReader Open(int firstLine)

@@ -13,7 +13,8 @@ public sealed class ReplayTests : IDisposable
     {
         var trace = string.Concat(Enumerable.Range(0, 2000).Select(key => $"key {key}\nkey {key}\n"));
 
-        var run = await ToolRun.AsProcessAsync([], "replay", _scratch.Write("pairs", trace), "--capacity", "64", "--partitions", "4", "--silos", "2", "--json");
+        var run = await ToolRun.AsProcessAsync(
+            [], "replay", _scratch.Write("pairs", trace), "--capacity", "64", "--partitions", "4", "--silos", "2", "--json");
 
         Assert.Equal((4000, 2000, 0.5), (Number(run.Json, "requests"), Number(run.Json, "hits"), Number(run.Json, "hitRate")));
         Assert.Equal((4, 2), (Number(run.Json, "partitions"), Number(run.Json, "silos")));
@@ -32,7 +33,8 @@ public sealed class ReplayTests : IDisposable
     [Fact]
     public async Task A_capacity_in_bytes_stores_values_of_the_traces_sizes()
     {
-        var trace = _scratch.Write("sized.csv", "key,size\na,1000\nheavy,99000\nover the limit,9900000\na,1000\nheavy,99000\nover the limit,9900000\n");
+        var trace = _scratch.Write(
+            "sized.csv", "key,size\na,1000\nheavy,99000\nover the limit,9900000\na,1000\nheavy,99000\nover the limit,9900000\n");
 
         var run = await ToolRun.InProcessAsync("replay", trace, "--capacity", "64KB", "--partitions", "1", "--json");
 
@@ -53,7 +55,12 @@ public sealed class ReplayTests : IDisposable
     [Fact]
     public async Task Damage_late_in_a_trace_gives_no_result()
     {
-        var run = await ToolRun.InProcessAsync("replay", "--capacity", "10", "--json", _scratch.Write("cut.csv", $"key,size\n{string.Concat(Enumerable.Repeat("a,1\n", 2000))}b"));
+        var run = await ToolRun.InProcessAsync(
+            "replay",
+            "--capacity",
+            "10",
+            "--json",
+            _scratch.Write("cut.csv", $"key,size\n{string.Concat(Enumerable.Repeat("a,1\n", 2000))}b"));
 
         run.AssertFailed(ExitCode.Failure, "cut.csv: line 2002");
     }
@@ -66,7 +73,8 @@ public sealed class ReplayTests : IDisposable
     [InlineData("--gateway 127.0.0.1", "Give a host and a port")]
     [InlineData("--server ftp:// --capacity 10", "Pass just one of")]
     public async Task Bad_arguments_are_explained_before_any_cluster_starts(string arguments, string cause) =>
-        (await ToolRun.InProcessAsync(["replay", "--generate", "scan", .. arguments.Split(' ', StringSplitOptions.RemoveEmptyEntries)])).AssertFailed(ExitCode.Usage, cause);
+        (await ToolRun.InProcessAsync(["replay", "--generate", "scan", .. arguments.Split(' ', StringSplitOptions.RemoveEmptyEntries)]))
+            .AssertFailed(ExitCode.Usage, cause);
 
     private static double Number(JsonElement json, string name) => json.GetProperty(name).GetDouble();
 }

@@ -83,8 +83,10 @@ public sealed class ServerTests(ServerTests.RunningServer server) : IClassFixtur
     {
         var url = server.Process.Url.ToString();
 
-        (await ToolRun.InProcessAsync("stats", "--server", url, "--api-key", "wrong")).AssertFailed(ExitCode.Failure, "ADAPTIVE_CACHE_API_KEY");
-        (await ToolRun.InProcessAsync("unpin", "--server", url, "--api-key", ApiKey)).AssertFailed(ExitCode.Failure, "ADAPTIVE_CACHE_API_KEY");
+        (await ToolRun.InProcessAsync("stats", "--server", url, "--api-key", "wrong"))
+            .AssertFailed(ExitCode.Failure, "ADAPTIVE_CACHE_API_KEY");
+        (await ToolRun.InProcessAsync("unpin", "--server", url, "--api-key", ApiKey))
+            .AssertFailed(ExitCode.Failure, "ADAPTIVE_CACHE_API_KEY");
     }
 
     [Fact]
@@ -95,7 +97,8 @@ public sealed class ServerTests(ServerTests.RunningServer server) : IClassFixtur
         closed.Bind(new IPEndPoint(IPAddress.Loopback, 0));
         var address = closed.LocalEndPoint.ToString();
 
-        (await ToolRun.InProcessAsync("get", "key", "--server", address)).AssertFailed(ExitCode.Failure, $"Cannot reach the server at http://{address}");
+        (await ToolRun.InProcessAsync("get", "key", "--server", address))
+            .AssertFailed(ExitCode.Failure, $"Cannot reach the server at http://{address}");
         (await ToolRun.InProcessAsync("replay", "--generate", "scan", "--gateway", address, "--cluster-id", "dev"))
             .AssertFailed(ExitCode.Failure, $"Cannot reach a cluster at {address}");
     }
@@ -106,11 +109,15 @@ public sealed class ServerTests(ServerTests.RunningServer server) : IClassFixtur
         await RunAsync("set", "own", "value", "--cache", "replayed");
 
         var run = await ToolRun.InProcessAsync(
-            "replay", "--generate", "loop:keys=300:requests=1500", "--gateway", $"localhost:{server.Process.GatewayPort}", "--cache", "replayed", "--json");
+            "replay", "--generate", "loop:keys=300:requests=1500", "--gateway", $"localhost:{server.Process.GatewayPort}", "--cache",
+            "replayed", "--json");
 
         var statistics = (await RunAsync("stats", "--cache", "replayed", "--json")).Json;
         Assert.Equal(1200, run.Json.GetProperty("hits").GetInt32());
-        Assert.Equal((1200, 300, 1), (statistics.GetProperty("hits").GetInt32(), statistics.GetProperty("misses").GetInt32(), statistics.GetProperty("count").GetInt32()));
+        Assert.Equal(
+            (1200, 300, 1),
+            (statistics.GetProperty("hits").GetInt32(), statistics.GetProperty("misses").GetInt32(),
+                statistics.GetProperty("count").GetInt32()));
     }
 
     [Fact]
@@ -129,7 +136,8 @@ public sealed class ServerTests(ServerTests.RunningServer server) : IClassFixtur
     public sealed class RunningServer : IAsyncLifetime
     {
         public ServerProcess Process { get; } = new(
-            $"--AdaptiveCache:Http:ApiKey={ApiKey}", $"--AdaptiveCache:Http:OperatorKey={OperatorKey}", "--AdaptiveCache:Caches:replayed:Capacity=10000000");
+            $"--AdaptiveCache:Http:ApiKey={ApiKey}", $"--AdaptiveCache:Http:OperatorKey={OperatorKey}",
+            "--AdaptiveCache:Caches:replayed:Capacity=10000000");
 
         public Task InitializeAsync() => Process.RestartAsync();
 

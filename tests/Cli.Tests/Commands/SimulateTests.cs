@@ -38,9 +38,11 @@ public sealed class SimulateTests : IDisposable
     [Fact]
     public async Task A_seed_gives_the_same_result_every_time()
     {
-        string[] arguments = ["simulate", "--generate", "phase-mix:capacity=500", "--capacity", "500", "--policy", "adaptive,w-tinylfu", "--json"];
+        string[] arguments =
+            ["simulate", "--generate", "phase-mix:capacity=500", "--capacity", "500", "--policy", "adaptive,w-tinylfu", "--json"];
 
-        var (first, second) = (await ToolRun.InProcessAsync(arguments), await ToolRun.InProcessAsync(arguments));
+        var first = await ToolRun.InProcessAsync(arguments);
+        var second = await ToolRun.InProcessAsync(arguments);
         var reseeded = await ToolRun.InProcessAsync([.. arguments, "--seed", "2"]);
 
         Assert.True(first.Json[0].GetProperty("switches").GetInt32() > 0);
@@ -51,7 +53,8 @@ public sealed class SimulateTests : IDisposable
     [Fact]
     public async Task Several_files_are_one_trace()
     {
-        var run = await ToolRun.InProcessAsync("simulate", Trace, _scratch.Write("more.csv", "time,key\n1,a\n2,e\n"), "--capacity", "9", "--policy", "lru", "--json");
+        var run = await ToolRun.InProcessAsync(
+            "simulate", Trace, _scratch.Write("more.csv", "time,key\n1,a\n2,e\n"), "--capacity", "9", "--policy", "lru", "--json");
 
         Assert.Equal(["10 5"], Fields(run, "requests", "hits"));
     }
@@ -59,7 +62,9 @@ public sealed class SimulateTests : IDisposable
     [Fact]
     public async Task A_capacity_in_bytes_adds_the_byte_hit_rate()
     {
-        var trace = _scratch.Write("sized.csv", "key,size\nsmall,100\nbig,900\nhuge,2000\nbig,900\nhuge,2000\nsmall,100\nsmall,100\nsmall,100\nbig,900\nbig,900\n");
+        var trace = _scratch.Write(
+            "sized.csv",
+            "key,size\nsmall,100\nbig,900\nhuge,2000\nbig,900\nhuge,2000\nsmall,100\nsmall,100\nsmall,100\nbig,900\nbig,900\n");
 
         var run = await ToolRun.InProcessAsync("simulate", trace, "--capacity", "1KB", "--policy", "lru,optimal", "--json");
 
@@ -106,7 +111,8 @@ public sealed class SimulateTests : IDisposable
     public async Task The_report_is_one_page_that_holds_the_switches_and_shows_names_as_text()
     {
         var trace = _scratch.Write("R&D {{data}}.txt", Keys);
-        await ToolRun.InProcessAsync("simulate", trace, "--generate", "phase-mix:capacity=200", "--capacity", "200", "--report", _scratch.PathOf("out.html"));
+        await ToolRun.InProcessAsync(
+            "simulate", trace, "--generate", "phase-mix:capacity=200", "--capacity", "200", "--report", _scratch.PathOf("out.html"));
 
         var page = await File.ReadAllTextAsync(_scratch.PathOf("out.html"));
         var data = JsonSerializer.Deserialize<JsonElement>(Regex.Match(page, "application/json\">(.*?)</script>").Groups[1].Value);

@@ -9,7 +9,8 @@ public sealed class BeladyTests
     [Fact]
     public void No_choice_of_victims_gets_more_hits() =>
         Gen.Select(Gen.Int[0, 4].Array[1, 12], Gen.Int[1, 3]).Sample(
-            (keys, capacity) => Assert.Equal(MostHits(keys, [], capacity), Play(capacity, [.. keys.Select(key => TraceRequest.For(key))]).Hits),
+            (keys, capacity) =>
+                Assert.Equal(MostHits(keys, [], capacity), Play(capacity, [.. keys.Select(key => TraceRequest.For(key))]).Hits),
             seed: "0000000000aa",
             iter: 300,
             threads: 1);
@@ -17,7 +18,8 @@ public sealed class BeladyTests
     [Fact]
     public void A_heavy_entry_evicts_as_many_as_it_needs_and_one_too_heavy_evicts_none()
     {
-        TraceRequest a = TraceRequest.For("a", 4), b = TraceRequest.For("b", 4), heavy = TraceRequest.For("heavy", 8), huge = TraceRequest.For("huge", 11);
+        TraceRequest a = TraceRequest.For("a", 4), b = TraceRequest.For("b", 4), heavy = TraceRequest.For("heavy", 8),
+        huge = TraceRequest.For("huge", 11);
 
         var tally = Play(10, [a, b, huge, a, b, heavy, heavy, a, b, huge]);
 

@@ -23,7 +23,8 @@ public sealed class BinaryFormatTests
     {
         byte[] file = [.. OracleRecord(7, 512, next: 3), .. OracleRecord(8, 0, next: -1), .. OracleRecord(7, 512, next: -1)];
 
-        Assert.Equal([TraceRequest.For("7", 512), TraceRequest.For("8", 1), TraceRequest.For("7", 512)], Read(file, new() { WithSizes = true }));
+        Assert.Equal(
+            [TraceRequest.For("7", 512), TraceRequest.For("8", 1), TraceRequest.For("7", 512)], Read(file, new() { WithSizes = true }));
         AssertRefused("ends 23 bytes into a record of 24", () => Read(file[..^1]));
     }
 
@@ -31,10 +32,12 @@ public sealed class BinaryFormatTests
     public void The_width_of_integers_is_never_guessed() => AssertRefused("--format int32, int64", () => Read(Integers));
 
     [Fact]
-    public void A_partial_integer_means_truncation() => AssertRefused("truncated", () => Read(Integers[..7], new() { Format = TraceFormat.Int32 }));
+    public void A_partial_integer_means_truncation() =>
+        AssertRefused("truncated", () => Read(Integers[..7], new() { Format = TraceFormat.Int32 }));
 
     [Fact]
-    public void Text_is_not_read_as_integers() => AssertRefused("the file is text", () => Read("1\n2\n3\n4\n", new() { Format = TraceFormat.Int64 }));
+    public void Text_is_not_read_as_integers() =>
+        AssertRefused("the file is text", () => Read("1\n2\n3\n4\n", new() { Format = TraceFormat.Int64 }));
 
     [Fact]
     public void Random_bytes_are_never_read_as_keys()

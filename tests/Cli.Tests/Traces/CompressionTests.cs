@@ -11,7 +11,8 @@ public sealed class CompressionTests
     // seq 0 99 | xz | base64
     private const string Xz =
         "/Td6WFoAAATm1rRGAgAhARYAAAB0L+Wj4AEhAJJdABgCgmi12UuzNxy2Ehcivi+KbkJqIZCQQja+OVAeRtuz8MdkANee8UY+JGMga3u0GF0CVZIx9JKUMWY+" +
-        "BPsn4sAt1pleJiruUg82s7HaSlzVTY3zx9LV2MEUFYXLMjQBIfqi8DOFLUItclOamLiedG2kLdNFi5DzAC9b6PqCCKS9GNL+Uodn4Jw8s8IwGXs+VIUEAAAA+1bOUPMz5uUAAa4BogIAABOIxTmxxGf7AgAAAAAEWVo=";
+        "BPsn4sAt1pleJiruUg82s7HaSlzVTY3zx9LV2MEUFYXLMjQBIfqi8DOFLUIt"
+        + "clOamLiedG2kLdNFi5DzAC9b6PqCCKS9GNL+Uodn4Jw8s8IwGXs+VIUEAAAA+1bOUPMz5uUAAa4BogIAABOIxTmxxGf7AgAAAAAEWVo=";
 
     private static readonly byte[] Plain = Encoding.UTF8.GetBytes(string.Concat(Enumerable.Range(0, 100).Select(number => $"{number}\n")));
 
@@ -23,7 +24,8 @@ public sealed class CompressionTests
 
     [Theory]
     [MemberData(nameof(Codecs))]
-    public void Joined_archives_are_read_to_the_end(string codec) => Assert.Equal(Read([.. Plain, .. Plain]), Read([.. Compress(codec), .. Compress(codec)]));
+    public void Joined_archives_are_read_to_the_end(string codec) =>
+        Assert.Equal(Read([.. Plain, .. Plain]), Read([.. Compress(codec), .. Compress(codec)]));
 
     [Theory]
     [MemberData(nameof(Codecs))]

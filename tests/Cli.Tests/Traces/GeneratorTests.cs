@@ -25,7 +25,9 @@ public sealed class GeneratorTests
 
     [Fact]
     public void A_shifting_working_set_stays_inside_its_moving_window() =>
-        Assert.All(KeyStreams.Shifting(keys: 50, step: 4, seed: 1).Take(2000).Index(), draw => Assert.InRange(draw.Item - (draw.Index / 4), 0, 49));
+        Assert.All(
+            KeyStreams.Shifting(keys: 50, step: 4, seed: 1).Take(2000).Index(),
+            draw => Assert.InRange(draw.Item - (draw.Index / 4), 0, 49));
 
     [Theory]
     [InlineData("zipf:requests=500")]

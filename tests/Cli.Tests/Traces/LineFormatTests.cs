@@ -32,12 +32,26 @@ public sealed class LineFormatTests
         Assert.Equal(Keys("café", "鍵"), Read(Encoding.GetEncoding(name).GetBytes($"{(marked ? "\uFEFF" : "")}café\r\n鍵\r\n")));
 
     [Fact]
-    public void A_legacy_code_page_is_refused_until_it_is_named()
+    public void Keys_in_a_legacy_code_page_stay_apart_without_its_name()
     {
-        var bytes = Encoding.Latin1.GetBytes("tea\ncafé\n");
+        var bytes = Encoding.Latin1.GetBytes("tea\ncafé\ncafè\ncafé\ncaf?\ncaf\n");
 
-        AssertRefused("line 2: the key is not valid UTF-8", () => Read(bytes));
-        Assert.Equal(Keys("tea", "café"), Read(bytes, new() { Encoding = Encoding.Latin1 }));
+        var keys = Read(bytes);
+
+        Assert.Equal([0, 1, 2, 1, 4, 5], keys.Select(key => Array.IndexOf(keys, key)));
+        Assert.Equal(Keys("tea", "café"), Read(bytes, new() { Encoding = Encoding.Latin1 })[..2]);
+        AssertRefused("line 2: the key is not valid in the file's encoding", () => Read(bytes, new() { Encoding = Encoding.UTF8 }));
+    }
+
+    [Fact]
+    public void No_two_pairs_of_high_bytes_are_one_key()
+    {
+        var pairs = Enumerable.Range(0x80, 0x80).SelectMany(first => Enumerable.Range(0x40, 0xC0).Select(second => (first, second)))
+            .ToList();
+
+        var keys = Read([.. pairs.SelectMany(pair => (byte[])[(byte)'k', (byte)pair.first, (byte)pair.second, (byte)'\n'])]);
+
+        Assert.Equal(pairs.Count, keys.Distinct().Count());
     }
 
     [Fact]
@@ -92,12 +106,14 @@ public sealed class LineFormatTests
     }
 
     [Fact]
-    public void Zeros_left_by_a_crash_are_found_beyond_the_sample() => AssertRefused("line 50001: there is binary data", () => Read(Numbers + "\0\0\0"));
+    public void Zeros_left_by_a_crash_are_found_beyond_the_sample() =>
+        AssertRefused("line 50001: there is binary data", () => Read(Numbers + "\0\0\0"));
 
     [Theory]
     [InlineData(70_000, "the limit is 65,536")]
     [InlineData(40_000_000, "over 16 million characters")]
-    public void A_file_without_line_ends_is_not_one_key(int length, string cause) => AssertRefused(cause, () => Read(new string('k', length)));
+    public void A_file_without_line_ends_is_not_one_key(int length, string cause) =>
+        AssertRefused(cause, () => Read(new string('k', length)));
 
     [Fact]
     public void Sizes_cannot_be_had_from_keys_alone() => AssertRefused("needs sizes", () => Read("a\nb\n", new() { WithSizes = true }));

@@ -38,7 +38,8 @@ public sealed class PublishedTraceTests
     [TraceFact]
     public void Optimal_agrees_with_libCacheSim()
     {
-        (string Trace, int Capacity, double Percent)[] cells = [("gli", 500, 34.26), ("loop", 512, 50.54), ("sprite", 200, 68.86), ("web07", 2000, 67.97)];
+        (string Trace, int Capacity, double Percent)[] cells =
+            [("gli", 500, 34.26), ("loop", 512, 50.54), ("sprite", 200, 68.86), ("web07", 2000, 67.97)];
         Assert.All(cells, cell =>
         {
             var simulator = new Simulator { Policies = [Belady.Name], Capacities = [new(cell.Capacity)] };

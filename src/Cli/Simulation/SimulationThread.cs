@@ -7,13 +7,13 @@ namespace Orleans.AdaptiveCache.Cli.Simulation;
 /// A thread with caches of its own. A cache buffers reads per thread, so one that moved between
 /// pool threads would see its accesses out of order, and a seed would no longer fix the result.
 /// </summary>
-internal sealed class Lane : IDisposable
+internal sealed class SimulationThread : IDisposable
 {
     private readonly BlockingCollection<(ReadOnlyMemory<TraceRequest> Chunk, TaskCompletionSource Played)> _work = [];
     private readonly List<CacheRun> _runs;
     private readonly Thread _thread;
 
-    public Lane(List<CacheRun> runs)
+    public SimulationThread(List<CacheRun> runs)
     {
         _runs = runs;
         _thread = new Thread(Work) { IsBackground = true };

@@ -4,7 +4,7 @@ using System.Text.Json.Serialization;
 namespace Orleans.AdaptiveCache.Cli.Output;
 
 /// <summary>The one style of JSON that the tool prints and reads.</summary>
-internal static class Json
+internal static class ToolJson
 {
     private static readonly JsonSerializerOptions Options = new(JsonSerializerDefaults.Web)
     {
