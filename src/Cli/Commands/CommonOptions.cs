@@ -21,6 +21,24 @@ internal static class CommonOptions
         CustomParser = Parsers.Number("--seed", int.MinValue, int.MaxValue),
     };
 
+    public static Option<CacheObjective> Objective() => new("--objective")
+    {
+        Description = "What the cache tries to get the most of: hits (the default), bytes, or load-time, which needs a trace with costs.",
+        HelpName = "NAME",
+        CustomParser = Parsers.One(name => name.ToLowerInvariant() switch
+        {
+            "hits" => CacheObjective.Hits,
+            "bytes" => CacheObjective.Bytes,
+            "load-time" or "loadtime" => CacheObjective.LoadTime,
+            _ => throw new ToolException($"--objective must be hits, bytes or load-time, not '{name}'."),
+        }),
+    };
+
+    /// <summary>Refuses an objective that the capacity cannot serve.</summary>
+    public static CacheObjective CheckedFor(this CacheObjective objective, bool inBytes) => objective != CacheObjective.Bytes || inBytes
+        ? objective
+        : throw new ToolException("--objective bytes needs a capacity in bytes, such as 64MB.") { ExitCode = ExitCode.Usage };
+
     public static Option<int?> Partitions() => new("--partitions")
     {
         Description = "The embedded cache's partition count. By default it follows the capacity.",

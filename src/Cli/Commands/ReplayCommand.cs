@@ -15,6 +15,7 @@ internal sealed class ReplayCommand : Command
     private readonly ServerOptions _server;
     private readonly Option<int?> _partitions = CommonOptions.Partitions();
     private readonly Option<int> _silos = CommonOptions.Silos();
+    private readonly Option<CacheObjective> _objective = CommonOptions.Objective();
     private readonly Option<int> _seed = CommonOptions.Seed();
     private readonly Option<bool> _json = CommonOptions.Json();
 
@@ -46,7 +47,7 @@ internal sealed class ReplayCommand : Command
         : base("replay", "Play a trace through a cluster, embedded or running, and show its hit rate, throughput and switches.")
     {
         _terminal = terminal;
-        this.AddOptions(_capacity, _partitions, _silos, _gateway, _clusterId);
+        this.AddOptions(_capacity, _partitions, _silos, _objective, _gateway, _clusterId);
         _server = new ServerOptions(this, "Use a running cluster through this server's HTTP API, which is slower than --gateway.");
         this.AddOptions(_sizes, _seed, _json);
         _trace = new TraceArguments(this);
@@ -65,7 +66,7 @@ internal sealed class ReplayCommand : Command
 
         (Option Target, Option[] Allows)[] kinds =
         [
-            (_capacity, [_partitions, _silos]),
+            (_capacity, [_partitions, _silos, _objective]),
             (_gateway, [_clusterId, _server.CacheName]),
             (_server.Address, [_server.ApiKey, _server.CacheName]),
         ];
@@ -86,9 +87,16 @@ internal sealed class ReplayCommand : Command
             return new GatewayTarget(gateway, parsed.GetValue(_clusterId), parsed.GetRequiredValue(_server.CacheName));
         }
 
-        return parsed.GetValue(_server.Address) is not null
-            ? new HttpTarget(_server.CreateClient(parsed))
-            : new EmbeddedTarget(parsed.GetValue(_capacity), parsed.GetValue(_partitions), parsed.GetValue(_silos), parsed.GetValue(_seed));
+        if (parsed.GetValue(_server.Address) is not null)
+        {
+            return new HttpTarget(_server.CreateClient(parsed));
+        }
+
+        var capacity = parsed.GetValue(_capacity);
+        return new EmbeddedTarget(capacity, parsed.GetValue(_partitions), parsed.GetValue(_silos), parsed.GetValue(_seed))
+        {
+            Objective = parsed.GetValue(_objective).CheckedFor(capacity.IsBytes),
+        };
     }
 
     private async Task RunAsync(ParseResult parsed)
@@ -105,7 +113,7 @@ internal sealed class ReplayCommand : Command
         });
 
         var notes = context.Notes;
-        TraceArguments.Conclude(_terminal, notes, summary.Requests);
+        TraceArguments.Conclude(_terminal, notes, summary.Requests, parsed.GetValue(_objective));
         summary = summary with
         {
             Key = notes.Key,

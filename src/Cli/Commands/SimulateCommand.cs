@@ -12,6 +12,7 @@ internal sealed class SimulateCommand : Command
 
     private readonly Terminal _terminal;
     private readonly TraceArguments _trace;
+    private readonly Option<CacheObjective> _objective = CommonOptions.Objective();
     private readonly Option<int> _seed = CommonOptions.Seed();
     private readonly Option<bool> _json = CommonOptions.Json();
     private readonly Option<string> _csv = new("--csv") { Description = "Also write the results to a CSV file.", HelpName = "FILE" };
@@ -38,7 +39,7 @@ internal sealed class SimulateCommand : Command
         : base("simulate", "Compare the hit rates of eviction policies on a trace, using the production engine.")
     {
         _terminal = terminal;
-        this.AddOptions(_capacities, _policies, _seed, _json, _csv, _report);
+        this.AddOptions(_capacities, _policies, _objective, _seed, _json, _csv, _report);
         _trace = new TraceArguments(this);
         SetAction(RunAsync);
     }
@@ -60,6 +61,7 @@ internal sealed class SimulateCommand : Command
     {
         var capacities = parsed.GetValue(_capacities) ?? [];
         var inBytes = capacities is [var first, ..] ? first.IsBytes : _trace.NamesSizeColumn(parsed);
+        var objective = parsed.GetValue(_objective).CheckedFor(inBytes);
         var context = new TraceContext();
         var trace = _trace.Open(parsed, parsed.GetValue(_seed), inBytes, context);
         var csv = OutputFile.Check(parsed.GetValue(_csv), _trace.GetFiles(parsed));
@@ -71,13 +73,14 @@ internal sealed class SimulateCommand : Command
             Policies = parsed.GetValue(_policies) is { Length: > 0 } policies ? policies : PolicyList.Parse([PolicyList.Default]),
             Capacities = spool is null ? capacities : (await MeasureAsync(trace, spool)).PickCapacities(inBytes),
             Seed = parsed.GetValue(_seed),
+            Configure = adaptation => adaptation.Objective = objective,
             AddOptimal = !parsed.GetValue(_json) || report is not null,
         };
         trace = spool?.ToTrace(trace.Name) ?? trace;
         var results = await _terminal.WithProgressAsync(
             "Simulating", progress => Task.FromResult(simulator.Run(trace.Read(), played => progress(played, trace.Progress))));
 
-        TraceArguments.Conclude(_terminal, context.Notes, results[0].Requests);
+        TraceArguments.Conclude(_terminal, context.Notes, results[0].Requests, objective);
         var asked = results.Where(result => simulator.Policies.Contains(result.Policy));
         if (parsed.GetValue(_json))
         {
@@ -85,7 +88,7 @@ internal sealed class SimulateCommand : Command
         }
         else
         {
-            ResultTable.Write(_terminal, trace.Name, results, context.Notes);
+            ResultTable.Write(_terminal, trace.Name, results, context.Notes, objective);
         }
 
         csv?.Write(output => ResultData.WriteCsv(output, asked, context.Notes));

@@ -65,12 +65,17 @@ internal sealed class TraceArguments
 
     public bool NamesSizeColumn(ParseResult parsed) => parsed.GetValue(_columns[ColumnRole.Size]) is not null;
 
-    /// <summary>Prints the warnings of a trace that has been played, and refuses one that has no hit rate.</summary>
-    public static void Conclude(Terminal terminal, TraceNotes notes, long reads)
+    /// <summary>Prints the warnings of a trace that has been played, and refuses one that gives no result.</summary>
+    public static void Conclude(Terminal terminal, TraceNotes notes, long reads, CacheObjective objective)
     {
         foreach (var warning in notes.Warnings)
         {
             terminal.WriteError($"warning: {warning}");
+        }
+
+        if (objective == CacheObjective.LoadTime && !notes.HasCosts)
+        {
+            throw new ToolException($"--objective load-time needs costs, and the trace has none. Pass {ColumnRole.Cost.Option}.");
         }
 
         if (reads == 0)

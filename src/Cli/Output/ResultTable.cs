@@ -9,7 +9,8 @@ internal static class ResultTable
 {
     private static readonly Style Highlight = new(decoration: Decoration.Bold);
 
-    public static void Write(Terminal terminal, string traceName, IReadOnlyList<SimulationResult> results, TraceNotes notes)
+    public static void Write(
+        Terminal terminal, string traceName, IReadOnlyList<SimulationResult> results, TraceNotes notes, CacheObjective objective)
     {
         terminal.WriteLine($"{traceName}: {results[0].Requests:N0} requests{notes.OtherOperations}");
         terminal.WriteLine($"The key is {notes.Key}.");
@@ -17,7 +18,7 @@ internal static class ResultTable
         {
             terminal.WriteLine();
             terminal.WriteLine($"Capacity {group.Key}");
-            terminal.Write(Rank([.. group], notes.HasCosts));
+            terminal.Write(Rank([.. group], notes.HasCosts, objective));
         }
 
         if (!results.Any(result => Simulator.IsOptimal(result.Policy)))
@@ -28,13 +29,20 @@ internal static class ResultTable
         }
     }
 
-    private static Table Rank(List<SimulationResult> results, bool hasCosts)
+    private static Table Rank(List<SimulationResult> results, bool hasCosts, CacheObjective objective)
     {
+        double Score(SimulationResult result) => objective switch
+        {
+            CacheObjective.Bytes => result.Tally.HitWeight,
+            CacheObjective.LoadTime => -result.Tally.MissSeconds,
+            _ => result.Hits,
+        };
+
         var optimal = results.Find(result => Simulator.IsOptimal(result.Policy));
         var rivals = results.Where(result => result != optimal).ToList();
         List<(string Title, Func<SimulationResult, string> Value)> columns =
         [
-            ("Rank", result => result == optimal ? "" : $"{1 + rivals.Count(rival => rival.Hits > result.Hits)}"),
+            ("Rank", result => result == optimal ? "" : $"{1 + rivals.Count(rival => Score(rival) > Score(result))}"),
             ("Policy", result => result.Policy),
             ("Hit rate", result => Terminal.Percent(result.HitRate)),
         ];
@@ -62,7 +70,7 @@ internal static class ResultTable
             column.RightAligned();
         }
 
-        foreach (var result in results.OrderByDescending(result => (result.Hits, result == optimal)))
+        foreach (var result in results.OrderByDescending(result => (Score(result), result == optimal)))
         {
             table.AddRow(columns.Select(column => Terminal.Cell(column.Value(result), IsAdaptive(result) ? Highlight : (Style?)null)));
         }

@@ -23,6 +23,8 @@ internal sealed class EmbeddedTarget(Capacity capacity, int? partitions, int sil
 
     private long _played;
 
+    public CacheObjective Objective { get; init; }
+
     // A decision can come one batch late. That costs little while a batch is under 1% of the trace so far,
     // and well under the span over which evidence fades, which is about ten times the capacity.
     public override int BatchLength => (int)Math.Clamp(Math.Min(_played / 128, 4 * capacity.Amount), ShortestBatch, LongestBatch);
@@ -95,5 +97,6 @@ internal sealed class EmbeddedTarget(Capacity capacity, int? partitions, int sil
         options.PartitionCount = partitions;
         options.EpochInterval = EpochInterval;
         options.Adaptation.Seed = seed;
+        options.Adaptation.Objective = Objective;
     }
 }

@@ -56,7 +56,9 @@ internal sealed class CacheRun : IDisposable
         var hit = request.IsRead && _cache.TryGet(request.Key, out _);
         if (!hit && request.Operation != TraceOperation.Lookup)
         {
-            _cache.Set(request.Key, request.Weight);
+            _ = request.StatedCost is { } cost
+                ? _cache.Set(request.Key, request.Weight, expiration: default, cost)
+                : _cache.Set(request.Key, request.Weight);
         }
 
         if (request.IsRead)

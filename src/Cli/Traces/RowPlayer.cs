@@ -8,6 +8,7 @@ internal sealed class RowPlayer(RowReader rows, CellReader cell, ColumnChoice co
 {
     private const int MostRepeats = 1_000_000;
     private const double Millisecond = 1e-3;
+    private const double HighestCost = 365 * 86_400;
 
     private readonly double? _timeUnit = columns.UnitOf(columns.Time);
     private readonly double _lifetimeUnit = columns.UnitOf(columns.Lifetime) ?? 1;
@@ -29,7 +30,7 @@ internal sealed class RowPlayer(RowReader rows, CellReader cell, ColumnChoice co
         }
 
         var cost = ReadDuration(columns.Cost, ColumnRole.Cost, _costUnit) ?? 0;
-        var request = rows.ToRequest(key, ReadSize()) with { Cost = (float)(cost / Millisecond) };
+        var request = rows.ToRequest(key, ReadSize()) with { Cost = (float)(Math.Min(cost, HighestCost) / Millisecond) };
         double? lifetime = null;
         if (columns.Time is { } time)
         {

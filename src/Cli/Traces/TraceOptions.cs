@@ -14,13 +14,13 @@ internal sealed record TraceOptions
     public string? KeyColumn
     {
         get => Columns.GetValueOrDefault(ColumnRole.Key);
-        init => Columns = Columns.SetItem(ColumnRole.Key, value!);
+        init => Columns = value is null ? Columns : Columns.SetItem(ColumnRole.Key, value);
     }
 
     public string? SizeColumn
     {
         get => Columns.GetValueOrDefault(ColumnRole.Size);
-        init => Columns = Columns.SetItem(ColumnRole.Size, value!);
+        init => Columns = value is null ? Columns : Columns.SetItem(ColumnRole.Size, value);
     }
 
     /// <summary>Gets the encoding of text that has no byte-order mark.</summary>

@@ -15,6 +15,8 @@ internal readonly record struct TraceRequest(ulong Key, int Weight, float Cost =
     private const int StackBytes = 256;
     private const int LongestNumber = 20;
 
+    public TimeSpan? StatedCost => Cost > 0 ? TimeSpan.FromMilliseconds(Cost) : null;
+
     public bool IsRead => Operation is TraceOperation.Read or TraceOperation.Lookup;
 
     public bool IsRemoval => Operation is TraceOperation.Delete or TraceOperation.Expire;

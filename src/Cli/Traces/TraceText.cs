@@ -22,7 +22,10 @@ internal sealed class TraceText
     {
         _stream = stream;
         _encoding = (Encoding)(Marked(stream.Head) ?? stated ?? UnmarkedUtf16(stream.Head) ?? Encoding.UTF8).Clone();
-        KeepsUndecodableBytes = stated is null && _encoding.CodePage == Encoding.UTF8.CodePage;
+
+        // A few random bytes may happen to hold no control character, but then hardly hold lines as well.
+        var hasLines = Math.Max(stream.Head.Count((byte)'\n'), stream.Head.Count((byte)'\r')) > 1;
+        KeepsUndecodableBytes = stated is null && _encoding.CodePage == Encoding.UTF8.CodePage && hasLines;
         _encoding.DecoderFallback = KeepsUndecodableBytes ? new ByteKeepingFallback() : new DecoderReplacementFallback($"{Undecodable}");
 
         var head = _encoding.GetString(stream.Head);

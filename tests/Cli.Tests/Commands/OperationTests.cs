@@ -64,6 +64,30 @@ public sealed class OperationTests : IDisposable
     }
 
     [Theory]
+    [InlineData("simulate")]
+    public async Task With_load_time_as_the_objective_the_misses_cost_less(string command)
+    {
+        var random = new Random(1);
+        var keys = Enumerable.Range(0, 60_000).Select(_ => random.Next(2000));
+        var trace = _scratch.Write("costs.csv", "key,cost\n" + string.Concat(keys.Select(key => $"{key},{(key % 10 == 0 ? 400 : 1)}\n")));
+
+        Assert.InRange(await MissSecondsAsync("load-time") / await MissSecondsAsync("hits"), 0, 0.7);
+
+        async Task<double> MissSecondsAsync(string objective)
+        {
+            var run = await ToolRun.InProcessAsync(command, trace, "--capacity", "300", "--objective", objective, "--json");
+            return (command == "replay" ? run.Json : run.Json[0]).GetProperty("missSeconds").GetDouble();
+        }
+    }
+
+    [Theory]
+    [InlineData("bytes", ExitCode.Usage, "needs a capacity in bytes")]
+    [InlineData("load-time", ExitCode.Failure, "needs costs")]
+    public async Task An_objective_that_the_trace_cannot_serve_is_refused(string objective, int exitCode, string cause) =>
+        (await ToolRun.InProcessAsync("simulate", _scratch.Write("keys", "a\na\n"), "--objective", objective))
+            .AssertFailed(exitCode, cause);
+
+    [Theory]
     [InlineData("simulte", "simulate")]
     [InlineData("simulate --capacty 5", "--capacity")]
     public async Task A_mistyped_word_gets_a_suggestion(string line, string meant) =>
