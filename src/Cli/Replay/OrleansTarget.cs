@@ -49,6 +49,7 @@ internal abstract class OrleansTarget : IReplayTarget
     private void Translate(TraceRequest request, bool fits, List<CacheOperation> operations)
     {
         var key = $"replay:{request.Key:x16}";
+        var options = request.StatedCost is { } cost ? (WriteOptions ?? new()) with { Cost = cost } : WriteOptions;
         if (request.IsRead)
         {
             operations.Add(CacheOperation.Get(key));
@@ -57,10 +58,10 @@ internal abstract class OrleansTarget : IReplayTarget
         switch (request.Operation)
         {
             case TraceOperation.Read when fits:
-                operations.Add(CacheOperation.TryAdd(key, ValueOf(request), WriteOptions));
+                operations.Add(CacheOperation.TryAdd(key, ValueOf(request), options));
                 break;
             case TraceOperation.Set when fits:
-                operations.Add(CacheOperation.Set(key, ValueOf(request), WriteOptions));
+                operations.Add(CacheOperation.Set(key, ValueOf(request), options));
                 break;
             case TraceOperation.Set or TraceOperation.Delete or TraceOperation.Expire:
                 operations.Add(CacheOperation.Remove(key));

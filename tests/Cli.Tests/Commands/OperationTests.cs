@@ -65,6 +65,7 @@ public sealed class OperationTests : IDisposable
 
     [Theory]
     [InlineData("simulate")]
+    [InlineData("replay")]
     public async Task With_load_time_as_the_objective_the_misses_cost_less(string command)
     {
         var random = new Random(1);
