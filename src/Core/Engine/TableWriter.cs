@@ -47,12 +47,14 @@ internal sealed class TableWriter<TKey, TValue>(
     [MethodImpl(MethodImplOptions.NoInlining)]
     public SetResult Set(in Write<TKey, TValue> write)
     {
-        if (inPlace.TryOverwrite(write))
+        // A key that this thread has just missed is hardly worth looking for.
+        var own = buffers.Current;
+        if (!own.EndsWithMiss(write.Hash) && inPlace.TryOverwrite(write, own))
         {
             return new SetResult(Stored: true, Evicted: 0);
         }
 
-        return TryBorrow(write) ? new SetResult(Stored: true, Evicted: 1) : SetInTurn(write);
+        return TryBorrow(write, own) ? new SetResult(Stored: true, Evicted: 1) : SetInTurn(write, own);
     }
 
     /// <summary>Stores the entry unless its key has an unexpired value.</summary>
@@ -60,7 +62,8 @@ internal sealed class TableWriter<TKey, TValue>(
     [MethodImpl(MethodImplOptions.NoInlining)]
     public bool GetOrAdd(in Write<TKey, TValue> write, [MaybeNullWhen(false)] out TValue existing, out bool isStored)
     {
-        if (TryBorrow(write))
+        var own = buffers.Current;
+        if (TryBorrow(write, own))
         {
             existing = default;
             isStored = true;
@@ -72,7 +75,7 @@ internal sealed class TableWriter<TKey, TValue>(
         using (gate.Enter())
         {
             var now = TimeOf(write);
-            var slot = Locate(write.Key, write.Hash, now);
+            var slot = Locate(write.Key, write.Hash, own, now);
             exists = slot >= 0 && !view.Table.HasExpired(slot, now) && entry.TryMoveTo(view.Table, slot);
             isStored = !exists && PutAndOfferLoan(write, slot, now).Stored;
         }
@@ -98,7 +101,7 @@ internal sealed class TableWriter<TKey, TValue>(
             }
 
             var now = TimeOf(write);
-            loss = Put(write, Locate(write.Key, write.Hash, now), now).Stored ? null : CauseOfRefusal(write);
+            loss = Put(write, Locate(write.Key, write.Hash, buffers.Current, now), now).Stored ? null : CauseOfRefusal(write);
         }
         finally
         {
@@ -192,9 +195,9 @@ internal sealed class TableWriter<TKey, TValue>(
         write.Weight > feed.Capacity ? RemovalCause.Evicted : RemovalCause.Expired;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool TryBorrow(in Write<TKey, TValue> write)
+    private bool TryBorrow(in Write<TKey, TValue> write, AccessBuffer own)
     {
-        if (!_lender.IsLending || !borrower.TryInsert(write, TimeOf(write), _observer))
+        if (!_lender.IsLending || !borrower.TryInsert(write, own, TimeOf(write), _observer))
         {
             return false;
         }
@@ -204,13 +207,13 @@ internal sealed class TableWriter<TKey, TValue>(
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private SetResult SetInTurn(in Write<TKey, TValue> write)
+    private SetResult SetInTurn(in Write<TKey, TValue> write, AccessBuffer own)
     {
         SetResult result;
         using (gate.Enter())
         {
             var now = TimeOf(write);
-            result = PutAndOfferLoan(write, Locate(write.Key, write.Hash, now), now);
+            result = PutAndOfferLoan(write, Locate(write.Key, write.Hash, own, now), now);
         }
 
         steering.EndEpochIfDue();
@@ -221,9 +224,9 @@ internal sealed class TableWriter<TKey, TValue>(
     private long TimeOf(in Write<TKey, TValue> write) => write.Deadlines.IsNever ? sweeper.Now : write.Now;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private int Locate(TKey key, uint hash, long now)
+    private int Locate(TKey key, uint hash, AccessBuffer own, long now)
     {
-        feed.CatchUpBeforeWrite(hash);
+        feed.CatchUpBeforeWrite(own, hash);
         if (_lender.IsLending)
         {
             _lender.RecallIdle();
@@ -270,7 +273,7 @@ internal sealed class TableWriter<TKey, TValue>(
         var now = sweeper.Now;
         try
         {
-            return editor.Remove(hash, Locate(key, hash, now), now, out value);
+            return editor.Remove(hash, Locate(key, hash, buffers.Current, now), now, out value);
         }
         finally
         {

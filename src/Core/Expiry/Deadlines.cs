@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Orleans.AdaptiveCache.Expiry;
 
 /// <summary>The times that govern one entry, on the <see cref="CacheClock"/>. <see cref="long.MaxValue"/> is "never".</summary>
@@ -20,6 +22,7 @@ internal struct Deadlines
     /// <summary>Whether <see cref="ExpiresAt"/> says it all.</summary>
     public readonly bool IsFixed => Sliding == 0 && Limit == ExpiresAt && RefreshAt == long.MaxValue;
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Deadlines At(long expiresAt) => new() { ExpiresAt = expiresAt, Limit = expiresAt, RefreshAt = long.MaxValue };
 
     public static Deadlines From(Lifetime lifetime, long now) => new()

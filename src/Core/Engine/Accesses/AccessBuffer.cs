@@ -59,9 +59,10 @@ internal sealed class AccessBuffer
 
     public bool IsFull => _added - Volatile.Read(ref _taken) == Capacity;
 
-    /// <summary>Whether the latest access is a miss of this hash. Only its own thread may ask.</summary>
+    /// <summary>Whether the latest access is still waiting, and is a miss of this hash. Only its own thread may ask.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool EndsWithMiss(uint hash) => _ring[(int)((_added - 1) % Capacity)] is { Kind: AccessKind.Miss } last && last.Hash == hash;
+    public bool EndsWithMiss(uint hash) =>
+        !IsEmpty && _ring[(int)((_added - 1) % Capacity)] is { Kind: AccessKind.Miss } last && last.Hash == hash;
 
     /// <summary>Drops the access if the buffer is full; a reader never waits.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

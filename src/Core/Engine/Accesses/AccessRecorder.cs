@@ -46,11 +46,11 @@ internal sealed class AccessRecorder(AccessBuffers buffers, RecordingHints hints
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void RecordOverwrite(int slot, uint stamp, uint hash)
+    public void RecordOverwrite(AccessBuffer buffer, int slot, uint stamp, uint hash)
     {
         if (!AccessClock.IsRepeat(stamp, hints.RoundStart))
         {
-            Note(buffers.Current, new Access(AccessKind.Overwrite, slot, hash));
+            Note(buffer, new Access(AccessKind.Overwrite, slot, hash));
         }
     }
 

@@ -78,15 +78,14 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
         }
     }
 
-    /// <summary>Replays as much as a write of a key with this hash must.</summary>
+    /// <summary>Replays as much as a write must, given its thread's buffer and its key's hash.</summary>
     /// <remarks>
     /// Looking into other threads' buffers costs them a cache miss, so the commonest write, which follows the same thread's miss,
     /// mostly leaves them alone. Others cannot: after an await the miss may lie in another buffer, and must be replayed first.
     /// </remarks>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void CatchUpBeforeWrite(uint hash)
+    public void CatchUpBeforeWrite(AccessBuffer own, uint hash)
     {
-        var own = _buffers.Current;
         if (IsOutOfStep || !own.EndsWithMiss(hash) || ++_writes % WritesBetweenFullDrains == 0 || Table.Count < SmallCache)
         {
             CatchUp(except: own);

@@ -50,9 +50,8 @@ internal static class KeyDigest
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static ulong OfText(ReadOnlySpan<char> text, in HashSeed seed) => ShortText.Fits(text.Length)
-        ? new ShortText(text).Mix(seed) + (uint)text.Length
-        : XxHash3.HashToUInt64(MemoryMarshal.AsBytes(text), seed.Value);
+    public static ulong OfText(ReadOnlySpan<char> text, in HashSeed seed) =>
+        ShortText.Fits(text.Length) ? ShortText.Mix(text, seed) : XxHash3.HashToUInt64(MemoryMarshal.AsBytes(text), seed.Value);
 
     private static ulong OfReference<T>(T key, in HashSeed seed) => key switch
     {

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 
 namespace Orleans.AdaptiveCache.Engine;
 
@@ -27,7 +28,7 @@ internal readonly struct KeyHasher<TKey>
     {
         if (!typeof(TKey).IsValueType && _isPlainString)
         {
-            return HashSeed.Finish(KeyDigest.OfText(Unsafe.As<string>(key), _seed));
+            return HashSeed.Finish(KeyDigest.OfText(TextOf(key), _seed));
         }
 
         return HashSeed.Finish(_comparer is null ? KeyDigest.Of(key, _seed) : _seed.Mix((uint)_comparer.GetHashCode(key)));
@@ -38,7 +39,7 @@ internal readonly struct KeyHasher<TKey>
     {
         if (!typeof(TKey).IsValueType && _isPlainString)
         {
-            return ReferenceEquals(left, right) || IsSameText(Unsafe.As<string>(left), Unsafe.As<string>(right));
+            return ReferenceEquals(left, right) || IsSameText(TextOf(left), TextOf(right));
         }
 
         return _comparer is null ? EqualityComparer<TKey>.Default.Equals(left, right) : _comparer.Equals(left, right);
@@ -50,10 +51,18 @@ internal readonly struct KeyHasher<TKey>
 
     /// <summary>For string keys only.</summary>
     public bool AreEqual(ReadOnlySpan<char> left, TKey right) =>
-        _isPlainString ? IsSameText(left, Unsafe.As<TKey, string>(ref right)) : SpanComparer.Equals(left, right);
+        _isPlainString ? IsSameText(left, TextOf(right)) : SpanComparer.Equals(left, right);
+
+    // Unlike the implicit conversion, this does not test for null, which no key is.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static ReadOnlySpan<char> TextOf(TKey key)
+    {
+        var text = Unsafe.As<string>(key);
+        return MemoryMarshal.CreateReadOnlySpan(in text.GetPinnableReference(), text.Length);
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static bool IsSameText(ReadOnlySpan<char> left, ReadOnlySpan<char> right) =>
         left.Length == right.Length
-        && (ShortText.Fits(left.Length) ? new ShortText(left).Matches(new ShortText(right)) : left.SequenceEqual(right));
+        && (ShortText.Fits(left.Length) ? ShortText.AreEqual(left, right) : left.SequenceEqual(right));
 }

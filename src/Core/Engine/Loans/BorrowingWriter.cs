@@ -20,9 +20,8 @@ internal sealed class BorrowingWriter<TKey, TValue>(
 
     /// <summary>Inserts an absent key in place of one victim, unless that takes the lock after all.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    public bool TryInsert(in Write<TKey, TValue> write, long now, IWriteObserver<TKey>? observer)
+    public bool TryInsert(in Write<TKey, TValue> write, AccessBuffer buffer, long now, IWriteObserver<TKey>? observer)
     {
-        var buffer = recorder.CurrentBuffer;
         if (buffer.Loan is not { Size: > 0 } loan || write.Deadlines.ExpiresAt <= now || write.Cost is not null)
         {
             return false;

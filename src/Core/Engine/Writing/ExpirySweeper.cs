@@ -21,23 +21,22 @@ internal sealed class ExpirySweeper<TKey, TValue>(
     public long Now => _timer is null ? 0 : clock.Now;
 
     /// <summary>Precedes any write with an expiry. Needs the table's lock.</summary>
-    public void Start()
-    {
-        if (_timer is null)
-        {
-            clock.Calibrate();
-            _timer = new(clock.Provider, this, static sweeper => sweeper.Sweep());
-        }
-    }
+    public void Start() => _timer ??= CreateTimer();
 
     public void FreeIfExpired(TKey key, uint hash)
     {
         using var turn = gate.Enter();
-        feed.CatchUpBeforeWrite(hash);
+        feed.CatchUp();
         editor.FreeIfExpired(view.Table.Find(key, hash, view.Hasher), clock.Now);
     }
 
     public void Dispose() => _timer?.Dispose();
+
+    private SweepTimer<ExpirySweeper<TKey, TValue>> CreateTimer()
+    {
+        clock.Calibrate();
+        return new(clock.Provider, this, static sweeper => sweeper.Sweep());
+    }
 
     private void Sweep()
     {

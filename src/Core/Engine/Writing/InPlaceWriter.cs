@@ -12,8 +12,8 @@ internal sealed class InPlaceWriter<TKey, TValue>(
     TableView<TKey, TValue> view, AccessRecorder recorder, CacheClock clock, RemovalListener<TKey, TValue>? listener)
     where TKey : notnull
 {
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryOverwrite(in Write<TKey, TValue> write)
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    public bool TryOverwrite(in Write<TKey, TValue> write, AccessBuffer buffer)
     {
         var table = view.Table;
         if (write.Cost is not null || !view.TryFind(table, write.Key, write.Hash, out var found))
@@ -43,7 +43,7 @@ internal sealed class InPlaceWriter<TKey, TValue>(
             listener.Report(write.Key, found.Value, write.Hash, RemovalCause.Replaced);
         }
 
-        recorder.RecordOverwrite(found.Slot, found.Stamp, write.Hash);
+        recorder.RecordOverwrite(buffer, found.Slot, found.Stamp, write.Hash);
         return true;
     }
 
