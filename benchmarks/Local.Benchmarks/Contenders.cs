@@ -43,6 +43,13 @@ internal static class Contenders
             _ => new Unbounded<TKey>(new()),
         };
 
+    /// <summary>The policies of the default race.</summary>
+    public static IEnumerable<string> ListCandidates()
+    {
+        using var cache = new AdaptiveCache<int, int>(1);
+        return cache.GetAdaptation().Candidates.Select(candidate => candidate.Policy);
+    }
+
     private sealed class Adaptive<TKey>(AdaptiveCache<TKey, object> cache, Expiration expiration) : ICache<TKey>
         where TKey : notnull
     {

@@ -16,7 +16,7 @@ internal static class MemoryReport
 
         // The race could leave any candidate in charge, so each is measured.
         var worst = 0.0;
-        foreach (var policy in new AdaptationOptions().ResolveCandidates().Prepend(null))
+        foreach (var policy in Contenders.ListCandidates().Prepend(null))
         {
             var bytes = Measure(() =>
             {

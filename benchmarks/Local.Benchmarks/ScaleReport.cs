@@ -77,7 +77,7 @@ internal static class ScaleReport
             var longest = 0.0;
             var longestOwn = 0.0;
             var random = new Random(1);
-            foreach (var policy in new AdaptationOptions().ResolveCandidates().Reverse())
+            foreach (var policy in Contenders.ListCandidates().Reverse())
             {
                 for (var call = 0; call <= CallsAfterSwitch; call++)
                 {

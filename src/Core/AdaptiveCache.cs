@@ -18,7 +18,6 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     private readonly TableWriter<TKey, TValue> _writer;
     private readonly WriteFactory<TKey, TValue> _writes;
     private readonly CacheLoader<TKey, TValue> _loader;
-    private readonly AdaptationOptions _adaptation;
     private readonly CacheMetrics? _metrics;
 
     /// <summary>Creates a cache that holds up to <paramref name="capacity"/> entries.</summary>
@@ -39,16 +38,12 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
         _metrics.Add(_engine.Inspector, options.NameOrDefault);
     }
 
-    /// <summary>
-    /// Given a partition count, creates one of that many partitions: it has one caller at a time, runs its share of
-    /// the shadows, and switches only when told to.
-    /// </summary>
+    /// <summary>Creates a cache that reports no metrics.</summary>
     internal AdaptiveCache(AdaptiveCacheOptions<TKey, TValue> options, int? partitionCount)
     {
         ArgumentNullException.ThrowIfNull(options);
         options.Validate();
-        _adaptation = options.Adaptation;
-        _engine = new CacheEngine<TKey, TValue>(options, partitionCount);
+        _engine = new CacheEngine<TKey, TValue>(options);
         _reader = _engine.Reader;
         _writer = _engine.Writer;
         _writes = _engine.Writes;

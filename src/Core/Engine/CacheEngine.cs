@@ -8,15 +8,14 @@ namespace Orleans.AdaptiveCache.Engine;
 internal sealed class CacheEngine<TKey, TValue>
     where TKey : notnull
 {
-    public CacheEngine(AdaptiveCacheOptions<TKey, TValue> options, int? partitionCount = null)
+    public CacheEngine(AdaptiveCacheOptions<TKey, TValue> options)
     {
         var adaptation = options.Adaptation;
         var isWeighted = options.Weigher is not null;
-        var isPartition = partitionCount is not null;
         var random = adaptation.CreateRandom();
         var hasher = new KeyHasher<TKey>(options.Comparer, adaptation.Seed is null ? Random.Shared.NextInt64() : random.NextInt64());
         var hints = new RecordingHints();
-        Buffers = new AccessBuffers(hasOneCaller: isPartition);
+        Buffers = new AccessBuffers();
         Log = new CacheLog(options.Logger, options.NameOrDefault);
         Clock = new CacheClock(options.TimeProvider);
         Writes = new(hasher, Clock, options);
@@ -24,12 +23,12 @@ internal sealed class CacheEngine<TKey, TValue>
 
         var listener = options.OnRemoved is { } callback ? new RemovalListener<TKey, TValue>(callback, View, Log) : null;
         var shadows = adaptation.IsAdaptive
-            ? new ShadowRace(adaptation, partitionCount ?? 1, options.EstimateCapacities || isPartition, Clock, Log.ExtensionFailed)
+            ? new ShadowRace(adaptation, partitionCount: 1, options.EstimateCapacities, Clock, Log.ExtensionFailed)
             : null;
         Feed = new(View, Buffers, hints, options, shadows, random, Log);
-        var editor = new TableEditor<TKey, TValue>(View, Feed, new(View, Feed, keepsSlots: isPartition), listener is not null);
+        var editor = new TableEditor<TKey, TValue>(View, Feed, new(View, Feed), listener is not null);
         Gate = new WriteGate<TKey, TValue>(Feed, editor, listener, Log);
-        var selector = isPartition ? null : new PolicySelector(adaptation, isWeighted, options.TimeProvider, Log.ExtensionFailed);
+        var selector = new PolicySelector(adaptation, isWeighted, options.TimeProvider, Log.ExtensionFailed);
         Steering = new(View, Gate, Feed, editor, Buffers, selector, Log);
         Inspector = new(View, Gate, Feed, editor, Steering, Buffers);
 

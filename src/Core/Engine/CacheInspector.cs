@@ -58,7 +58,7 @@ internal sealed class CacheInspector<TKey, TValue>(
         using var turn = gate.Enter();
         feed.CatchUp();
         feed.Evictor.Shadows?.Flush();
-        return steering.CountRace(buffers.SumActive());
+        return steering.CountRace();
     }
 
     public AdaptationStatus GetAdaptation()

@@ -4,32 +4,30 @@ using Orleans.AdaptiveCache.Selection;
 
 namespace Orleans.AdaptiveCache.Engine;
 
-/// <summary>Ends epochs, and switches policy when the selector or the user says so. A partition has no selector.</summary>
+/// <summary>Ends epochs, and switches policy when the selector or the user says so.</summary>
 internal sealed class PolicySteering<TKey, TValue>(
     TableView<TKey, TValue> view,
     WriteGate<TKey, TValue> gate,
     PolicyFeed<TKey, TValue> feed,
     TableEditor<TKey, TValue> editor,
     AccessBuffers buffers,
-    PolicySelector? selector,
+    PolicySelector selector,
     CacheLog log)
     where TKey : notnull
 {
     private const int ShortestEpoch = 64;
     private const int EpochsPerShadowCapacity = 4;
 
-    private readonly ShadowRace? _shadows = selector is null ? null : feed.Evictor.Shadows;
+    private readonly ShadowRace? _shadows = feed.Evictor.Shadows;
     private RaceCounts _countsAtEpochStart = new(0, 0, 0, [], [], 0);
     private long _epochEnd = ShortestEpoch;
 
     /// <summary>Guarded by the table's lock.</summary>
-    public PolicySelector Selector => selector ?? throw new InvalidOperationException("A partition's policy is chosen by its coordinator.");
+    public PolicySelector Selector => selector;
 
     public void Pin(string policy) => Switch(() => Selector.Pin(policy)?.To);
 
     public void Unpin() => Switch(() => Selector.Unpin()?.To);
-
-    public void SwitchTo(string policy) => Switch(() => policy);
 
     /// <summary>Follows a write, outside the lock. Epochs end only here: without writes no policy has anything to decide.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -41,9 +39,10 @@ internal sealed class PolicySteering<TKey, TValue>(
         }
     }
 
-    /// <summary>The race's counts, given the reads so far. Needs the table's lock.</summary>
-    public RaceCounts CountRace((long Hits, long Misses) reads)
+    /// <summary>The race's counts so far. Needs the table's lock.</summary>
+    public RaceCounts CountRace()
     {
+        var reads = buffers.SumActive();
         var requests = reads.Hits + reads.Misses;
         return feed.Evictor.Shadows?.ReadCounts(requests, reads.Misses) ?? new RaceCounts(requests, reads.Misses, 0, [], [], 0);
     }
@@ -95,7 +94,7 @@ internal sealed class PolicySteering<TKey, TValue>(
 
     private string? JudgeEpoch()
     {
-        var counts = CountRace(buffers.SumActive());
+        var counts = CountRace();
         var epoch = counts.Since(_countsAtEpochStart);
         _countsAtEpochStart = counts;
         return Selector.Observe(epoch)?.To;

@@ -163,24 +163,6 @@ internal sealed class TableReader<TKey, TValue>(
         }
     }
 
-    /// <summary>Finds the first unexpired entry at or after a slot.</summary>
-    /// <returns>The slot after it, or -1 if there is none.</returns>
-    public int ReadNext(int slot, out KeyValuePair<TKey, TValue> pair)
-    {
-        var table = view.Table;
-        for (var entry = default(EntryCursor<TKey, TValue>); slot < table.Entries.Length; slot++)
-        {
-            if (entry.TryMoveTo(table, slot) && IsAhead(entry.ReadDeadlines(table).ExpiresAt))
-            {
-                pair = new(entry.Key!, entry.Value!);
-                return slot + 1;
-            }
-        }
-
-        pair = default;
-        return -1;
-    }
-
     /// <returns>Whether the expiry stayed within one step of a grid that is fine compared with the sliding window.</returns>
     private static bool Renew(ref long expiresAt, ref Deadlines read, long now)
     {

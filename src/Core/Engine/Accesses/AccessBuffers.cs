@@ -13,14 +13,10 @@ internal sealed class AccessBuffers
     private const int EmptyVisitsUntilIdle = 16;
 
     private readonly Lock _growth = new();
-    private readonly AccessBuffer? _only;
     private AccessBuffer?[] _byThread = [];
     private AccessBuffer? _firstActive;
     private long _hitsCollected;
     private long _missesCollected;
-
-    /// <param name="hasOneCaller">Whether callers take turns, as in a grain. One buffer then keeps their exact order.</param>
-    public AccessBuffers(bool hasOneCaller) => _only = hasOneCaller ? new AccessBuffer() : null;
 
     public AccessBuffer? FirstActive => Volatile.Read(ref _firstActive);
 
@@ -74,7 +70,7 @@ internal sealed class AccessBuffers
     public CacheStatistics Sum()
     {
         var sum = default(CacheStatistics);
-        foreach (var buffer in _only is null ? Volatile.Read(ref _byThread) : [_only])
+        foreach (var buffer in Volatile.Read(ref _byThread))
         {
             if (buffer is not null)
             {
@@ -129,11 +125,6 @@ internal sealed class AccessBuffers
     [MethodImpl(MethodImplOptions.NoInlining)]
     private AccessBuffer Create(int thread)
     {
-        if (_only is not null)
-        {
-            return _only;
-        }
-
         lock (_growth)
         {
             var byThread = _byThread;

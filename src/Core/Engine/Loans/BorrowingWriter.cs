@@ -11,7 +11,7 @@ internal sealed class BorrowingWriter<TKey, TValue>(
     RemovalListener<TKey, TValue>? listener)
     where TKey : notnull
 {
-    private enum Attempt
+    private enum ExchangeResult
     {
         Inserted,
         NeedsReplay,
@@ -27,22 +27,22 @@ internal sealed class BorrowingWriter<TKey, TValue>(
             return false;
         }
 
-        var attempt = Exchange(loan, write, now, observer);
-        if (attempt == Attempt.NeedsReplay)
+        var result = Exchange(loan, write, now, observer);
+        if (result == ExchangeResult.NeedsReplay)
         {
             gate.Drain(buffer);
-            attempt = Exchange(loan, write, now, observer);
+            result = Exchange(loan, write, now, observer);
         }
 
-        if (attempt == Attempt.Inserted)
+        if (result == ExchangeResult.Inserted)
         {
             recorder.DrainIfDue(buffer);
         }
 
-        return attempt == Attempt.Inserted;
+        return result == ExchangeResult.Inserted;
     }
 
-    private Attempt Exchange(SlotLoan loan, in Write<TKey, TValue> write, long now, IWriteObserver<TKey>? observer)
+    private ExchangeResult Exchange(SlotLoan loan, in Write<TKey, TValue> write, long now, IWriteObserver<TKey>? observer)
     {
         var buffer = loan.Buffer;
         var victim = default(TableEntry<TKey, TValue>);
@@ -52,14 +52,14 @@ internal sealed class BorrowingWriter<TKey, TValue>(
         {
             if (lender.IsPaused || buffer.IsFull || !loan.TryPeek(out var slot))
             {
-                return Attempt.NeedsReplay;
+                return ExchangeResult.NeedsReplay;
             }
 
             // Nothing is evicted while there is room, or an expired entry to make some.
             var table = view.Table;
             if (!table.IsFull || table.Schedule.MayHaveExpired(now) || !table.TryExchange(slot, write, ref victim, out var expiresAt))
             {
-                return Attempt.NeedsLock;
+                return ExchangeResult.NeedsLock;
             }
 
             loan.Take();
@@ -73,7 +73,7 @@ internal sealed class BorrowingWriter<TKey, TValue>(
 
             observer?.OnWritten(write.Key);
             observer?.OnLeft(victim.Key!);
-            return Attempt.Inserted;
+            return ExchangeResult.Inserted;
         }
         finally
         {

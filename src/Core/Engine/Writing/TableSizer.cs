@@ -3,10 +3,7 @@ using System.Runtime.CompilerServices;
 namespace Orleans.AdaptiveCache.Engine;
 
 /// <summary>Replaces the table by one of another size. Needs the table's lock, and runs as part of a change.</summary>
-/// <param name="view">The table.</param>
-/// <param name="feed">Its policy.</param>
-/// <param name="keepsSlots">Whether somebody pages through the table by slot, so that it must not shrink.</param>
-internal sealed class TableSizer<TKey, TValue>(TableView<TKey, TValue> view, PolicyFeed<TKey, TValue> feed, bool keepsSlots)
+internal sealed class TableSizer<TKey, TValue>(TableView<TKey, TValue> view, PolicyFeed<TKey, TValue> feed)
     where TKey : notnull
 {
     public const int MaxCount = 1 << 29;
@@ -42,7 +39,7 @@ internal sealed class TableSizer<TKey, TValue>(TableView<TKey, TValue> view, Pol
     public void ShrinkIfSparse()
     {
         var table = view.Table;
-        if (!keepsSlots && table.Entries.Length - table.Count >= Math.Max(FewestSlotsFreed, table.Count))
+        if (table.Entries.Length - table.Count >= Math.Max(FewestSlotsFreed, table.Count))
         {
             var formerSlots = table.LiveSlots.ToArray();
             view.Table = table.Compact();
