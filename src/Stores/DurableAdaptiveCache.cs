@@ -1,5 +1,7 @@
 using System.Diagnostics.CodeAnalysis;
 using Orleans.AdaptiveCache.Expiry;
+using Orleans.AdaptiveCache.Loading;
+using Orleans.AdaptiveCache.Serialization;
 using Orleans.AdaptiveCache.Stores;
 
 namespace Orleans.AdaptiveCache;
@@ -12,40 +14,62 @@ namespace Orleans.AdaptiveCache;
 /// </remarks>
 public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
 {
-    private readonly AdaptiveCache<string, TValue> _memory;
-    private readonly TierCoordinator<TValue> _tiers;
-    private readonly ValueSerializer<TValue> _serializer;
+    private readonly DurableMemory<TValue> _memory;
+    private readonly AdaptiveCache<string, TValue> _cache;
+    private readonly DurableTiers<TValue> _tiers;
+    private readonly StorePipeline _pipeline;
+    private readonly ValueCodec _codec;
     private readonly TimeProvider _time;
-    private readonly CacheClock _clock;
     private readonly ExpiryRules _expiry;
     private readonly bool _cachesNulls;
+    private readonly bool _refreshesAhead;
+    private long _lastVersion;
 
     internal DurableAdaptiveCache(
         DurableAdaptiveCacheOptions<TValue> options, AdaptiveCacheOptions<string, TValue> memory, StorePipeline pipeline)
     {
-        _serializer = new ValueSerializer<TValue>(options.Serializer);
-        _tiers = new TierCoordinator<TValue>(memory, pipeline);
-        _memory = _tiers.Memory;
+        var gate = new Lock();
         _time = memory.TimeProvider;
-        _clock = new CacheClock(_time);
-        _expiry = new ExpiryRules(_clock, options.Expiration, options.ExpirationJitter, refreshAhead: null, options.Adaptation.Seed);
+        _pipeline = pipeline;
+        _codec = new ValueCodec(options.Serializer, ValueFraming.Durable, memory.Logger, memory.NameOrDefault);
+        _memory = new DurableMemory<TValue>(memory, gate, _codec);
+        _cache = _memory.Cache;
+        _tiers = new DurableTiers<TValue>(gate, _memory, pipeline, _time);
+        _expiry = new(_cache.Parts.Clock, options.Expiration, options.ExpirationJitter, refreshAhead: null, options.Adaptation.Seed);
         _cachesNulls = options.CacheNulls;
+        _refreshesAhead = options.RefreshAhead is not null;
     }
 
-    internal int IndexedTags => _tiers.IndexedTags;
+    internal int IndexedTags => _memory.IndexedTags;
 
     /// <summary>Reads a value from memory or else from the store, and renews a sliding expiration.</summary>
+    /// <exception cref="CacheSerializationException">
+    /// The stored value has the shape of another type. One that the serializer cannot read at all is a miss.
+    /// </exception>
     public ValueTask<CacheLookup<TValue>> TryGetAsync(string key, CancellationToken cancellationToken = default) =>
-        TryHit(key, out var value) ? new(new CacheLookup<TValue>(value, version: 0)) : MissAsync(key, cancellationToken);
+        TryHit(key, out var value, out _) ? new(new CacheLookup<TValue>(value, version: 0)) : MissAsync(key, cancellationToken);
 
     /// <summary>Reads a value or, if neither tier has one, loads and stores it. Concurrent callers share one load.</summary>
-    /// <remarks>If the store fails, the loaded value is still returned. With write-through it is then not cached.</remarks>
+    /// <remarks>
+    /// The loaded value is returned even if it cannot be serialized or the store fails. It is then not cached, unless a
+    /// write-behind can queue it.
+    /// </remarks>
     public ValueTask<TValue> GetOrCreateAsync(
         string key, Func<string, CancellationToken, ValueTask<TValue>> loader, CacheEntryOptions options = default,
         CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(loader);
-        return TryHit(key, out var value) ? new(value) : ReadOrLoadAsync(key, loader, options, cancellationToken);
+        if (!TryHit(key, out var value, out var isRefreshDue))
+        {
+            return ReadOrLoadAsync(key, loader, options, cancellationToken);
+        }
+
+        if (isRefreshDue)
+        {
+            Refresh(key, loader, options);
+        }
+
+        return new(value);
     }
 
     /// <summary>Stores a value in both tiers. If the store refuses it, memory does not get it either.</summary>
@@ -53,46 +77,44 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     /// <param name="value">The value.</param>
     /// <param name="options">Its expiration and tags, and whether to wait for the store.</param>
     /// <param name="cancellationToken">Ends the wait.</param>
+    /// <exception cref="CacheSerializationException">The serializer cannot keep the value. Nothing was changed.</exception>
     public Task SetAsync(string key, TValue value, CacheEntryOptions options = default, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(key);
         cancellationToken.ThrowIfCancellationRequested();
-        return _tiers.SetAsync(
-            key,
-            value,
-            Describe(value, options.Expiration, Copy(options.Tags)),
-            _tiers.Pipeline.ModeOf(options.WriteBehind)).WaitAsync(cancellationToken);
+        var set = Stage(value, _codec.Encode(key, value), options.Expiration, Copy(options.Tags));
+        return _tiers.SetAsync(key, set, options.WriteBehind).WaitAsync(cancellationToken);
     }
 
     /// <summary>Removes a key from both tiers. A load of it that is under way will not be stored.</summary>
     public Task RemoveAsync(string key, CancellationToken cancellationToken = default) =>
-        RemoveAsync(key, _tiers.Pipeline.ModeOf(null) == StoreWriteMode.WriteBehind, cancellationToken);
+        RemoveAsync(key, _pipeline.ModeOf(null) == StoreWriteMode.WriteBehind, cancellationToken);
 
     /// <summary>Removes a key from both tiers, and waits for the store unless <paramref name="writeBehind"/> is set.</summary>
     public Task RemoveAsync(string key, bool writeBehind, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(key);
-        return _tiers.RemoveAsync(key, _tiers.Pipeline.ModeOf(writeBehind)).WaitAsync(cancellationToken);
+        return _tiers.RemoveAsync(key, writeBehind).WaitAsync(cancellationToken);
     }
 
     /// <summary>Removes every entry with a tag from both tiers, and always waits for the store.</summary>
     public Task RemoveByTagAsync(string tag, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(tag);
-        return _tiers.RemoveByTagAsync(tag).WaitAsync(cancellationToken);
+        return _tiers.InvalidateAsync(tag).WaitAsync(cancellationToken);
     }
 
     /// <summary>Removes every entry of this cache from both tiers, and always waits for the store.</summary>
-    public Task ClearAsync(CancellationToken cancellationToken = default) => _tiers.ClearAsync().WaitAsync(cancellationToken);
+    public Task ClearAsync(CancellationToken cancellationToken = default) => _tiers.InvalidateAsync(tag: null).WaitAsync(cancellationToken);
 
     /// <summary>Waits until every earlier write-behind is in the store.</summary>
-    public Task FlushAsync(CancellationToken cancellationToken = default) => _tiers.Pipeline.FlushAsync(cancellationToken);
+    public Task FlushAsync(CancellationToken cancellationToken = default) => _pipeline.FlushAsync(cancellationToken);
 
     /// <summary>Gets the statistics of the memory tier. A read that the store answers is one of its misses.</summary>
-    public CacheStatistics GetStatistics() => _memory.GetStatistics();
+    public CacheStatistics GetStatistics() => _cache.GetStatistics();
 
     /// <summary>Gets the active policy of the memory tier, the candidates' estimates and the recent switches.</summary>
-    public AdaptationStatus GetAdaptation() => _memory.GetAdaptation();
+    public AdaptationStatus GetAdaptation() => _cache.GetAdaptation();
 
     /// <summary>Sends what is still queued to the store, and stops the cache.</summary>
     public ValueTask DisposeAsync() => _tiers.DisposeAsync();
@@ -106,107 +128,106 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
         return Array.IndexOf(copy, null) < 0 ? copy : throw new ArgumentException("A tag cannot be null.", nameof(tags));
     }
 
-    private bool TryHit(string key, [MaybeNullWhen(false)] out TValue value) =>
-        _tiers.HasSlidingEntries ? TryHitAndRenew(key, out value) : _memory.TryGet(key, out value);
+    private bool TryHit(string key, [MaybeNullWhen(false)] out TValue value, out bool isRefreshDue)
+    {
+        isRefreshDue = false;
+        return _memory.HasSlidingEntries || _refreshesAhead
+            ? TryHitWithDeadlines(key, out value, out isRefreshDue)
+            : _cache.TryGet(key, out value);
+    }
 
-    private bool TryHitAndRenew(string key, [MaybeNullWhen(false)] out TValue value)
+    private bool TryHitWithDeadlines(string key, [MaybeNullWhen(false)] out TValue value, out bool isRefreshDue)
     {
         ArgumentNullException.ThrowIfNull(key);
-        var isHit = _memory.TryGet(key, out value, out var lifetime);
-        if (lifetime is { Sliding: not null, IsMinorRenewal: false })
+        var parts = _cache.Parts;
+        var isHit = parts.Reader.TryGet(key, parts.Hasher.Hash(key), out value, out var reading);
+        isRefreshDue = reading.IsRefreshDue;
+        if (isHit && reading is { Deadlines.Sliding: > 0, IsMinorRenewal: false })
         {
-            _tiers.Pipeline.Renew(key, StoredEntry.After(_time.GetUtcNow(), lifetime.Remaining) ?? DateTimeOffset.MaxValue);
+            _tiers.Renew(key, reading.Deadlines.ToLifetime(parts.Clock.Now).Remaining);
         }
 
         return isHit;
     }
 
-    private StoredEntry Describe(TValue value, Expiration expiration, string[] tags) =>
-        StoredEntry.Create(_serializer.Serialize(value), version: 0, tags, _expiry.Resolve(expiration, out var now).ToLifetime(now), _time);
+    private StagedSet<TValue> Stage(TValue value, byte[] bytes, Expiration expiration, string[] tags)
+    {
+        var lifetime = _expiry.Resolve(expiration, out var now).ToLifetime(now);
+        return new(value, StoredEntry.Create(bytes, Interlocked.Increment(ref _lastVersion), tags, lifetime, _time));
+    }
 
     private async ValueTask<CacheLookup<TValue>> MissAsync(string key, CancellationToken cancellationToken)
     {
-        var read = await ReadAsync(key).WaitAsync(cancellationToken).ConfigureAwait(false);
-        return read.Found ? new CacheLookup<TValue>(read.Value!, version: 0) : default;
+        var answer = await _tiers.ReadAsync(key).WaitAsync(cancellationToken).ConfigureAwait(false);
+        if (answer.Undecoded is { } bytes)
+        {
+            ThrowIfOfAnotherType(key, bytes);
+        }
+
+        return answer.Outcome == ReadOutcome.Found ? new CacheLookup<TValue>(answer.Value, version: 0) : default;
     }
 
-    private async Task<(bool Found, TValue? Value, bool Failed)> ReadAsync(string key)
+    // The read was shared with callers who only load again, so it kept no reason. Decoding once more gives it.
+    private void ThrowIfOfAnotherType(string key, byte[] bytes)
     {
-        using var read = await _tiers.Pipeline.ReadAsync(key).ConfigureAwait(false);
-        if (read.Entry is null)
+        try
         {
-            return (false, default, read.Failed);
+            _codec.Decode<TValue>(key, bytes, isShared: true);
         }
-
-        if (!_serializer.TryDeserialize(read.Entry.Value, out var value))
+        catch (CacheSerializationException exception) when (!exception.IsMismatch)
         {
-            _tiers.Pipeline.Monitor.Unreadable("not_deserializable");
-            return default;
+            // It has been counted and logged, and is a miss.
         }
-
-        _tiers.Restore(read, value);
-        return (true, value, false);
     }
 
     private async ValueTask<TValue> ReadOrLoadAsync(
-        string key, Func<string, CancellationToken, ValueTask<TValue>> loader, CacheEntryOptions options,
+        string key,
+        Func<string, CancellationToken, ValueTask<TValue>> loader,
+        CacheEntryOptions options,
         CancellationToken cancellationToken)
     {
-        var read = await ReadAsync(key).WaitAsync(cancellationToken).ConfigureAwait(false);
-        if (read.Found)
+        var answer = await _tiers.ReadAsync(key).WaitAsync(cancellationToken).ConfigureAwait(false);
+        if (answer.Outcome == ReadOutcome.Found)
         {
-            return read.Value!;
+            return answer.Value;
         }
 
         // A store that has just failed the read would only keep the caller waiting for a write-through too.
-        var mode = _tiers.Pipeline.ModeOf(options.WriteBehind);
-        var request = new LoadRequest(
-            loader, options.Expiration, Copy(options.Tags), mode, IsCached: !read.Failed || mode == StoreWriteMode.WriteBehind);
-        return await _tiers.Loads.GetOrCreateAsync(key, request, LoadAsync, Expiration.After(TimeSpan.Zero), cancellationToken)
-            .ConfigureAwait(false);
+        var isCached = answer.Outcome == ReadOutcome.Missing || _pipeline.ModeOf(options.WriteBehind) == StoreWriteMode.WriteBehind;
+        var load = new DurableLoad(this, key, loader, options, Copy(options.Tags), isCached);
+        return await _cache.Loader.LoadAsync(load, cancellationToken).ConfigureAwait(false);
     }
 
-    private async ValueTask<TValue> LoadAsync(string key, LoadRequest request, CancellationToken cancellationToken)
+    private void Refresh(string key, Func<string, CancellationToken, ValueTask<TValue>> loader, CacheEntryOptions options)
     {
-        var claim = _tiers.BeginLoad(key, request.Tags);
-        try
+        var tags = Copy(options.Tags);
+        if (_cache.Loader.TryClaimRefresh(key) is { } refresh)
         {
-            // Another load may have ended while this caller was reading the store.
-            if (_memory.TryPeek(key, out var value))
-            {
-                return value;
-            }
-
-            value = await request.Loader(key, cancellationToken).ConfigureAwait(false);
-            if (request.IsCached && (value is not null || _cachesNulls))
-            {
-                await StoreAsync(key, claim, value, Describe(value, request.Expiration, request.Tags), request.Mode).ConfigureAwait(false);
-            }
-
-            return value;
-        }
-        finally
-        {
-            _tiers.EndLoad(key, claim);
+            _cache.Loader.Refresh(refresh, new DurableLoad(this, key, loader, options, tags, IsCached: true));
         }
     }
 
-    private async Task StoreAsync(string key, TierCoordinator<TValue>.Claim? claim, TValue value, StoredEntry entry, StoreWriteMode mode)
-    {
-        try
-        {
-            await _tiers.CompleteLoadAsync(key, claim, value, entry, mode).ConfigureAwait(false);
-        }
-        catch (CacheStoreException)
-        {
-            // The pipeline has reported it, and the caller asked only for the value.
-        }
-    }
-
-    private sealed record LoadRequest(
+    private sealed record DurableLoad(
+        DurableAdaptiveCache<TValue> Owner,
+        string Key,
         Func<string, CancellationToken, ValueTask<TValue>> Loader,
-        Expiration Expiration,
+        CacheEntryOptions Options,
         string[] Tags,
-        StoreWriteMode Mode,
-        bool IsCached);
+        bool IsCached) : ILoadRequest<string, TValue>
+    {
+        public ValueTask<TValue> LoadAsync(CancellationToken cancellationToken) => Loader(Key, cancellationToken);
+
+        public ValueTask KeepAsync(TValue value, SharedLoad<TValue> load)
+        {
+            if (!IsCached)
+            {
+                return ValueTask.CompletedTask;
+            }
+
+            var set = (value is not null || Owner._cachesNulls) && Owner._codec.TryEncodeLoaded(Key, value, out var bytes)
+                ? Owner.Stage(value, bytes, Options.Expiration, Tags)
+                : null;
+            return Owner._tiers.KeepLoadedAsync(Key, set, Options.WriteBehind, load);
+        }
+    }
 }

@@ -1,7 +1,7 @@
 using System.Collections.Concurrent;
 using Microsoft.Extensions.Logging;
-using Microsoft.Extensions.Logging.Abstractions;
 using Microsoft.Extensions.Options;
+using Orleans.AdaptiveCache.Diagnostics;
 
 namespace Orleans.AdaptiveCache.Stores;
 
@@ -15,7 +15,7 @@ internal sealed class StoreTier : IDisposable
     private readonly ICacheStore _store;
     private readonly IOptionsMonitor<CacheStoreOptions> _options;
     private readonly TimeProvider _time;
-    private readonly ILogger _logger;
+    private readonly GuardedLogger _logger;
     private readonly StoreInstruments _instruments;
     private readonly PeriodicTimer _cleanUpTimer;
     private long _lastToken;
@@ -27,7 +27,7 @@ internal sealed class StoreTier : IDisposable
         _store = store;
         _options = options;
         _time = time ?? TimeProvider.System;
-        _logger = (loggers ?? NullLoggerFactory.Instance).CreateLogger(DriverSettings.TelemetryName);
+        _logger = new GuardedLogger(loggers?.CreateLogger(DriverSettings.TelemetryName));
         _instruments = instruments;
         _cleanUpTimer = new PeriodicTimer(CleanUpInterval, _time);
         Background.Run(CleanUpAsync);

@@ -6,6 +6,9 @@ internal readonly record struct StoreAnswer<TValue>(ReadOutcome Outcome)
     /// <summary>Gets the value that was found.</summary>
     public TValue Value { get; init; } = default!;
 
+    /// <summary>Gets the stored bytes, if the key is missing only because they could not be decoded.</summary>
+    public byte[]? Undecoded { get; init; }
+
     public long Version { get; init; }
 
     public string[] Tags { get; init; } = [];

@@ -107,13 +107,21 @@ internal sealed class StoreBacking<TValue>(Lock gate, StorePipeline pipeline, IB
     private async Task ServeAsync(string key, ReadLine line)
     {
         // The yield lets the first caller join the line, and keeps decoding out of that caller's lock.
-        using var read = await pipeline.ReadAsync(key).ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
-        var answer = Decode(read);
+        var reading = pipeline.ReadAsync(key);
+        await ((Task)reading).ConfigureAwait(ConfigureAwaitOptions.ForceYielding | ConfigureAwaitOptions.SuppressThrowing);
+        var read = reading.IsCompletedSuccessfully ? await reading.ConfigureAwait(false) : new(ReadOutcome.Failed);
+        var answer = read.Entry is { } entry ? Decode(entry) : new(read.Outcome);
         lock (gate)
         {
-            if (answer.Outcome == ReadOutcome.Found)
+            try
             {
-                answer = Admit(key, line, read.Entry!, answer);
+                answer = read.Entry is null ? answer : Admit(key, line, read.Entry, answer);
+            }
+            catch (Exception exception)
+            {
+                // The user's weigher or clock threw, and the line must not wait for ever.
+                pipeline.Monitor.NotRestored(exception);
+                answer = new(ReadOutcome.Failed);
             }
 
             // Each caller may write the key, which overtakes the answer for those behind it.
@@ -129,17 +137,12 @@ internal sealed class StoreBacking<TValue>(Lock gate, StorePipeline pipeline, IB
         }
     }
 
-    private StoreAnswer<TValue> Decode(StoreRead read)
+    private StoreAnswer<TValue> Decode(StoredEntry entry)
     {
-        if (read.Entry is not { } entry)
-        {
-            return new(read.Failed ? ReadOutcome.Failed : ReadOutcome.Missing);
-        }
-
         if (!memory.TryDecode(entry.Value, out var value))
         {
             pipeline.Monitor.Unreadable(StoreMonitor.NotDeserializable);
-            return new(ReadOutcome.Missing);
+            return new(ReadOutcome.Missing) { Undecoded = entry.Value };
         }
 
         return new(ReadOutcome.Found) { Value = value, Version = entry.Version, Tags = entry.Tags };
@@ -154,7 +157,7 @@ internal sealed class StoreBacking<TValue>(Lock gate, StorePipeline pipeline, IB
         }
 
         answer = answer with { Lifetime = (line.IsUsed ? entry.RenewedAt(now) : entry).LifetimeAt(now) };
-        if (line.IsUsed && !line.IsOvertaken)
+        if (answer.Outcome == ReadOutcome.Found && line.IsUsed && !line.IsOvertaken)
         {
             memory.Restore(key, answer);
             if (entry.Sliding is not null)

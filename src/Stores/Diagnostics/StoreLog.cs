@@ -25,4 +25,7 @@ internal static partial class StoreLog
 
     [LoggerMessage(7, LogLevel.Debug, "The store could not say which cluster uses cache '{CacheName}'.")]
     public static partial void TenantUnknown(ILogger logger, string cacheName, Exception exception);
+
+    [LoggerMessage(8, LogLevel.Warning, "A stored entry of cache '{CacheName}' could not be put in memory, and counts as a miss.")]
+    public static partial void NotRestored(ILogger logger, string cacheName, Exception exception);
 }

@@ -78,6 +78,14 @@ internal sealed class StoreMonitor(string cacheName, TimeSpan timeout, TimeProvi
         }
     }
 
+    public void NotRestored(Exception exception)
+    {
+        if (ShouldLog(nameof(NotRestored)))
+        {
+            StoreLog.NotRestored(logger, cacheName, exception);
+        }
+    }
+
     public void Dropped(int count, string cause)
     {
         instruments.DroppedWrites.Add(count, _cache);

@@ -15,7 +15,8 @@ internal sealed class TaggedKeys
         Remove(key);
         if (tags.Length > 0)
         {
-            _keysByTag.Add(key, _tagsByKey[key] = tags);
+            _tagsByKey[key] = tags;
+            _keysByTag.Add(key, tags);
         }
     }
 

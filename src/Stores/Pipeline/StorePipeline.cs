@@ -36,7 +36,7 @@ internal sealed class StorePipeline : IAsyncDisposable
     public StoreWriteMode ModeOf(bool? writeBehind) =>
         writeBehind switch { true => StoreWriteMode.WriteBehind, false => StoreWriteMode.WriteThrough, null => _context.Options.WriteMode };
 
-    /// <summary>Reads a key. Never fails: see <see cref="StoreRead.Failed"/>.</summary>
+    /// <summary>Reads a key. A fault of the store is an outcome, not an exception.</summary>
     public Task<StoreRead> ReadAsync(string key)
     {
         lock (_gate)
@@ -127,7 +127,6 @@ internal sealed class StorePipeline : IAsyncDisposable
             var acknowledged = (mode ?? ModeOf(writeBehind: null)) == StoreWriteMode.WriteBehind
                 && _queue.Bytes < _context.Options.MaxPendingBytes;
             var batch = _queue.Add(key, entry, acknowledged);
-            _reader.Overtake(key);
             _writer.ForgetRenewal(key);
             _writer.Wake();
             if (acknowledged)
@@ -148,7 +147,6 @@ internal sealed class StorePipeline : IAsyncDisposable
                 return Task.FromException(refusal);
             }
 
-            _reader.OvertakeAll();
             _writer.Wake();
             return _queue.AddInvalidation(tag).Removed;
         }

@@ -1,98 +1,66 @@
+using System.Collections.Immutable;
+
 namespace Orleans.AdaptiveCache.Stores;
 
 /// <summary>Answers reads from the pending writes or else, in batches, from the store.</summary>
-/// <remarks>Callers hold the pipeline's lock, except for <see cref="Release"/>.</remarks>
+/// <remarks>Callers hold the pipeline's lock.</remarks>
 internal sealed class StoreReader(StoreContext context, Lock gate, WriteQueue writes, Task claim)
 {
     private const int MaxBatch = 256;
     private const int MaxWaiting = 100_000;
 
-    private readonly Dictionary<string, StoreRead> _open = [];
-    private readonly Queue<StoreRead> _waiting = new();
+    private static readonly StoreRead Failed = new(ReadOutcome.Failed);
+    private static readonly StoreRead Missing = new(ReadOutcome.Missing);
+
+    private readonly Queue<PendingRead> _waiting = new();
     private bool _isRunning;
     private bool _isFailing;
 
     public Task<StoreRead> ReadAsync(string key)
     {
-        if (!_open.TryGetValue(key, out var read))
+        if (writes.Find(key) is { } write)
         {
-            _open[key] = read = new StoreRead(this, key, writes.Invalidations);
-            Start(read);
+            return AnswerFromAsync(write, writes.Invalidations);
         }
 
-        read.Holders++;
-        return read.Completion;
-    }
-
-    public void Overtake(string key)
-    {
-        if (_open.Remove(key, out var read))
+        if (!StoreLimits.IsStorable(key))
         {
-            read.Overtake();
-        }
-    }
-
-    public void OvertakeAll()
-    {
-        foreach (var read in _open.Values)
-        {
-            read.Overtake();
+            return Task.FromResult(Missing);
         }
 
-        _open.Clear();
-    }
-
-    public void Release(StoreRead read)
-    {
-        lock (gate)
+        // While the store is failing, one read at a time finds out whether it is back. The others do not wait.
+        if (_waiting.Count >= MaxWaiting || (_isFailing && _isRunning))
         {
-            if (--read.Holders == 0 && !read.IsOvertaken)
-            {
-                _open.Remove(read.Key);
-            }
-        }
-    }
-
-    private void Start(StoreRead read)
-    {
-        if (writes.Find(read.Key) is { } write)
-        {
-            _ = AnswerFromAsync(write, read);
-        }
-        else if (!StoreLimits.IsStorable(read.Key))
-        {
-            read.Complete(null, default);
-        }
-        else if (_waiting.Count >= MaxWaiting || (_isFailing && _isRunning))
-        {
-            // While the store is failing, one read at a time finds out whether it is back. The others do not wait.
             context.Monitor.Fault(_isFailing ? CacheStoreFailure.Unavailable : CacheStoreFailure.Overloaded);
-            read.Fail();
+            return Task.FromResult(Failed);
         }
-        else
+
+        var read = new PendingRead(key, writes.Invalidations);
+        _waiting.Enqueue(read);
+        if (!_isRunning)
         {
-            _waiting.Enqueue(read);
-            if (!_isRunning)
-            {
-                _isRunning = true;
-                Background.Run(RunAsync);
-            }
+            _isRunning = true;
+            Background.Run(RunAsync);
         }
+
+        return read.Task;
     }
 
-    private async Task AnswerFromAsync(PendingWrite write, StoreRead read)
+    // An invalidation that was still queued when the read began hides whatever was written before it.
+    private StoreRead Judge(StoredEntry? entry, long writtenAt, ImmutableList<Invalidation> invalidations)
+    {
+        var isGone = entry is null
+            || entry.IsExpiredAt(context.Time.GetUtcNow())
+            || invalidations.Exists(later => later.Sequence > writtenAt && later.Covers(entry));
+        return isGone ? Missing : new(ReadOutcome.Found, entry);
+    }
+
+    private async Task<StoreRead> AnswerFromAsync(PendingWrite write, ImmutableList<Invalidation> invalidations)
     {
         // Nobody may see a write-through value that the store goes on to refuse.
         var outcome = write.IsCommitted ? Task.CompletedTask : write.Batch.Outcome;
         await outcome.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        if (outcome.IsFaulted)
-        {
-            read.Fail();
-        }
-        else
-        {
-            read.Complete(write.Entry, context.Time.GetUtcNow(), write.Batch.Sequence);
-        }
+        return outcome.IsFaulted ? Failed : Judge(write.Entry, write.Batch.Sequence, invalidations);
     }
 
     private async Task RunAsync()
@@ -101,15 +69,14 @@ internal sealed class StoreReader(StoreContext context, Lock gate, WriteQueue wr
         await claim.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         while (NextBatch() is { Length: > 0 } batch)
         {
-            var entries = await TryReadAsync(Array.ConvertAll(batch, read => read.Key)).ConfigureAwait(false);
-            var now = context.Time.GetUtcNow();
+            var answers = await TryReadAsync(batch).ConfigureAwait(false);
             lock (gate)
             {
-                _isFailing = entries is null;
-                if (entries is null)
+                _isFailing = answers is null;
+                if (answers is null)
                 {
                     _isRunning = false;
-                    Array.ForEach([.. batch, .. _waiting], read => read.Fail());
+                    Array.ForEach([.. batch, .. _waiting], read => read.SetResult(Failed));
                     _waiting.Clear();
                     return;
                 }
@@ -117,16 +84,16 @@ internal sealed class StoreReader(StoreContext context, Lock gate, WriteQueue wr
 
             for (var i = 0; i < batch.Length; i++)
             {
-                batch[i].Complete(entries[i], now);
+                batch[i].SetResult(answers[i]);
             }
         }
     }
 
-    private StoreRead[] NextBatch()
+    private PendingRead[] NextBatch()
     {
         lock (gate)
         {
-            var batch = new StoreRead[Math.Min(_waiting.Count, MaxBatch)];
+            var batch = new PendingRead[Math.Min(_waiting.Count, MaxBatch)];
             for (var i = 0; i < batch.Length; i++)
             {
                 batch[i] = _waiting.Dequeue();
@@ -137,17 +104,18 @@ internal sealed class StoreReader(StoreContext context, Lock gate, WriteQueue wr
         }
     }
 
-    private async Task<StoredEntry?[]?> TryReadAsync(string[] keys)
+    private async Task<StoreRead[]?> TryReadAsync(PendingRead[] batch)
     {
         try
         {
             return await context.Monitor.CallAsync("read", async token =>
             {
+                var keys = Array.ConvertAll(batch, read => read.Key);
                 var records = await context.Store.ReadAsync(context.CacheName, keys, token).ConfigureAwait(false);
                 var entries = keys.Select((key, i) => records[i] is { } record ? Decode(key, record) : null).ToArray();
                 var hits = entries.Count(entry => entry is not null);
                 context.Monitor.Read(hits, keys.Length - hits);
-                return entries;
+                return batch.Select((read, i) => Judge(entries[i], writtenAt: 0, read.Invalidations)).ToArray();
             }).ConfigureAwait(false);
         }
         catch (CacheStoreException)
@@ -165,5 +133,13 @@ internal sealed class StoreReader(StoreContext context, Lock gate, WriteQueue wr
         }
 
         return entry;
+    }
+
+    private sealed class PendingRead(string key, ImmutableList<Invalidation> invalidations)
+        : TaskCompletionSource<StoreRead>(TaskCreationOptions.RunContinuationsAsynchronously)
+    {
+        public string Key => key;
+
+        public ImmutableList<Invalidation> Invalidations => invalidations;
     }
 }

@@ -13,7 +13,7 @@ public abstract partial class StoreContract
         await (await Host.OpenAsync()).SetAsync("key", written);
 
         await using var restarted = new TestHost(AddStore, time: Host.Time) { Cache = Cache };
-        using var read = await restarted.Open().ReadAsync("key");
+        var read = await restarted.Open().ReadAsync("key");
 
         Assert.Equivalent(written, read.Entry, strict: true);
     }

@@ -14,8 +14,8 @@ public sealed class PipelineFaultTests : PipelineTest
         Store.Reads.IsDown = true;
         for (var i = 0; i < 5; i++)
         {
-            using var read = await Pipeline.ReadAsync("secret-key");
-            Assert.True(read is { Entry: null, Failed: true });
+            var read = await Pipeline.ReadAsync("secret-key");
+            Assert.True(read is { Entry: null, Outcome: ReadOutcome.Failed });
         }
 
         Store.Reads.IsDown = false;

@@ -141,20 +141,59 @@ public sealed class DurableCacheTests : DurableCacheTest
         Assert.Equal("old", await GetAsync("key"));
     }
 
-    [Fact]
-    public async Task A_slow_read_does_not_bring_back_what_was_removed_meanwhile()
+    [Theory]
+    [InlineData("set", "new")]
+    [InlineData("remove", null)]
+    [InlineData("tag", null)]
+    [InlineData("clear", null)]
+    public async Task A_slow_read_does_not_bring_back_what_was_changed_meanwhile(string change, string? expected)
     {
-        await Cache.SetAsync("key", "old");
+        await Cache.SetAsync("key", "old", new CacheEntryOptions { Tags = ["tag"] });
         await RestartAsync();
         var hold = Store.Reads.HoldNext();
         var slow = GetAsync("key");
         await hold.Reached;
 
-        await Cache.RemoveAsync("key");
+        await (change switch
+        {
+            "set" => Cache.SetAsync("key", "new"),
+            "remove" => Cache.RemoveAsync("key"),
+            "tag" => Cache.RemoveByTagAsync("tag"),
+            _ => Cache.ClearAsync(),
+        });
+        var late = GetAsync("key");
         hold.Release();
         await slow;
 
+        Assert.Equal<string[]>([expected, expected], [await late, await GetAsync("key")]);
+    }
+
+    [Fact]
+    public async Task Callers_who_miss_together_ask_the_store_once()
+    {
+        await Cache.SetAsync("key", "value");
+        await RestartAsync();
+        var hold = Store.Reads.HoldNext();
+
+        var reads = Task.WhenAll(Enumerable.Range(0, 50).Select(_ => GetAsync("key")));
+        hold.Release();
+
+        Assert.All(await reads, value => Assert.Equal("value", value));
+        Assert.Equal(["key"], Assert.Single(Store.Read));
+    }
+
+    [Fact]
+    public async Task A_weigher_that_throws_hangs_nobody_and_leaves_no_old_value()
+    {
+        await RestartAsync(options => options.Weigher = (_, value) => value == "bad" ? throw new FormatException() : 1);
+        await Cache.SetAsync("key", "old");
+
+        await Assert.ThrowsAsync<FormatException>(() => Cache.SetAsync("key", "bad"));
+
         Assert.Null(await GetAsync("key"));
+        Assert.Contains(Host.Logs, log => log.Exception is FormatException);
+        await Cache.SetAsync("key", "good");
+        Assert.Equal("good", await GetAsync("key"));
     }
 
     [Fact]

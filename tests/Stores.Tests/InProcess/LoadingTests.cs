@@ -96,6 +96,63 @@ public sealed class LoadingTests : DurableCacheTest
         Assert.Equal(keptInMemory, Cache.GetStatistics().Count);
     }
 
+    [Fact]
+    public async Task A_hit_that_is_due_refreshes_both_tiers_also_after_a_restart()
+    {
+        await RestartAsync(RefreshesAtHalfAnHour);
+        await Cache.SetAsync("key", "old");
+        await RestartAsync(RefreshesAtHalfAnHour);
+        var loader = new HeldLoader("new");
+        Assert.Equal("old", await Cache.GetOrCreateAsync("key", loader.LoadAsync));
+
+        Host.Time.Advance(TimeSpan.FromMinutes(31));
+        Assert.Equal("old", await Cache.GetOrCreateAsync("key", loader.LoadAsync));
+        await loader.Started;
+        Assert.Equal("old", await Cache.GetOrCreateAsync("key", loader.LoadAsync));
+        loader.Release();
+
+        await Eventually.HoldsAsync(async () => await GetAsync("key") == "new");
+        await RestartAsync();
+        Assert.Equal("new", await GetAsync("key"));
+        Assert.Equal(1, loader.Runs);
+    }
+
+    [Fact]
+    public async Task Removing_a_tag_cancels_the_refresh_of_its_entry()
+    {
+        await RestartAsync(RefreshesAtHalfAnHour);
+        await Cache.SetAsync("key", "old", new CacheEntryOptions { Tags = ["tag"] });
+        var loader = new HeldLoader("new");
+        Host.Time.Advance(TimeSpan.FromMinutes(31));
+        await Cache.GetOrCreateAsync("key", loader.LoadAsync);
+        await loader.Started;
+
+        await Cache.RemoveByTagAsync("tag");
+
+        await Eventually.HoldsAsync(() => loader.Token.IsCancellationRequested);
+        Assert.Null(await GetAsync("key"));
+    }
+
+    [Fact]
+    public async Task A_failing_loader_gets_its_callers_the_expired_value_unless_that_was_invalidated()
+    {
+        await RestartAsync(options => options.StaleOnFailure = TimeSpan.FromHours(1));
+        await Cache.SetAsync(
+            "key", "old", new CacheEntryOptions { Expiration = Expiration.After(TimeSpan.FromMinutes(1)), Tags = ["tag"] });
+        Host.Time.Advance(TimeSpan.FromMinutes(2));
+
+        Assert.Null(await GetAsync("key"));
+        Assert.Equal("old", await Cache.GetOrCreateAsync("key", (_, _) => throw new FormatException()));
+        await Cache.RemoveByTagAsync("tag");
+        await Assert.ThrowsAsync<FormatException>(() => Cache.GetOrCreateAsync("key", (_, _) => throw new FormatException()).AsTask());
+    }
+
+    private static void RefreshesAtHalfAnHour(DurableAdaptiveCacheOptions<string> options)
+    {
+        options.Expiration = Expiration.After(TimeSpan.FromHours(1));
+        options.RefreshAhead = 0.5;
+    }
+
     private sealed class HeldLoader(string value)
     {
         private readonly TaskCompletionSource _started = new(TaskCreationOptions.RunContinuationsAsynchronously);

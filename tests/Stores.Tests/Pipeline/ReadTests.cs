@@ -3,18 +3,18 @@ namespace Orleans.AdaptiveCache.Stores.Tests;
 public sealed class ReadTests : PipelineTest
 {
     [Fact]
-    public async Task Concurrent_reads_share_a_batch_and_ask_for_each_key_once()
+    public async Task Concurrent_reads_share_a_batch()
     {
         await Pipeline.SetAsync("7", "seven");
         var hold = Store.Reads.HoldNext();
         var first = Pipeline.GetAsync("first");
         await hold.Reached;
 
-        var reads = Task.WhenAll(Enumerable.Range(0, 200).Select(i => Pipeline.GetAsync($"{i % 100}")));
+        var reads = Task.WhenAll(Enumerable.Range(0, 100).Select(i => Pipeline.GetAsync($"{i}")));
         hold.Release();
 
         Assert.Null(await first);
-        Assert.Equal(["seven", "seven"], (await reads).OfType<string>());
+        Assert.Equal(["seven"], (await reads).OfType<string>());
         Assert.Equal([1, 100], Store.Read.Select(batch => batch.Count));
     }
 
@@ -23,7 +23,7 @@ public sealed class ReadTests : PipelineTest
     [InlineData("remove", null)]
     [InlineData("tag", null)]
     [InlineData("clear", null)]
-    public async Task A_read_knows_that_it_was_overtaken_and_later_reads_do_not_join_it(string change, string? expected)
+    public async Task A_read_that_follows_a_change_sees_it_though_an_earlier_read_is_slow(string change, string? expected)
     {
         await Pipeline.SetAsync("key", TestHost.Entry("old", "tag"));
         var hold = Store.Reads.HoldNext();
@@ -40,8 +40,7 @@ public sealed class ReadTests : PipelineTest
         var late = Pipeline.GetAsync("key");
         hold.Release();
 
-        using var read = await early;
-        Assert.True(read.IsOvertaken);
+        Assert.Equal(ReadOutcome.Found, (await early).Outcome);
         Assert.Equal(expected, await late);
     }
 
@@ -51,10 +50,9 @@ public sealed class ReadTests : PipelineTest
         await Pipeline.SetAsync("key", "x");
         var hold = await StallWritesAsync();
 
-        using var read = await Pipeline.ReadAsync("key");
+        var read = await Pipeline.ReadAsync("key");
 
         Assert.NotNull(read.Entry);
-        Assert.False(read.IsOvertaken);
         hold.Release();
     }
 

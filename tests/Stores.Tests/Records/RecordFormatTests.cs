@@ -103,7 +103,7 @@ public sealed class RecordFormatTests
 
         foreach (var codec in Enum.GetValues<StoreCompression>())
         {
-            using var read = await pipeline.ReadAsync($"{codec}");
+            var read = await pipeline.ReadAsync($"{codec}");
             Assert.Equal((byte)codec, (await host.Store.ReadAsync("cache", [$"{codec}"], default))[0].Data.Span[CodecAt]);
             Assert.Equal(Compressible, read.Entry.Value);
             Assert.Equal(["red", "grün"], read.Entry.Tags);

@@ -9,7 +9,7 @@ internal static class StoreExtensions
 
     public static async Task<string> GetAsync(this StorePipeline pipeline, string key)
     {
-        using var read = await pipeline.ReadAsync(key);
+        var read = await pipeline.ReadAsync(key);
         return read.Entry is { } entry ? Encoding.UTF8.GetString(entry.Value) : null;
     }
 
