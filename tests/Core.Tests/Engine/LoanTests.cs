@@ -8,7 +8,7 @@ namespace Orleans.AdaptiveCache.Core.Tests.Engine;
 /// <summary>Insertions without the table's lock. The tests lend slots themselves, as contention cannot be had on demand.</summary>
 public class LoanTests
 {
-    private const int Capacity = 8192;
+    private const int Capacity = 16_384;
 
     private readonly FakeTimeProvider _time = new();
     private readonly ConcurrentQueue<(int Key, RemovalCause Cause)> _removals = [];
@@ -107,7 +107,7 @@ public class LoanTests
             for (var i = 0; i < 60_000; i++)
             {
                 // The threads go through the same keys at about the same time, so they meet in the same chains.
-                var key = (i / 2) + random.Next(64);
+                var key = i + random.Next(64);
                 if (i % 1000 == 0)
                 {
                     Borrow(engine);

@@ -80,10 +80,13 @@ internal sealed class SlotLender<TKey, TValue>(TableView<TKey, TValue> view, Pol
     /// <summary>Lends slots to a thread, if the cache can spare them.</summary>
     public void Lend(AccessBuffer buffer)
     {
-        // Half of what is left, so that later threads get their share too.
         var table = Table;
-        var size = Math.Min(SlotLoan.Capacity, ((table.Count / EntriesPerLentSlot) - _slotsLent) / 2);
-        if (size < SmallestLoan || buffer.Loan?.Size > 0 || table.IsWeighted || !table.IsFull || Policy is IPolicyTransfer)
+        var budget = table.Count / EntriesPerLentSlot;
+        var size = Math.Clamp(budget / Math.Max(2, Environment.ProcessorCount), SmallestLoan, SlotLoan.Capacity);
+
+        // A loan is of use only if a second thread can have one too.
+        var isAffordable = Math.Max(_slotsLent, size) + size <= budget;
+        if (!isAffordable || buffer.Loan?.Size > 0 || table.IsWeighted || !table.IsFull || Policy is IPolicyTransfer)
         {
             return;
         }
