@@ -71,6 +71,25 @@ public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Ch
     }
 
     [ChromiumFact]
+    public async Task Load_time_saved_shows_only_for_a_cache_with_that_objective()
+    {
+        await using var app = await LocalApp.StartWithDashboardAsync(silo =>
+            silo.AddAdaptiveCache().AddAdaptiveCache("reports", options => options.Adaptation.Objective = CacheObjective.LoadTime));
+        var partition = (await app.Services.GetRequiredService<IGrainFactory>().GetCachePartitionsAsync("reports")).GetPartition("key");
+        await partition.SetAsync("key", [1], new CacheWriteOptions { Cost = TimeSpan.FromSeconds(30) });
+        await partition.GetManyAsync([.. Enumerable.Repeat("key", 9000)]);
+
+        var page = await chromium.OpenAsync($"{app.Urls.Single()}/adaptive-cache");
+        await Expect(page.Locator("#size")).ToBeVisibleAsync();
+        await Expect(page.Locator("#time-saved")).ToBeHiddenAsync();
+        await page.Locator("#cache").SelectOptionAsync(new SelectOptionValue { Label = "reports" });
+        await Expect(page.Locator("#time-saved strong")).ToHaveTextAsync(new Regex(@"^3(\.\d+)? days$"));
+        await Expect(page.Locator("#race-for-time")).ToBeVisibleAsync();
+        Assert.Empty(chromium.Faults);
+        await app.StopAsync();
+    }
+
+    [ChromiumFact]
     public async Task A_cluster_without_caches_and_a_cache_with_a_fixed_policy_each_say_so()
     {
         await using var bare = await LocalApp.StartWithDashboardAsync(_ => { });

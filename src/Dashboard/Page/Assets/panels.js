@@ -41,6 +41,12 @@ function showTiles(stats, rates, hasTraffic) {
   tile('size', (stats.capacityUnit === 'Bytes' ? format.bytes : format.count)(stats.weight), `${format.percent(stats.weight / stats.capacity, 0)} of ${format.weight(stats.capacity, stats.capacityUnit)}`);
   tile('evictions', format.count(stats.evictions), `${format.count(rates.evictions ?? 0)} a second; ${format.count(stats.expirations)} expired`);
 
+  byId('time-saved').hidden = !stats.loadTimeSaved;
+  if (stats.loadTimeSaved) {
+    const seconds = format.secondsIn(stats.loadTimeSaved);
+    tile('time-saved', format.duration(seconds), stats.hits ? `${format.duration(seconds / stats.hits)} for each hit` : 'no hits yet');
+  }
+
   const saved = stats.missesSavedAgainstLru;
   if (!stats.candidates.some(candidate => candidate.policy === 'lru')) {
     tile('saved', format.count(null), 'lru is not in the race');
@@ -55,6 +61,7 @@ function showTiles(stats, rates, hasTraffic) {
 function showRace(stats, hasTraffic) {
   byId('race').hidden = !stats.candidates.length;
   byId('no-race').hidden = stats.candidates.length > 0;
+  byId('race-for-time').hidden = !stats.loadTimeSaved;
 
   // Rows keep their order: ranked, they would change places too often to be read.
   fill(byId('race').tBodies[0], ...stats.candidates.map(({ policy, hitRate, chanceOfBeingBest }) => {
