@@ -33,19 +33,20 @@ internal static class Scale
         var silo = host.Services.GetRequiredService<CacheSilo>();
         await Eventually.HoldsAsync(() => silo.Hosts.All(cache => cache.Partitions.Held.Count() == cache.Partitions.Length));
 
-        Console.WriteLine("Accounted memory against the managed heap, after filling a 256 MiB cache three times over with 256-byte values");
+        Console.WriteLine($"A cache of {Partitions} partitions");
+        MeasureCoordinator(report, silo.HostOf("wide"), host.Services.GetRequiredService<CacheInstruments>());
+
+        // Second, so that compiling the code does not count as the entries' memory.
+        Console.WriteLine("Accounted memory against resident size, after filling a 256 MiB cache twice over with 256-byte values");
         MeasureAccounting(report, silo.HostOf("plain"), _ => null);
         MeasureAccounting(report, silo.HostOf("expiring"), _ => new() { TimeToLive = TimeSpan.FromHours(1) });
         MeasureAccounting(report, silo.HostOf("tagged"), number => new() { Tags = [$"own:{number}", $"group:{number % 100}"] });
-
-        Console.WriteLine($"A cache of {Partitions} partitions");
-        MeasureCoordinator(report, silo.HostOf("wide"), host.Services.GetRequiredService<CacheInstruments>());
         await host.StopAsync();
     }
 
     private static void MeasureAccounting(Report report, CacheHost cache, Func<int, CacheWriteOptions?> options)
     {
-        var before = GC.GetTotalMemory(forceFullCollection: true);
+        var before = ReadResidentBytes();
         for (var number = 0; number < 2_000_000; number++)
         {
             var key = $"key:{number}";
@@ -53,12 +54,18 @@ internal static class Scale
             cache.Execute(CacheOperation.Set(key, new byte[256], options(number)));
         }
 
-        var heap = GC.GetTotalMemory(forceFullCollection: true) - before;
+        var real = ReadResidentBytes() - before;
         var statistics = cache.Partitions.Summarize(0);
-        var ratio = (double)heap / statistics.MemoryBytes;
+        var ratio = (double)real / statistics.MemoryBytes;
         report.Check(
             ratio is > 0.85 and < 1.15,
-            $"{cache.Settings.Name}: {statistics.MemoryBytes / statistics.Count} bytes an entry accounted, {heap / statistics.Count} real");
+            $"{cache.Settings.Name}: {statistics.MemoryBytes / statistics.Count} bytes an entry accounted, {real / statistics.Count} real");
+    }
+
+    private static long ReadResidentBytes()
+    {
+        GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
+        return Environment.WorkingSet;
     }
 
     private static void MeasureCoordinator(Report report, CacheHost cache, CacheInstruments instruments)

@@ -5,8 +5,8 @@ internal static class Faults
 {
     private const string LongOutage = "outage";
 
-    // The cases mostly wait. More at once would starve a small machine, and a starved silo is declared dead.
-    private const int AtOnce = 4;
+    // The cases mostly wait, but each runs up to three servers, and a silo that is starved of the processor is declared dead.
+    private static readonly int AtOnce = Math.Max(1, Environment.ProcessorCount / 2);
 
     // The longest come first.
     private static readonly (string Name, Func<Stage, Task> RunAsync)[] Cases =
@@ -32,7 +32,7 @@ internal static class Faults
     /// <summary>Runs the named cases, or else all but the ten-minute one.</summary>
     public static Task RunAsync(Report report, string[] names)
     {
-        Console.WriteLine("Faults, side by side");
+        Console.WriteLine($"Faults, {AtOnce} at a time");
         var chosen = Cases.Where(item => names is [] ? item.Name != LongOutage : names.Contains(item.Name));
         return Parallel.ForEachAsync(chosen, new ParallelOptions { MaxDegreeOfParallelism = AtOnce }, async (item, _) =>
         {
