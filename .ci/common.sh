@@ -57,3 +57,11 @@ build_consumer() {
   NUGET_PACKAGES="$work/packages" NUGET_FALLBACK_PACKAGES="$usual" RestoreAdditionalProjectSources="$3" \
     dotnet build "$1" "${quietly[@]}" -p:AdaptiveCacheVersion="$2" "${@:4}"
 }
+
+# check_server LOG: sets $url to the server that was started last, and puts a value through it.
+check_server() {
+  url=$(await_line "$1" 'http://127\.0\.0\.1:[1-9][0-9]+' | head -n 1)
+  curl --silent --show-error --fail --retry 30 --retry-delay 1 "$url/readyz" > /dev/null
+  curl --silent --show-error --fail -X PUT --data-binary hello "$url/cache/greeting?ttl=60"
+  [ "$(curl --silent --fail "$url/cache/greeting")" = hello ] || fail "The server did not return what was put."
+}
