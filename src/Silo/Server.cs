@@ -16,18 +16,25 @@ internal static class Server
     /// <summary>Checks the settings and builds the server, which listens on nothing until it is started.</summary>
     public static WebApplication Build(string[] args, PortClaims ports)
     {
-        var builder = WebApplication.CreateBuilder(CommandLine.ToSettings(args));
+        // The full builder would also load IIS integration, QUIC and more loggers, whose memory the entries could use.
+        var builder = WebApplication.CreateSlimBuilder(CommandLine.ToSettings(args));
         var configuration = builder.Configuration;
         ServerDefaults.AddTo(configuration);
         SizeSettings.ExpandUnits(configuration);
 
         var access = new HttpAccess(configuration);
         HttpAddresses.Apply(configuration, access, ports);
-        builder.WebHost.ConfigureKestrel(kestrel =>
+        builder.WebHost.UseKestrelHttpsConfiguration().ConfigureKestrel(kestrel =>
         {
             kestrel.AddServerHeader = false;
             kestrel.Limits.MaxRequestLineSize = MaxRequestLineBytes;
         });
+
+        if (configuration.GetSection("Kestrel").Exists())
+        {
+            // Only those settings can ask for HTTP/3.
+            builder.WebHost.UseQuic();
+        }
 
         var caches = CacheSections.Read(configuration);
         builder.UseOrleans(silo =>

@@ -87,6 +87,10 @@ internal static class Clustering
                 && ConfigurationOptions.Parse(connectionString) is { EndPoints.Count: > 0 } options)
             {
                 options.AbortOnConnectFail = false;
+
+                // Running silos must notice a Redis that restarted empty before a new silo starts partitions on it.
+                // The default wait between attempts grows to 10 seconds.
+                options.ReconnectRetryPolicy = new LinearRetry(maxRetryElapsedTimeAllowedMilliseconds: 500);
                 return options;
             }
         }

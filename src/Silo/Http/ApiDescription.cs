@@ -2,6 +2,7 @@ using System.Net.Mime;
 using System.Text.Json.Serialization;
 using Microsoft.AspNetCore.Mvc;
 using Microsoft.AspNetCore.OpenApi;
+using Microsoft.Net.Http.Headers;
 using Microsoft.OpenApi;
 using Orleans.AdaptiveCache.Dashboard;
 
@@ -36,24 +37,39 @@ internal static class ApiDescription
 
         if (context.Description.HttpMethod == HttpMethods.Put)
         {
-            operation.Parameters.Add(new OpenApiParameter
-            {
-                Name = EntryApi.TtlParameter,
-                In = ParameterLocation.Query,
-                Description = "The time to live in seconds. Without it the entry does not expire.",
-                Schema = new OpenApiSchema
+            operation.Parameters =
+            [
+                .. operation.Parameters,
+                Seconds(EntryQuery.Ttl),
+                Seconds(EntryQuery.Sliding),
+                Seconds(EntryQuery.Cost),
+                new OpenApiParameter
                 {
-                    Type = JsonSchemaType.Number,
-                    Minimum = $"{EntryApi.MinTtlSeconds}",
-                    Maximum = $"{EntryApi.MaxTtlSeconds}",
+                    Name = EntryQuery.TagParameter,
+                    In = ParameterLocation.Query,
+                    Description = "A tag to remove the entry by. Repeat it for several.",
+                    Schema = new OpenApiSchema { Type = JsonSchemaType.Array, Items = new OpenApiSchema { Type = JsonSchemaType.String } },
                 },
-            });
+                Condition(HeaderNames.IfMatch, "Writes only over an entry with one of these ETags, or with * over any."),
+                Condition(HeaderNames.IfNoneMatch, "With *, writes only if the key has no value."),
+            ];
             operation.RequestBody = new OpenApiRequestBody
             {
                 Content = Content(MediaTypeNames.Application.Octet, new OpenApiSchema { Type = JsonSchemaType.String, Format = "binary" }),
             };
         }
 
+        return Task.CompletedTask;
+    }
+
+    public static Task DescribeTagRoute(
+        OpenApiOperation operation, OpenApiOperationTransformerContext context, CancellationToken cancellationToken)
+    {
+        operation.Parameters =
+        [
+            Text("name", ParameterLocation.Path, "The cache name."),
+            Text(EntryQuery.TagParameter, ParameterLocation.Query, $"1 to {CacheLimits.MaxTagBytes} bytes of UTF-8."),
+        ];
         return Task.CompletedTask;
     }
 
@@ -83,6 +99,21 @@ internal static class ApiDescription
             Description = "A miss (404) or a refusal. The extra member 'code' names the cause for programs, and 'detail' for people.",
             Content = Content(MediaTypeNames.Application.ProblemJson, new OpenApiSchemaReference(nameof(ProblemDetails), context.Document)),
         };
+    }
+
+    private static OpenApiParameter Seconds(EntryQuery.SecondsParameter parameter) => new()
+    {
+        Name = parameter.Name,
+        In = ParameterLocation.Query,
+        Description = parameter.Description,
+        Schema = new OpenApiSchema { Type = JsonSchemaType.Number, Minimum = $"{parameter.Least}", Maximum = $"{EntryQuery.MaxSeconds}" },
+    };
+
+    private static OpenApiParameter Condition(string header, string description)
+    {
+        var parameter = Text(header, ParameterLocation.Header, description);
+        parameter.Required = false;
+        return parameter;
     }
 
     private static OpenApiParameter Text(string name, ParameterLocation location, string description) =>

@@ -15,7 +15,8 @@ public sealed partial class DescriptionTests(SharedServer server)
 
         Assert.Empty(diagnostic.Errors);
         Assert.Equal(
-            ["key", "ttl"], document.Paths["/cache/{key}"].Operations[HttpMethod.Put].Parameters.Select(parameter => parameter.Name));
+            ["key", "ttl", "sliding", "cost", "tag", "If-Match", "If-None-Match"],
+            document.Paths["/cache/{key}"].Operations[HttpMethod.Put].Parameters.Select(parameter => parameter.Name));
         Assert.Contains("activePolicy", document.Components.Schemas[nameof(ClusterCacheStatistics)].Properties.Keys);
         Assert.All(document.Paths.Keys, path => Assert.Contains(path, manual));
     }

@@ -159,7 +159,7 @@ public sealed class EntryTests(SharedServer server)
         await Http.CallAsync("GET /cache/apart").ShouldBe(NotFound, "key-not-found");
         Assert.Contains("default, small", await Http.CallAsync("GET /caches/other/entries/apart").ShouldBe(NotFound, "cache-not-found"));
         Assert.Equal(
-            ["default", "small", "steered", "tiny"],
+            ["costly", "default", "small", "steered", "tiny"],
             (await Http.GetFromJsonAsync<JsonArray>("/caches")).Select(cache => (string)cache["name"]));
     }
 

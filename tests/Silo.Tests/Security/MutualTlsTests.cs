@@ -11,6 +11,25 @@ public sealed class MutualTlsTests
     private const string ServerName = "adaptive-cache";
 
     [Fact]
+    public async Task HTTP_can_be_served_over_TLS_by_Kestrels_own_settings()
+    {
+        using var authority = new Authority();
+        var files = authority.SettingsFor(authority.Issue("localhost")).Select(setting => setting.Split('=', 2)[1]).ToList();
+        await using var server = new ServerProcess(
+            $"--Kestrel:Certificates:Default:Path={files[0]}", $"--Kestrel:Certificates:Default:KeyPath={files[1]}");
+        var secure = $"https://127.0.0.1:{Machine.FreePort()}";
+        server.Environment["Kestrel__Endpoints__Plain__Url"] = $"{server.Url}";
+        server.Environment["Kestrel__Endpoints__Secure__Url"] = secure;
+        await server.RestartAsync();
+
+        var trust = new X509ChainPolicy { TrustMode = X509ChainTrustMode.CustomRootTrust, RevocationMode = X509RevocationMode.NoCheck };
+        trust.CustomTrustStore.Add(authority.Root);
+        using var http = new HttpClient(new SocketsHttpHandler { UseProxy = false, SslOptions = { CertificateChainPolicy = trust } });
+        http.DefaultRequestHeaders.Host = "localhost";
+        Assert.Equal("Healthy", await http.GetStringAsync($"{secure}/healthz"));
+    }
+
+    [Fact]
     public async Task The_gateway_admits_only_clients_with_a_certificate_from_the_authority()
     {
         using Authority authority = new(), stranger = new();

@@ -17,6 +17,7 @@ public sealed class SecuredServerTests(SecuredServerTests.Fixture fixture) : ICl
     [InlineData("GET /cache/a")]
     [InlineData("PUT /cache/a")]
     [InlineData("DELETE /caches/default/entries?key=a")]
+    [InlineData("DELETE /caches/default/tags?tag=a")]
     [InlineData("GET /stats")]
     [InlineData("GET /caches")]
     [InlineData("GET /caches/other/stats")]

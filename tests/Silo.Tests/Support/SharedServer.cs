@@ -9,6 +9,7 @@ public sealed class SharedServer : IAsyncLifetime
     private IHost _client;
 
     public ServerProcess Process { get; } = new(
+        "--AdaptiveCache:Caches:costly:Adaptation:Objective=LoadTime",
         "--AdaptiveCache:Caches:small:Capacity=100000",
         "--AdaptiveCache:Caches:small:MaxValueBytes=200000",
         "--AdaptiveCache:Caches:tiny:Capacity=2000",
