@@ -10,7 +10,8 @@ public static class CacheGrainExtensions
 
     /// <summary>Gets the map from keys to the partition grains of a cache. Keep it: it holds for as long as the cluster runs.</summary>
     /// <exception cref="CacheUnavailableException">No silo hosts the cache.</exception>
-    public static async Task<CachePartitionMap> GetCachePartitionsAsync(this IGrainFactory grains, string cacheName = CacheDescription.DefaultName)
+    public static async Task<CachePartitionMap> GetCachePartitionsAsync(
+        this IGrainFactory grains, string cacheName = CacheDescription.DefaultName)
     {
         var layout = await CacheCatalog.GetLayoutAsync(grains, cacheName).ConfigureAwait(false);
         return new CachePartitionMap(grains, layout.Cache);

@@ -41,11 +41,21 @@ public static class CacheLimits
         _ => null,
     };
 
-    private static string? CheckText(string? text, string what, int maxBytes) =>
-        string.IsNullOrEmpty(text) ? $"The {what} is empty; it must have 1 to {maxBytes} bytes of UTF-8."
-        : text.Length > maxBytes / 3 && Encoding.UTF8.GetByteCount(text) is var bytes && bytes > maxBytes ? $"The {what} has {bytes} bytes of UTF-8; the limit is {maxBytes}."
-        : HasLoneSurrogate(text) ? $"The {what} is not valid Unicode: it has an unpaired surrogate."
-        : null;
+    private static string? CheckText(string? text, string what, int maxBytes)
+    {
+        if (string.IsNullOrEmpty(text))
+        {
+            return $"The {what} is empty; it must have 1 to {maxBytes} bytes of UTF-8.";
+        }
+
+        // A character takes at most three bytes, so short texts need no count.
+        if (text.Length > maxBytes / 3 && Encoding.UTF8.GetByteCount(text) is var bytes && bytes > maxBytes)
+        {
+            return $"The {what} has {bytes} bytes of UTF-8; the limit is {maxBytes}.";
+        }
+
+        return HasLoneSurrogate(text) ? $"The {what} is not valid Unicode: it has an unpaired surrogate." : null;
+    }
 
     // UTF-8 would turn every such character into U+FFFD, and so make different keys one.
     private static bool HasLoneSurrogate(ReadOnlySpan<char> text)

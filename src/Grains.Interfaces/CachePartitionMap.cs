@@ -13,7 +13,8 @@ public sealed class CachePartitionMap
     internal CachePartitionMap(IGrainFactory grains, CacheDescription cache)
     {
         Cache = cache;
-        Partitions = [.. Enumerable.Range(0, cache.PartitionCount).Select(index => grains.GetGrain<ICachePartitionGrain>(CacheAddresses.Partition(cache.Name, index)))];
+        Partitions = [.. Enumerable.Range(
+            0, cache.PartitionCount).Select(index => grains.GetGrain<ICachePartitionGrain>(CacheAddresses.Partition(cache.Name, index)))];
     }
 
     /// <summary>The cache.</summary>
@@ -25,7 +26,9 @@ public sealed class CachePartitionMap
     /// <summary>Gets the partition that owns a key.</summary>
     public ICachePartitionGrain GetPartition(string key) => Partitions[IndexOf(key, Partitions.Count)];
 
-    /// <summary>Gets the index of the partition that owns a key. Partitions are equal ranges of the XxHash3 of the key's UTF-8 bytes.</summary>
+    /// <summary>
+    /// Gets the index of the partition that owns a key. Partitions are equal ranges of the XxHash3 of the key's UTF-8 bytes.
+    /// </summary>
     public static int IndexOf(string key, int partitionCount)
     {
         ArgumentNullException.ThrowIfNull(key);

@@ -1,6 +1,8 @@
 namespace Orleans.AdaptiveCache;
 
-/// <summary>The expiration, tags and durability of a write. Of several expirations the earliest applies; the largest value of each means never.</summary>
+/// <summary>
+/// The expiration, tags and durability of a write. Of several expirations the earliest applies; the largest value of each means never.
+/// </summary>
 [GenerateSerializer, Alias("adaptive-cache.write-options")]
 public sealed record CacheWriteOptions
 {

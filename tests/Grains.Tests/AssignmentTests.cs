@@ -17,7 +17,8 @@ public sealed class AssignmentTests
 
         var counts = Silos(silos + 1).Select(silo => after.Count(silo.Equals)).ToList();
         Assert.InRange(counts.Max() - counts.Min(), 0, 1);
-        Assert.InRange(before.Zip(after).Count(pair => !pair.First.Equals(pair.Second)), counts[^1], (1.5 * counts.Max()) + (0.03 * partitions));
+        Assert.InRange(
+            before.Zip(after).Count(pair => !pair.First.Equals(pair.Second)), counts[^1], (1.5 * counts.Max()) + (0.03 * partitions));
     }
 
     // Silos of two releases that disagreed on either would serve one key from two places.
@@ -31,5 +32,6 @@ public sealed class AssignmentTests
         Assert.Equal(Assignment.Compute("cache", 12, Silos(3)), Assignment.Compute("cache", 12, [.. Silos(3).Reverse()]));
     }
 
-    internal static SiloAddress[] Silos(int count) => [.. Enumerable.Range(1, count).Select(number => SiloAddress.New(IPAddress.Loopback, 11111 + number, number))];
+    internal static SiloAddress[] Silos(int count) =>
+        [.. Enumerable.Range(1, count).Select(number => SiloAddress.New(IPAddress.Loopback, 11111 + number, number))];
 }

@@ -13,7 +13,8 @@ public sealed class ConnectionTests(SharedCluster shared)
     public async Task A_batch_of_any_size_runs_in_order_and_a_bad_operation_fails_alone()
     {
         var keys = Shorthand.Keys(15_000, "ordered/ключ ");
-        CacheOperation[] operations = [CacheOperation.Get("\uD800"), .. keys.SelectMany(key => new[] { CacheOperation.Set(key, key.Bytes()), CacheOperation.Get(key) })];
+        CacheOperation[] operations = [CacheOperation.Get(
+            "\uD800"), .. keys.SelectMany(key => new[] { CacheOperation.Set(key, key.Bytes()), CacheOperation.Get(key) })];
 
         var results = await _connection.ExecuteAsync(operations, CacheCluster.Timeout);
 
@@ -35,9 +36,11 @@ public sealed class ConnectionTests(SharedCluster shared)
     public async Task A_batch_runs_once_however_often_it_arrives_and_never_after_its_sender_gave_up()
     {
         var layout = await _connection.GetLayoutAsync(CacheCluster.Timeout);
-        var endpoint = shared.Cluster.Grains.GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(layout.Owners[layout.PartitionOf("once")], 0));
+        var endpoint = shared.Cluster.Grains.GetGrain<ICacheEndpoint>(
+            CacheAddresses.Endpoint(layout.Owners[layout.PartitionOf("once")], 0));
         async Task<CacheResult> SendAsync(BatchId id, string value) =>
-            (await endpoint.ExecuteAsync(new CacheBatch(CacheCluster.Default, 4, id, [CacheOperation.Set("once", value.Bytes())]))).Results.Single();
+            (await endpoint.ExecuteAsync(new CacheBatch(CacheCluster.Default, 4, id, [CacheOperation.Set("once", value.Bytes())])))
+                .Results.Single();
 
         var first = await SendAsync(new(Sender: 1, Number: 0, Floor: 0), "first");
         await SendAsync(new(1, 1, 0), "second");
@@ -67,9 +70,11 @@ public sealed class ConnectionTests(SharedCluster shared)
     [Fact]
     public async Task A_pending_result_is_collected_later()
     {
-        await _connection.RunAsync(CacheOperation.GetOrLease("awaited", TimeSpan.FromMinutes(1), new() { Tags = new List<string> { "tag" }.AsReadOnly() }));
+        await _connection.RunAsync(
+            CacheOperation.GetOrLease("awaited", TimeSpan.FromMinutes(1), new() { Tags = new List<string> { "tag" }.AsReadOnly() }));
 
-        var results = await _connection.SendAsync([CacheOperation.Get("awaited"), CacheOperation.WaitForLoad("awaited")], CacheCluster.Timeout);
+        var results = await _connection.SendAsync(
+            [CacheOperation.Get("awaited"), CacheOperation.WaitForLoad("awaited")], CacheCluster.Timeout);
 
         Assert.Equal([ResultStatus.Missing, ResultStatus.Pending], results.Select(result => result.Status));
         Assert.Equal(ResultStatus.Done, (await results[1].Later).Status);
@@ -78,7 +83,8 @@ public sealed class ConnectionTests(SharedCluster shared)
     [Fact]
     public async Task A_watcher_hears_of_changes_on_every_silo()
     {
-        var (listener, keys) = (new Listener(), Shorthand.Keys(20, "watched"));
+        var listener = new Listener();
+        var keys = Shorthand.Keys(20, "watched");
         using var stop = new CancellationTokenSource();
         var watching = _connection.WatchAsync(listener, stop.Token);
         await Eventually.HoldsAsync(() => listener.Resets.Count == 2);

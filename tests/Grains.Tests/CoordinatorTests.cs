@@ -21,7 +21,8 @@ public sealed class CoordinatorTests(SharedCluster shared)
         {
             for (var i = 0; i < times; i++)
             {
-                await connection.RunAsync(Shorthand.Keys(700).SelectMany(key => new[] { CacheOperation.Get(key), CacheOperation.TryAdd(key, []) }));
+                await connection.RunAsync(
+                    Shorthand.Keys(700).SelectMany(key => new[] { CacheOperation.Get(key), CacheOperation.TryAdd(key, []) }));
                 await pulse.WaitForEpochAsync();
             }
         }
@@ -45,7 +46,8 @@ public sealed class CoordinatorTests(SharedCluster shared)
     [Fact]
     public async Task A_pin_reaches_every_partition_before_it_returns_and_keeps_the_entries()
     {
-        var (connection, keys) = (_cluster.Connect("steered"), Shorthand.Keys(20));
+        var connection = _cluster.Connect("steered");
+        var keys = Shorthand.Keys(20);
         await connection.FillAsync(keys);
 
         await _steered.PinAsync("S3FIFO");

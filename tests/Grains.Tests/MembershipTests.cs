@@ -14,12 +14,15 @@ public sealed class MembershipTests
     {
         var gateways = new GatewayList();
         await using var cluster = await CacheCluster.StartAsync(2, TwelvePartitions, gateways.AddTo);
-        var (connection, idle, coordinator) = (cluster.Connect(), cluster.Connect(), cluster.Grains.GetCacheCoordinator());
+        var connection = cluster.Connect();
+        var idle = cluster.Connect();
+        var coordinator = cluster.Grains.GetCacheCoordinator();
         await idle.FillAsync(Keys);
         await coordinator.PinAsync("arc");
         using var stop = new CancellationTokenSource();
         var map = await cluster.Grains.GetCachePartitionsAsync();
-        var calling = Task.WhenAll(Shorthand.Keys(12, "counter").Select(key => Task.Run(() => CountAsync(connection, map, key, stop.Token))));
+        var calling = Task.WhenAll(
+            Shorthand.Keys(12, "counter").Select(key => Task.Run(() => CountAsync(connection, map, key, stop.Token))));
 
         foreach (var old in cluster.Silos)
         {
@@ -32,7 +35,8 @@ public sealed class MembershipTests
 
         await stop.CancelAsync();
         await calling;
-        Assert.All(await idle.RunAsync(Keys.Select(key => CacheOperation.TryAdd(key, []))), result => Assert.Equal(ResultStatus.Conflict, result.Status));
+        Assert.All(await idle.RunAsync(Keys.Select(key => CacheOperation.TryAdd(key, []))), result =>
+            Assert.Equal(ResultStatus.Conflict, result.Status));
         Assert.Equal(Keys, await connection.ReadAsync(Keys));
         var statistics = await coordinator.GetStatisticsAsync();
         Assert.Equal("arc", statistics.PinnedPolicy);
@@ -44,15 +48,18 @@ public sealed class MembershipTests
     {
         var gateways = new GatewayList();
         await using var cluster = await CacheCluster.StartAsync(2, TwelvePartitions, gateways.AddTo);
-        var (connection, lost) = (cluster.Connect(), cluster.Silos[0]);
+        var connection = cluster.Connect();
+        var lost = cluster.Silos[0];
         await connection.FillAsync(Keys);
-        var key = Shorthand.Keys(100, "new").First(key => CacheCluster.HostOn(lost).Partitions[CachePartitionMap.IndexOf(key, 12)] is not null);
+        var key = Shorthand.Keys(
+            100, "new").First(key => CacheCluster.HostOn(lost).Partitions[CachePartitionMap.IndexOf(key, 12)] is not null);
 
         await gateways.SetAsync(cluster.Silos[1]);
 
         // Orleans keeps the silo's replies for a minute, in case the client comes back.
         var results = await connection.ExecuteAsync(
-            [CacheOperation.GetOrLease(key, TimeSpan.FromHours(1), null), CacheOperation.WaitForLoad(key), CacheOperation.TryAdd(key, [])], TimeSpan.FromSeconds(45));
+            [CacheOperation.GetOrLease(key, TimeSpan.FromHours(1), null), CacheOperation.WaitForLoad(key), CacheOperation.TryAdd(key, [])],
+                TimeSpan.FromSeconds(45));
         Assert.Equal([ResultStatus.Leased, ResultStatus.Done, ResultStatus.Stored], results.Select(result => result.Status));
     }
 
@@ -60,7 +67,8 @@ public sealed class MembershipTests
     public async Task Losing_the_coordinators_silo_costs_its_partitions_and_nothing_else()
     {
         await using var cluster = await CacheCluster.StartAsync(3, TwelvePartitions);
-        var (connection, coordinator) = (cluster.Connect(), cluster.Grains.GetCacheCoordinator());
+        var connection = cluster.Connect();
+        var coordinator = cluster.Grains.GetCacheCoordinator();
         await connection.FillAsync(Keys);
         await coordinator.ResizeAsync(100 << 20);
         await coordinator.PinAsync("arc");
@@ -103,10 +111,12 @@ public sealed class MembershipTests
         foreach (var grains in new[] { cluster.Grains, cluster.Silos.Single().ServiceProvider.GetRequiredService<IGrainFactory>() })
         {
             Assert.Empty(await grains.GetCachesAsync());
-            Assert.Contains("Call AddAdaptiveCache", (await Assert.ThrowsAsync<CacheUnavailableException>(() => grains.GetCachePartitionsAsync())).Message);
+            Assert.Contains("Call AddAdaptiveCache",
+                (await Assert.ThrowsAsync<CacheUnavailableException>(() => grains.GetCachePartitionsAsync())).Message);
             var connection = new CacheConnection(CacheCluster.Default, grains);
             await Eventually.HoldsAsync(async () =>
-                (await connection.ExecuteAsync(CacheOperation.Get("key"), TimeSpan.FromMilliseconds(100))).ToException().Message.Contains("Call AddAdaptiveCache"));
+                (await connection.ExecuteAsync(CacheOperation.Get("key"), TimeSpan.FromMilliseconds(100))).ToException().Message.Contains(
+                    "Call AddAdaptiveCache"));
         }
     }
 

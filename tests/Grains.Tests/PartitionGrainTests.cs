@@ -88,7 +88,8 @@ public sealed class PartitionGrainTests(SharedCluster shared) : IAsyncLifetime
     [Fact]
     public async Task An_expired_write_removes_the_old_value_and_the_largest_times_mean_never()
     {
-        await _grain.SetAsync(Key, [1], new() { TimeToLive = TimeSpan.MaxValue, Sliding = TimeSpan.MaxValue, ExpiresAt = DateTimeOffset.MaxValue });
+        await _grain.SetAsync(
+            Key, [1], new() { TimeToLive = TimeSpan.MaxValue, Sliding = TimeSpan.MaxValue, ExpiresAt = DateTimeOffset.MaxValue });
         Assert.Null((await _grain.GetItemAsync(Key)).TimeToLive);
 
         Assert.False(await _grain.SetAsync(Key, [2], new() { ExpiresAt = shared.Time.GetUtcNow().AddSeconds(-1) }));
@@ -165,7 +166,8 @@ public sealed class PartitionGrainTests(SharedCluster shared) : IAsyncLifetime
             ("tag is empty", () => _grain.SetAsync(Key, [2], new() { Tags = [""] })),
             ("the limit is 256", () => _grain.SetAsync(Key, [2], new() { Tags = Shorthand.Keys(257) })),
             ("the limit is 10000", () => _grain.RemoveManyAsync(Enumerable.Repeat(Key, 10_001).ToArray())),
-            ("the limit is 33554432", () => _grain.SetManyAsync(Enumerable.Repeat(KeyValuePair.Create(Key, new byte[4 << 20]), 9).ToArray())),
+            ("the limit is 33554432", () =>
+                _grain.SetManyAsync(Enumerable.Repeat(KeyValuePair.Create(Key, new byte[4 << 20]), 9).ToArray())),
             ("A page holds", () => _grain.GetKeysAsync(limit: 0)),
             ("capacity must be positive", () => _grain.ResizeAsync(0)),
             ("no partition 4", () => shared.Cluster.Grains.GetGrain<ICachePartitionGrain>(4, CacheCluster.Default).CountAsync()),
@@ -211,7 +213,8 @@ public sealed class PartitionGrainTests(SharedCluster shared) : IAsyncLifetime
     [Fact]
     public async Task An_unknown_cache_is_an_error_that_lists_the_known_ones()
     {
-        Assert.Equal(["default", "racing", "single", "steered"], (await shared.Cluster.Grains.GetCachesAsync()).Select(cache => cache.Name));
+        Assert.Equal(
+            ["default", "racing", "single", "steered"], (await shared.Cluster.Grains.GetCachesAsync()).Select(cache => cache.Name));
 
         var error = await Assert.ThrowsAsync<CacheUnavailableException>(() => shared.Cluster.Grains.GetCachePartitionsAsync("typo"));
         Assert.Contains("default, racing", error.Message);

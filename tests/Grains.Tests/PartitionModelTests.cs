@@ -11,7 +11,8 @@ public sealed class PartitionModelTests
     private static readonly byte[][] Values =
         [.. Enumerable.Range(0, 16).Select(number => new Random(number).GetItems<byte>([1, 2, 3, 4], number * 20_000))];
     private static readonly string[] Policies = [.. new AdaptationOptions().Policies.Names];
-    private static readonly Gen<(int Action, int Key, int Choice)[]> Steps = Gen.Select(Gen.Int[0, 99], Gen.Int[0, KeyCount - 1], Gen.Int[0, 999]).Array[400];
+    private static readonly Gen<(int Action, int Key, int Choice)[]> Steps = Gen.Select(
+        Gen.Int[0, 99], Gen.Int[0, KeyCount - 1], Gen.Int[0, 999]).Array[400];
 
     [Theory]
     [InlineData(SwitchMode.Warm, CapacityUnit.Entries, KeyCount)]
@@ -19,12 +20,18 @@ public sealed class PartitionModelTests
     [InlineData(SwitchMode.Warm, CapacityUnit.Bytes, 3_000_000)]
     [InlineData(SwitchMode.Gradual, CapacityUnit.Entries, 15)]
     [InlineData(SwitchMode.Cold, CapacityUnit.Bytes, 3_000_000)]
-    public async Task A_get_returns_the_last_value_set_or_a_miss_through_switches_and_hand_overs(SwitchMode mode, CapacityUnit unit, int capacity)
+    public async Task A_get_returns_the_last_value_set_or_a_miss_through_switches_and_hand_overs(
+        SwitchMode mode, CapacityUnit unit, int capacity)
     {
         var random = new PCG(stream: 1, seed: 7);
         for (var run = 0; run < 20; run++)
         {
-            await using var bench = new PartitionBench(options => (options.Capacity, options.CapacityUnit, options.Adaptation.SwitchMode) = (capacity, unit, mode));
+            await using var bench = new PartitionBench(options =>
+            {
+                options.Capacity = capacity;
+                options.CapacityUnit = unit;
+                options.Adaptation.SwitchMode = mode;
+            });
             var model = new Dictionary<string, (byte[] Value, string Tag, long Version)>();
             foreach (var (action, number, choice) in Steps.Generate(random, null, out _))
             {
@@ -40,7 +47,8 @@ public sealed class PartitionModelTests
     }
 
     private static async Task StepAsync(
-        PartitionBench bench, Dictionary<string, (byte[] Value, string Tag, long Version)> model, int action, string key, int choice, bool holdsEverything)
+        PartitionBench bench, Dictionary<string, (byte[] Value, string Tag, long Version)> model, int action, string key, int choice,
+            bool holdsEverything)
     {
         var tag = $"tag{choice % 9}";
         switch (action)
@@ -52,7 +60,8 @@ public sealed class PartitionModelTests
                 // Only a partition that has paused for the end of a hand-over turns a write away.
                 model[key] = set.Status == ResultStatus.Retry ? model.GetValueOrDefault(key) : (value, tag, set.Version);
                 break;
-            case < 80 when bench.Start(CacheOperation.Get(key)) is { Status: not ResultStatus.Retry } found && (holdsEverything || found.Value is not null):
+            case < 80 when bench.Start(CacheOperation.Get(key)) is { Status: not ResultStatus.Retry } found
+                && (holdsEverything || found.Value is not null):
                 Assert.Equal(model.GetValueOrDefault(key).Value, found.Value);
                 Assert.Equal(model.GetValueOrDefault(key).Version, found.Version);
                 break;

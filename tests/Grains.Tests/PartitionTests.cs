@@ -109,7 +109,8 @@ public sealed class PartitionTests : IAsyncLifetime
     [Fact]
     public async Task A_hand_over_goes_in_bounded_chunks_and_ends_however_fast_the_writes_are()
     {
-        var (keys, value) = (Shorthand.Keys(2000), new byte[10_000]);
+        var keys = Shorthand.Keys(2000);
+        var value = new byte[10_000];
         for (var chunks = 0; ; chunks++)
         {
             Array.ForEach(keys, key => _bench.Start(CacheOperation.Set(key, value)));
@@ -133,6 +134,7 @@ public sealed class PartitionTests : IAsyncLifetime
         await _bench.PullAsync();
 
         Assert.Null(await _bench.Partition.ExportAsync(first with { Chunk = 1 }));
+        Assert.Empty((await _bench.PullAsync()).Entries);
         Assert.NotNull((await _bench.PullAsync()).State);
     }
 
@@ -176,14 +178,17 @@ public sealed class PartitionTests : IAsyncLifetime
         await using var bench = new PartitionBench(options => options.Capacity = 100_000);
         foreach (var number in Enumerable.Range(0, 5000))
         {
-            bench.Start(CacheOperation.Set($"key{number % 700}", new byte[100], new() { TimeToLive = (1 + (number % 9)) * Second, Tags = [$"tag{number % 50}"] }));
+            bench.Start(CacheOperation.Set(
+                $"key{number % 700}", new byte[100], new() { TimeToLive = (1 + (number % 9)) * Second, Tags = [$"tag{number % 50}"] }));
             bench.Time.Advance(Second / 100);
         }
 
         Assert.Equal(bench.Partition.GetStatistics().Weight, bench.Partition.GetStatistics().MemoryBytes);
         bench.Time.Advance(60 * Second);
-        await Eventually.HoldsAsync(() => bench.Partition.GetStatistics() is { Count: 0, MemoryBytes: 0, Expirations: > 0 } && bench.Partition.TagCount == 0);
+        await Eventually.HoldsAsync(
+            () => bench.Partition.GetStatistics() is { Count: 0, MemoryBytes: 0, Expirations: > 0 } && bench.Partition.TagCount == 0);
     }
 
-    private ResultStatus Complete(CacheResult lease) => _bench.Start(CacheOperation.CompleteLoad("key", "loaded".Bytes(), lease.Number)).Status;
+    private ResultStatus Complete(CacheResult lease) =>
+        _bench.Start(CacheOperation.CompleteLoad("key", "loaded".Bytes(), lease.Number)).Status;
 }

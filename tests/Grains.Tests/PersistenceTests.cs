@@ -16,15 +16,22 @@ public sealed class PersistenceTests
         await using var redis = await RedisServer.StartAsync();
         void Configure(ISiloBuilder silo) => silo
             .ConfigureServices(services => services.PostConfigure<ClusterOptions>(options => options.ServiceId = "restarted"))
-            .AddAdaptiveCache(options => (options.Capacity, options.CapacityUnit) = (1000, CapacityUnit.Entries))
-            .AddRedisGrainStorage(ClusterCacheOptions.StorageName, options => options.ConfigurationOptions = ConfigurationOptions.Parse(redis.ConnectionString));
+            .AddAdaptiveCache(options =>
+            {
+                options.Capacity = 1000;
+                options.CapacityUnit = CapacityUnit.Entries;
+            })
+            .AddRedisGrainStorage(ClusterCacheOptions.StorageName, options =>
+                options.ConfigurationOptions = ConfigurationOptions.Parse(redis.ConnectionString));
 
         ClusterCacheStatistics before;
         await using (var cluster = await CacheCluster.StartAsync(1, Configure))
         {
-            var (connection, coordinator) = (cluster.Connect(), cluster.Grains.GetCacheCoordinator());
+            var connection = cluster.Connect();
+            var coordinator = cluster.Grains.GetCacheCoordinator();
             await coordinator.ResizeAsync(800);
-            await connection.RunAsync(Keys.Concat(Keys).SelectMany(key => new[] { CacheOperation.Get(key), CacheOperation.TryAdd(key, []) }));
+            await connection.RunAsync(
+                Keys.Concat(Keys).SelectMany(key => new[] { CacheOperation.Get(key), CacheOperation.TryAdd(key, []) }));
             await cluster.Grains.GetGrain<ICoordinatorPulse>(CacheAddresses.Coordinator(CacheCluster.Default)).WaitForEpochAsync();
             await coordinator.PinAsync("arc");
             before = await coordinator.GetStatisticsAsync();
@@ -33,7 +40,8 @@ public sealed class PersistenceTests
 
         await using var restarted = await CacheCluster.StartAsync(1, Configure);
         var revived = restarted.Grains.GetCacheCoordinator();
-        await Eventually.HoldsAsync(async () => (await revived.GetStatisticsAsync()).Partitions is [{ ActivePolicy: "arc", Capacity: 800 }]);
+        await Eventually.HoldsAsync(
+            async () => (await revived.GetStatisticsAsync()).Partitions is [{ ActivePolicy: "arc", Capacity: 800 }]);
         var after = await revived.GetStatisticsAsync();
         Assert.Equal("arc", after.PinnedPolicy);
         Assert.Equal(before.Candidates, after.Candidates);
@@ -73,7 +81,8 @@ public sealed class PersistenceTests
             .AddAdaptiveCache(options => options.PartitionCount = 1)
             .Services.AddAdaptiveCacheDiskStore(options => options.Path = Path.Combine(folder.FullName, Path.GetRandomFileName()))))
         {
-            Assert.Contains("belongs to one machine", (await Assert.ThrowsAsync<OrleansConfigurationException>(cluster.AddSiloAsync)).Message);
+            Assert.Contains(
+                "belongs to one machine", (await Assert.ThrowsAsync<OrleansConfigurationException>(cluster.AddSiloAsync)).Message);
             await cluster.Connect().FillAsync(Keys);
         }
 

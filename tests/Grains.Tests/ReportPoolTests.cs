@@ -15,8 +15,10 @@ public sealed class ReportPoolTests
         var random = new PCG(stream: 1, seed: 7);
         for (var run = 0; run < 200; run++)
         {
-            var (pool, observed) = (new ReportPool("lru"), 0L);
-            foreach (var (silo, sequence) in arrivals.Generate(random, null, out _).Prepend((0, 1)).Prepend((1, 1)).Prepend((2, 1)).Concat([(0, 20), (1, 20), (2, 20)]))
+            var pool = new ReportPool("lru");
+            var observed = 0L;
+            (int, int)[] reports = [(2, 1), (1, 1), (0, 1), .. arrivals.Generate(random, null, out _), (0, 20), (1, 20), (2, 20)];
+            foreach (var (silo, sequence) in reports)
             {
                 pool.Add(Silos[silo], Report(sequence));
                 var epoch = pool.TakeEpoch();
@@ -46,7 +48,9 @@ public sealed class ReportPoolTests
         var state = new Dictionary<string, string>
         {
             ["version"] = "1",
-            ["decision"] = """{"Number":{"Command":5,"Switch":6},"Policy":"arc","Resize":{"Command":5,"Capacity":800,"Configured":1000},"Selector":"{}"}""",
+            ["decision"] = """
+                {"Number":{"Command":5,"Switch":6},"Policy":"arc","Resize":{"Command":5,"Capacity":800,"Configured":1000},"Selector":"{}"}
+                """,
         };
 
         var decision = DecisionStorage.Parse(state);

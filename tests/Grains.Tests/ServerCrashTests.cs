@@ -37,7 +37,8 @@ public sealed class ServerCrashTests
         await Parallel.ForEachAsync(acknowledged, new ParallelOptions { MaxDegreeOfParallelism = 32 }, async (entry, token) =>
         {
             using var response = await server.Http.GetAsync(entry.Key, token);
-            Assert.Equal(entry.Value, response.StatusCode == HttpStatusCode.NotFound ? null : await response.Content.ReadAsStringAsync(token));
+            Assert.Equal(
+                entry.Value, response.StatusCode == HttpStatusCode.NotFound ? null : await response.Content.ReadAsStringAsync(token));
         });
     }
 
@@ -46,7 +47,8 @@ public sealed class ServerCrashTests
     {
         for (var number = 0; ; number++)
         {
-            var (path, last) = ($"/cache/{writer}-{number}", number % 3 == 0 ? null : $"value {number}");
+            var path = $"/cache/{writer}-{number}";
+            var last = number % 3 == 0 ? null : $"value {number}";
             try
             {
                 (await http.PutAsync(path, new StringContent("first"))).EnsureSuccessStatusCode();

@@ -49,7 +49,9 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
 
     private SiloLane LaneOf(string key) => LaneOf(_laneOfPartition, key);
 
-    /// <summary>Needs no lock. A lane also falls idle by giving its calls to another, so the routes must not have changed meanwhile.</summary>
+    /// <summary>
+    /// Needs no lock. A lane also falls idle by giving its calls to another, so the routes must not have changed meanwhile.
+    /// </summary>
     private bool IsLaneIdle(string key)
     {
         var lanes = _laneOfPartition;

@@ -24,7 +24,8 @@ internal static class CacheCatalog
         }
         catch (OrleansException exception) when (HasNoHost(exception))
         {
-            throw new CacheUnavailableException($"No active silo hosts a cache named '{cacheName}', or any other. Call AddAdaptiveCache on a silo's builder.", exception);
+            throw new CacheUnavailableException(
+                $"No active silo hosts a cache named '{cacheName}', or any other. Call AddAdaptiveCache on a silo's builder.", exception);
         }
     }
 

@@ -32,7 +32,8 @@ internal sealed class DecisionStorage(GrainId grain, IServiceProvider services)
         var format = int.Parse(state["version"], CultureInfo.InvariantCulture);
         return format <= FormatVersion
             ? JsonSerializer.Deserialize(state["decision"], DecisionJson.Default.Decision)!
-            : throw new NotSupportedException($"The coordinator's state has format {format}, and this release reads up to {FormatVersion}.");
+            : throw new NotSupportedException(
+                $"The coordinator's state has format {format}, and this release reads up to {FormatVersion}.");
     }
 
     public async Task<Decision?> LoadAsync()

@@ -10,6 +10,7 @@ public static class AdaptiveCacheHealthChecksExtensions
     /// Reports unhealthy while the silo is starting, leaving, cut off from the cluster or at odds with its settings, and
     /// degraded while it is still taking over partitions. Suited to readiness, not to liveness.
     /// </summary>
-    public static IHealthChecksBuilder AddAdaptiveCache(this IHealthChecksBuilder builder, string name = "adaptive-cache", IEnumerable<string>? tags = null) =>
+    public static IHealthChecksBuilder AddAdaptiveCache(
+        this IHealthChecksBuilder builder, string name = "adaptive-cache", IEnumerable<string>? tags = null) =>
         builder.AddCheck<CacheHealthCheck>(name, HealthStatus.Unhealthy, tags ?? []);
 }

@@ -9,6 +9,7 @@ using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Coordination;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serving;
 using Orleans.Configuration;
@@ -75,9 +76,17 @@ public static class AdaptiveCacheSiloBuilderExtensions
             .Validate(
                 options => !(options.MemoryLimit < CacheSiloOptions.MinMemoryLimit),
                 $"MemoryLimit must be at least {CacheSiloOptions.MinMemoryLimit} bytes.")
+            .Validate(
+                options => options.MembershipOutageLimit.TotalDays is >= 0 and <= CacheSiloOptions.MaxOutageDays,
+                $"MembershipOutageLimit must be from 0 to {CacheSiloOptions.MaxOutageDays} days, such as 00:15:00.")
             .ValidateOnStart();
 
+        services.AddSingleton<OrleansMembership>();
+        services.AddSingleton<IMembership>(provider => provider.GetRequiredService<OrleansMembership>());
+        services.AddSingleton<IMembershipRows>(provider => provider.GetRequiredService<OrleansMembership>());
         services.AddSingleton<Topology>();
+        services.AddSingleton<TableWitness>();
+        services.AddSingleton<Succession>();
         services.AddSingleton<ServingPermit>();
         services.AddSingleton<MemoryBudget>();
         services.AddSingleton<ReplyLog>();
@@ -89,6 +98,8 @@ public static class AdaptiveCacheSiloBuilderExtensions
         services.AddSingleton<ILifecycleParticipant<ISiloLifecycle>, StoreAdmission>();
         services.AddSingleton<IGrainPropertiesProvider, CacheAdvertiser>();
 
+        services.AddSingleton<IPlacementStrategyResolver, PartitionPlacement>();
+        services.AddKeyedSingleton<IPlacementDirector, PartitionPlacement>(typeof(PartitionPlacement));
         services.AddSingleton<IPlacementStrategyResolver, CoordinatorPlacement>();
         services.AddKeyedSingleton<IPlacementDirector, CoordinatorPlacementDirector>(typeof(CoordinatorPlacement));
         services.Configure<TypeManifestOptions>(types => types.InterfaceImplementations.UnionWith(HostedGrains.Types));

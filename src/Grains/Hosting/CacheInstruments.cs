@@ -21,8 +21,10 @@ internal sealed class CacheInstruments
         Logger = loggers.CreateLogger(Name);
         _meter = meters.Create(Name);
         _switches = _meter.CreateCounter<long>("adaptive_cache.coordinator.switches", "{switch}", "Changes of the active policy.");
-        _refusals = _meter.CreateCounter<long>("adaptive_cache.silo.refusals", "{request}", "Requests refused because too many were waiting.");
-        _created = _meter.CreateCounter<long>("adaptive_cache.silo.partitions_created", "{partition}", "Partitions started empty: at first, or after their silo was lost.");
+        _refusals = _meter.CreateCounter<long>(
+            "adaptive_cache.silo.refusals", "{request}", "Requests refused because too many were waiting.");
+        _created = _meter.CreateCounter<long>(
+            "adaptive_cache.silo.partitions_created", "{partition}", "Partitions started empty: at first, or after their silo was lost.");
         _handOvers = _meter.CreateHistogram(
             "adaptive_cache.silo.hand_over.duration", "s", "Time to take over a partition with its entries.", tags: null,
             new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.01, 0.05, 0.1, 0.5, 1, 5, 10, 30] });
@@ -33,6 +35,17 @@ internal sealed class CacheInstruments
     public ILogger Logger { get; }
 
     public static KeyValuePair<string, object?> Tag(string cacheName) => new("cache.name", cacheName);
+
+    /// <summary>A series that begins with its first rise hides that rise from <c>rate</c> and <c>increase</c>.</summary>
+    public void StartCounters(IReadOnlyList<CacheHost> hosts)
+    {
+        foreach (var tag in hosts.Select(host => Tag(host.Settings.Name)))
+        {
+            _switches.Add(0, tag);
+            _refusals.Add(0, tag);
+            _created.Add(0, tag);
+        }
+    }
 
     public void Switched(string cacheName, PolicySwitch change)
     {
@@ -52,14 +65,20 @@ internal sealed class CacheInstruments
 
     public void Observe(IReadOnlyList<CacheHost> hosts)
     {
-        _meter.CreateObservableCounter("adaptive_cache.silo.hits", Read(silo => silo.Hits), "{read}", "Reads that found a value in memory.");
+        _meter.CreateObservableCounter(
+            "adaptive_cache.silo.hits", Read(silo => silo.Hits), "{read}", "Reads that found a value in memory.");
         _meter.CreateObservableCounter("adaptive_cache.silo.misses", Read(silo => silo.Misses), "{read}", "Reads that did not.");
-        _meter.CreateObservableCounter("adaptive_cache.silo.evictions", Read(silo => silo.Evictions), "{entry}", "Entries removed to make room.");
-        _meter.CreateObservableCounter("adaptive_cache.silo.expirations", Read(silo => silo.Expirations), "{entry}", "Entries removed because their time was up.");
+        _meter.CreateObservableCounter(
+            "adaptive_cache.silo.evictions", Read(silo => silo.Evictions), "{entry}", "Entries removed to make room.");
+        _meter.CreateObservableCounter(
+            "adaptive_cache.silo.expirations", Read(silo => silo.Expirations), "{entry}", "Entries removed because their time was up.");
         _meter.CreateObservableUpDownCounter("adaptive_cache.silo.entries", Read(silo => silo.Count), "{entry}", "Entries in memory.");
-        _meter.CreateObservableUpDownCounter("adaptive_cache.silo.memory.usage", Read(silo => silo.MemoryBytes), "By", "The memory that entries take.");
-        _meter.CreateObservableUpDownCounter("adaptive_cache.silo.partitions", Read(silo => silo.PartitionCount), "{partition}", "Partitions held.");
-        _meter.CreateObservableUpDownCounter("adaptive_cache.silo.memory.limit", () => hosts[0].MemoryLimit, "By", "The memory that all caches' entries may take.");
+        _meter.CreateObservableUpDownCounter(
+            "adaptive_cache.silo.memory.usage", Read(silo => silo.MemoryBytes), "By", "The memory that entries take.");
+        _meter.CreateObservableUpDownCounter(
+            "adaptive_cache.silo.partitions", Read(silo => silo.PartitionCount), "{partition}", "Partitions held.");
+        _meter.CreateObservableUpDownCounter(
+            "adaptive_cache.silo.memory.limit", () => hosts[0].MemoryLimit, "By", "The memory that all caches' entries may take.");
         _meter.CreateObservableGauge(
             "adaptive_cache.silo.capacity",
             () => hosts.Select(host => new Measurement<long>(host.Partitions.Capacity, Tag(host.Settings.Name))),

@@ -1,6 +1,7 @@
 using System.Collections.Frozen;
 using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serving;
 
@@ -14,18 +15,27 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
 
     private readonly FrozenDictionary<string, CacheHost> _hosts;
     private readonly ServingPermit _permit;
+    private readonly Succession _succession;
     private readonly MemoryBudget _budget;
     private readonly ReplyLog _replies;
     private readonly CancellationTokenSource _stopping = new();
     private Task _running = Task.CompletedTask;
 
-    public CacheSilo(IEnumerable<CacheSettings> caches, SiloContext context, ServingPermit permit, MemoryBudget budget, ReplyLog replies)
+    public CacheSilo(
+        IEnumerable<CacheSettings> caches,
+        SiloContext context,
+        ServingPermit permit,
+        Succession succession,
+        MemoryBudget budget,
+        ReplyLog replies)
     {
         Context = context;
         _permit = permit;
+        _succession = succession;
         _budget = budget;
         _replies = replies;
-        _hosts = caches.ToFrozenDictionary(cache => cache.Name, cache => new CacheHost(cache, context, permit, budget.Ledger));
+        _hosts = caches.ToFrozenDictionary(
+            cache => cache.Name, cache => new CacheHost(cache, context, permit, succession, budget.Ledger));
         Hosts = [.. _hosts.Values];
         context.Instruments.Observe(Hosts);
     }
@@ -44,7 +54,9 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
     public CacheHost HostOf(string cacheName) =>
         Find(cacheName) ?? throw new CacheUnavailableException($"This silo does not host a cache named '{cacheName}'.");
 
-    /// <summary>Runs a batch from the network. One that can change anything runs once, however often and by whichever way it comes.</summary>
+    /// <summary>
+    /// Runs a batch from the network. One that can change anything runs once, however often and by whichever way it comes.
+    /// </summary>
     public CacheReply Run(CacheBatch batch)
     {
         var host = Find(batch.CacheName);
@@ -58,13 +70,27 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
         return new CacheReply(needsNoLog ? host.Execute(batch.Operations) : _replies.RunOnce(batch, host));
     }
 
+    public Holdings AnswerSurvey(string cacheName, long viewVersion)
+    {
+        Context.Topology.CatchUp(viewVersion);
+        if (Find(cacheName) is { } host)
+        {
+            return host.Acquirer.AnswerSurvey();
+        }
+
+        var agrees = Context.Topology.Snapshot.Version.Value >= viewVersion && _succession.IsSettled();
+        return new Holdings(agrees ? viewVersion : Holdings.ProvesNothing, PartitionCount: 0, [], [], Decision: null);
+    }
+
     public void Participate(ISiloLifecycle lifecycle)
     {
         lifecycle.Subscribe<CacheSilo>(ServiceLifecycleStage.ValidateInitialConnectivity + 1, RefuseConflictsAsync);
 
         // Stages stop in reverse. At this one the silo has announced that it is leaving, and still takes messages.
         lifecycle.Subscribe<CacheSilo>(
-            ServiceLifecycleStage.GrainDeactivation, _ => Task.CompletedTask, token => Task.Run(() => StopAsync(token), CancellationToken.None));
+            ServiceLifecycleStage.GrainDeactivation,
+            _ => Task.CompletedTask,
+            token => Task.Run(() => StopAsync(token), CancellationToken.None));
         lifecycle.Subscribe<CacheSilo>(ServiceLifecycleStage.Active, StartAsync, BeginLeavingAsync);
     }
 
@@ -72,8 +98,9 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
     public Task StartAsync(CancellationToken cancellationToken)
     {
         var stopping = _stopping.Token;
+        Context.Instruments.StartCounters(Hosts);
         _running = Task.WhenAll([
-            Task.Run(() => _permit.RenewContinuallyAsync(stopping), CancellationToken.None),
+            Task.Run(() => _permit.ConfirmContinuallyAsync(stopping), CancellationToken.None),
             RepeatAsync(Upkeep, stopping),
             .. Hosts.Select(host => RepeatAsync(() => host.Acquirer.AcquireAsync(() => _budget.Divide(Hosts), stopping), stopping)),
         ]);
@@ -128,6 +155,8 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
 
     private Task Upkeep()
     {
+        // Asked all the time, so that it sees each change of the membership when it comes.
+        _succession.IsSettled();
         _replies.ForgetSilentSenders();
         _budget.Divide(Hosts);
         foreach (var host in Hosts)
@@ -152,7 +181,8 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
                     Context.Instruments.Logger.UpkeepFailed(exception);
                 }
 
-                await Task.Delay(OwnershipTiming.UpkeepInterval, Context.Clock, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                await Task.Delay(OwnershipTiming.UpkeepInterval, Context.Clock, stopping)
+                    .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             }
         },
         CancellationToken.None);

@@ -6,7 +6,8 @@ using Orleans.AdaptiveCache.Protocol;
 namespace Orleans.AdaptiveCache.Hosting;
 
 /// <summary>All that the caches of a silo know of the world outside it. A simulation supplies its own.</summary>
-internal sealed record SiloContext(Topology Topology, IGrainFactory Grains, ProtocolClock Clock, Random Random, CacheInstruments Instruments)
+internal sealed record SiloContext(
+    Topology Topology, IGrainFactory Grains, ProtocolClock Clock, Random Random, CacheInstruments Instruments)
 {
     public SiloAddress Self => Topology.Self;
 

@@ -4,6 +4,7 @@ namespace Orleans.AdaptiveCache;
 public sealed class CacheSiloOptions
 {
     internal const long MinMemoryLimit = 1 << 20;
+    internal const int MaxOutageDays = 7;
 
     /// <summary>
     /// Gets or sets the most bytes that this silo's entries may take, whatever the capacities; at least 1 MiB. The default is
@@ -19,4 +20,10 @@ public sealed class CacheSiloOptions
     /// These pass through the gateway's TLS and other middleware. Grain call filters see each being opened, but not its batches.
     /// </summary>
     public bool DirectConnections { get; set; } = true;
+
+    /// <summary>
+    /// Gets or sets for how long silos that all reach each other go on serving without the membership table, up to 7 days. The
+    /// default is 15 minutes. If somebody starts a new cluster on the table meanwhile, this bounds how long both serve.
+    /// </summary>
+    public TimeSpan MembershipOutageLimit { get; set; } = TimeSpan.FromMinutes(15);
 }

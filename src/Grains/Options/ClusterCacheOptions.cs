@@ -44,7 +44,8 @@ public sealed class ClusterCacheOptions
     internal bool FillsMemory { get; set; }
 
     internal int Partitions => PartitionCount ?? 1 << BitOperations.Log2(
-        (ulong)Math.Clamp(Capacity / (CapacityUnit == CapacityUnit.Bytes ? BytesPerPartition : EntriesPerPartition), 1, MaxDefaultPartitionCount));
+        (ulong)Math.Clamp(
+            Capacity / (CapacityUnit == CapacityUnit.Bytes ? BytesPerPartition : EntriesPerPartition), 1, MaxDefaultPartitionCount));
 
     /// <summary>Returns what is wrong with the settings, or null.</summary>
     internal string? Check()
@@ -58,12 +59,18 @@ public sealed class ClusterCacheOptions
             return $"{nameof(Adaptation)}: {exception.Message}";
         }
 
-        return Adaptation is null || TimeProvider is null ? $"{nameof(Adaptation)} and {nameof(TimeProvider)} must not be null."
-            : !Enum.IsDefined(CapacityUnit) ? $"{nameof(CapacityUnit)} must be Bytes or Entries, but is {CapacityUnit}."
-            : PartitionCount is < 1 or > MaxPartitionCount ? $"{nameof(PartitionCount)} must be from 1 to {MaxPartitionCount}, but is {PartitionCount}."
-            : MaxValueBytes is < 1 or > LargestValueLimit ? $"{nameof(MaxValueBytes)} must be from 1 to {LargestValueLimit}, but is {MaxValueBytes}."
-            : EpochInterval.TotalMilliseconds is < 1 or > 60_000 ? $"{nameof(EpochInterval)} must be from 1 ms to 1 minute, but is {EpochInterval}."
-            : CheckCapacity(Capacity);
+        return this switch
+        {
+            { Adaptation: null } or { TimeProvider: null } => $"{nameof(Adaptation)} and {nameof(TimeProvider)} must not be null.",
+            _ when !Enum.IsDefined(CapacityUnit) => $"{nameof(CapacityUnit)} must be Bytes or Entries, but is {CapacityUnit}.",
+            { PartitionCount: < 1 or > MaxPartitionCount } =>
+                $"{nameof(PartitionCount)} must be from 1 to {MaxPartitionCount}, but is {PartitionCount}.",
+            { MaxValueBytes: < 1 or > LargestValueLimit } =>
+                $"{nameof(MaxValueBytes)} must be from 1 to {LargestValueLimit}, but is {MaxValueBytes}.",
+            { EpochInterval.TotalMilliseconds: < 1 or > 60_000 } =>
+                $"{nameof(EpochInterval)} must be from 1 ms to 1 minute, but is {EpochInterval}.",
+            _ => CheckCapacity(Capacity),
+        };
     }
 
     internal string? CheckCapacity(long capacity) =>

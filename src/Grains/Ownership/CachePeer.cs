@@ -5,16 +5,17 @@ using Orleans.AdaptiveCache.Protocol;
 namespace Orleans.AdaptiveCache.Ownership;
 
 /// <summary>Answers other silos and coordinators. Long work leaves this target's one thread, so that vouching stays prompt.</summary>
-internal sealed class CachePeer(Silo silo, CacheSilo caches, Topology topology)
+internal sealed class CachePeer(Silo silo, CacheSilo caches, Succession succession)
     : SiloService(CacheAddresses.Peer(silo.SiloAddress), silo), ICachePeer
 {
-    public Task<bool> VouchAsync(SiloAddress caller) => Task.FromResult(!topology.IsDead(caller));
+    public Task<bool> VouchAsync(SiloAddress caller) => Task.FromResult(succession.Testify(caller, version: 0).IsMember);
 
-    public Task<Holdings> SurveyAsync(string cacheName, long viewVersion) =>
-        Task.FromResult(caches.Find(cacheName)?.Acquirer.AnswerSurvey(viewVersion) ?? new Holdings(viewVersion, 0, [], [], null));
+    public Task<Testimony> TestifyAsync(SiloAddress caller, long viewVersion) => Task.FromResult(succession.Testify(caller, viewVersion));
+
+    public Task<Holdings> SurveyAsync(string cacheName, long viewVersion) => Task.FromResult(caches.AnswerSurvey(cacheName, viewVersion));
 
     public Task<HandOverChunk?> PullAsync(string cacheName, HandOverRequest request) =>
-        Task.Run(() => caches.HostOf(cacheName).Giver.AnswerPullAsync(request));
+        caches.HostOf(cacheName).Giver.AnswerPullAsync(request);
 
     public Task<SiloReport> ExchangeAsync(string cacheName, DecisionNumber current, Decision? decision, bool withStatistics) =>
         Task.Run(() => caches.HostOf(cacheName).ExchangeAsync(current, decision, withStatistics));

@@ -1,42 +1,45 @@
-using System.Diagnostics;
+using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Peers;
-using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Ownership;
 
-/// <summary>Gets this silo the partitions that its view assigns to it, so that no two live silos ever hold the same one.</summary>
+/// <summary>Gets this silo the partitions that its view assigns to it, so that no two silos ever serve the same one.</summary>
 /// <remarks>
-/// <para>
-/// A partition is a token. Its holder serves it, whatever the view says, until the assigned silo has pulled it. A silo may
-/// make a new, empty one only when it has proof that the token is lost: every other silo that could have it answers, under
-/// the same membership version, that it neither holds it nor is pulling it.
-/// </para>
-/// <para>
-/// The token cannot slip past such a survey. A silo that starts a pull after answering must be acting on a later version,
-/// as only the surveyor is assigned the partition in this one; and the silo that it pulls from then answers with that later
-/// version, which voids the survey. Nothing here waits for the coordinator, the grain directory or storage.
-/// </para>
+/// A partition is a token. Its holder serves it, whatever the view says, until the assigned silo has pulled it.
+/// <list type="number">
+/// <item>Every silo computes the same <see cref="Assignment"/> from the same membership version.</item>
+/// <item>A silo that lacks a partition assigned to it surveys the others: what do you hold, and what are you pulling?</item>
+/// <item>If one holds it, the silo pulls it (<see cref="PartitionPull"/>). The token passes with the last chunk.</item>
+/// <item>
+/// If all answer, under the same version, that they neither hold nor pull it, then the token is lost. The silo makes a new one, once
+/// <see cref="Succession"/> says here and on every other silo that no silo which was declared dead can still be serving.
+/// </item>
+/// </list>
+/// Invariants: at most one living silo has a partition's token, and a silo serves only with the token and a
+/// <see cref="ServingPermit"/>. The token cannot slip past a survey. A silo that starts a pull after answering must be acting on a
+/// later version, as only the surveyor is assigned the partition in this one; and the silo that it pulls from then answers with that
+/// later version, or as the surveyor knows of it, which voids the survey. Nothing here waits for the coordinator, the grain directory
+/// or storage.
 /// </remarks>
-internal sealed class PartitionAcquirer(string cacheName, PartitionSet partitions, Topology topology, ServingPermit lease, IGrainFactory grains, CacheInstruments instruments)
+internal sealed class PartitionAcquirer(
+    string cacheName, PartitionSet partitions, SiloContext context, ServingPermit permit, Succession succession)
 {
-    // Stands for an incomplete view, which matches no survey.
-    private const long NoVersion = -1;
     private const int ConcurrentPulls = 4;
-    private static readonly TimeSpan SurveyTimeout = TimeSpan.FromSeconds(3);
-    private static readonly TimeSpan PullTimeout = TimeSpan.FromSeconds(20);
 
     private readonly Lock _gate = new();
     private readonly HashSet<int> _arriving = [];
+    private readonly Queue<int> _toPull = new();
     private readonly SiloAddress?[] _holders = new SiloAddress?[partitions.Length];
-    private Task _pulls = Task.CompletedTask;
+    private Deadline? _mayCreateFrom;
+    private int _pullers;
     private long _latestPuller;
     private string? _loggedConflict;
 
-    private CacheView View => topology.ViewOf(cacheName)!;
+    public bool IsPulling => Volatile.Read(ref _pullers) > 0;
 
-    public bool IsPulling => !_pulls.IsCompleted;
+    private CacheView View => context.Topology.ViewOf(cacheName)!;
 
     public int CountMissing() => FindMissing(View).Count;
 
@@ -44,41 +47,34 @@ internal sealed class PartitionAcquirer(string cacheName, PartitionSet partition
     public SiloAddress? Locate(int partition)
     {
         var view = View;
-        var silo = view.OwnerOf(partition);
-        return !topology.Self.Equals(silo) ? silo : _holders[partition] is { } holder && view.Silos.Contains(holder) ? holder : null;
+        var assigned = view.OwnerOf(partition);
+        if (!context.Self.Equals(assigned))
+        {
+            return assigned;
+        }
+
+        return _holders[partition] is { } holder && view.Silos.Contains(holder) ? holder : null;
     }
 
-    public Holdings AnswerSurvey(long surveyVersion)
+    public Holdings AnswerSurvey()
     {
-        topology.CatchUp(surveyVersion);
         lock (_gate)
         {
             var view = View;
-            var version = view.IsComplete ? Math.Max(view.Version, _latestPuller) : NoVersion;
-            return new Holdings(version, partitions.Length, [.. partitions.Held.Select(held => held.Index)], [.. _arriving], partitions.Decision);
+            var version = view.IsComplete && succession.IsSettled() ? Math.Max(view.Version, _latestPuller) : Holdings.ProvesNothing;
+            int[] held = [.. partitions.Held.Select(partition => partition.Index)];
+            return new Holdings(version, partitions.Length, held, [.. _arriving], partitions.Decision);
         }
     }
 
-    public async Task<HandOverChunk?> AnswerPullAsync(HandOverRequest request)
+    /// <summary>Must come before a pull is answered: from now on, no survey under an earlier version can prove a token lost.</summary>
+    public void OnPulled(long viewVersion)
     {
-        topology.CatchUp(request.ViewVersion);
+        context.Topology.CatchUp(viewVersion);
         lock (_gate)
         {
-            _latestPuller = Math.Max(_latestPuller, request.ViewVersion);
+            _latestPuller = Math.Max(_latestPuller, viewVersion);
         }
-
-        if (!lease.IsValid || partitions[request.Partition] is not { } partition)
-        {
-            return null;
-        }
-
-        var chunk = await partition.ExportAsync(request);
-        if (chunk?.State is not null)
-        {
-            partitions.Remove(partition);
-        }
-
-        return chunk;
     }
 
     /// <summary>One round: finds who has what is missing here, starts to pull it, and starts empty what nobody has.</summary>
@@ -86,16 +82,19 @@ internal sealed class PartitionAcquirer(string cacheName, PartitionSet partition
     /// <param name="stopping">Ends the round and its pulls.</param>
     public async Task AcquireAsync(Action makeRoom, CancellationToken stopping)
     {
+        _mayCreateFrom ??= context.Clock.After(succession.NewcomerWait);
         var view = View;
         if (view.Conflict is not null && view.Conflict != _loggedConflict)
         {
-            instruments.Logger.Conflict(_loggedConflict = view.Conflict);
+            _loggedConflict = view.Conflict;
+            context.Instruments.Logger.Conflict(view.Conflict);
         }
 
         List<int> missing;
         lock (_gate)
         {
-            missing = [.. FindMissing(view).Except(_arriving)];
+            missing = FindMissing(view);
+            missing.RemoveAll(_arriving.Contains);
         }
 
         if (missing.Count == 0 || !MayAcquire(view))
@@ -103,39 +102,52 @@ internal sealed class PartitionAcquirer(string cacheName, PartitionSet partition
             return;
         }
 
-        var answers = await Task.WhenAll(view.Silos.Where(silo => !silo.Equals(topology.Self)).Select(silo => SurveyAsync(silo, view, stopping)));
+        // Silos that host only other caches are asked too, as they may have vouched for one that is now dead.
+        var others = view.Silos.Union(context.Topology.ListPeers()).Where(silo => !silo.Equals(context.Self));
+        var answers = await Task.WhenAll(others.Select(silo => SurveyAsync(silo, view)));
+        if (stopping.IsCancellationRequested)
+        {
+            return;
+        }
+
         makeRoom();
-        if (answers.All(answer => answer?.ViewVersion == view.Version))
+        if (Array.TrueForAll(answers, answer => answer?.ViewVersion == view.Version))
         {
             CreateLost(view, missing.Except(answers.SelectMany(answer => answer!.Held.Concat(answer.Arriving))));
         }
 
-        if (_pulls.IsCompleted)
-        {
-            var options = new ParallelOptions { MaxDegreeOfParallelism = ConcurrentPulls, CancellationToken = stopping };
-            var pullable = missing.Intersect(answers.SelectMany(answer => answer?.Held ?? [])).ToList();
-            _pulls = Parallel.ForEachAsync(pullable, options, PullAsync);
-        }
+        StartPulls(missing.Intersect(answers.SelectMany(answer => answer?.Held ?? [])), stopping);
     }
 
-    private bool MayAcquire(CacheView view) => view is { IsComplete: true, Conflict: null } && lease.IsValid;
+    private bool MayAcquire(CacheView view) => view is { IsComplete: true, Conflict: null } && permit.IsValid;
 
-    private List<int> FindMissing(CacheView view) =>
-        [.. Enumerable.Range(0, view.Owners.Length).Where(index => partitions[index] is null && view.Owners[index].Equals(topology.Self))];
-
-    /// <returns>Null if the answer proves nothing.</returns>
-    private async Task<Holdings?> SurveyAsync(SiloAddress silo, CacheView view, CancellationToken stopping)
+    private List<int> FindMissing(CacheView view)
     {
-        var answer = await Attempt.OrDefaultAsync(() => Peer(silo).SurveyAsync(cacheName, view.Version), SurveyTimeout, stopping);
+        var missing = new List<int>();
+        for (var index = 0; index < view.Owners.Length; index++)
+        {
+            if (partitions[index] is null && view.Owners[index].Equals(context.Self))
+            {
+                missing.Add(index);
+            }
+        }
+
+        return missing;
+    }
+
+    /// <returns>Null if there is no answer that this silo can use.</returns>
+    private async Task<Holdings?> SurveyAsync(SiloAddress silo, CacheView view)
+    {
+        var answer = await context.AskAsync(silo, peer => peer.SurveyAsync(cacheName, view.Version), OwnershipTiming.SurveyTimeout);
         if (answer is null || (answer.PartitionCount != 0 && answer.PartitionCount != partitions.Length))
         {
             return null;
         }
 
-        topology.CatchUp(answer.ViewVersion);
+        context.Topology.CatchUp(answer.ViewVersion);
         partitions.Follow(answer.Decision);
         Array.ForEach(answer.Held, index => _holders[index] = silo);
-        return answer.PartitionCount == 0 ? answer with { ViewVersion = view.Version } : answer;
+        return answer;
     }
 
     private void CreateLost(CacheView surveyed, IEnumerable<int> lost)
@@ -145,73 +157,61 @@ internal sealed class PartitionAcquirer(string cacheName, PartitionSet partition
             // A pull of this silo's own may have begun or ended during the survey.
             var view = View;
             var empty = lost.Where(index => partitions[index] is null && !_arriving.Contains(index)).ToList();
-            if (empty.Count > 0 && view.Version == surveyed.Version && MayAcquire(view))
+            var isSurveyCurrent = view.Version == surveyed.Version && _latestPuller <= surveyed.Version;
+            if (empty.Count > 0 && isSurveyCurrent && MayAcquire(view) && _mayCreateFrom!.Value.HasPassed && succession.IsSettled())
             {
                 empty.ForEach(index => partitions.Add(partitions.Create(index), state: null));
-                instruments.Created(cacheName, empty.Count);
+                context.Instruments.Created(cacheName, empty.Count);
             }
         }
     }
 
-    private async ValueTask PullAsync(int index, CancellationToken stopping)
+    private void StartPulls(IEnumerable<int> heldElsewhere, CancellationToken stopping)
     {
-        CacheView view;
         lock (_gate)
         {
-            view = View;
-            if (!MayAcquire(view) || !topology.Self.Equals(view.OwnerOf(index)) || partitions[index] is not null || !_arriving.Add(index))
+            _toPull.Clear();
+            foreach (var index in heldElsewhere)
             {
-                return;
+                _toPull.Enqueue(index);
+            }
+
+            for (var idle = Math.Min(_toPull.Count, ConcurrentPulls - _pullers); idle > 0; idle--)
+            {
+                _pullers++;
+                Task.Run(() => PullInTurnAsync(stopping), CancellationToken.None).Ignore();
             }
         }
+    }
 
-        var source = _holders[index]!;
-        try
+    private async Task PullInTurnAsync(CancellationToken stopping)
+    {
+        while (NextPull(stopping) is { } pull)
         {
-            await CopyAsync(source, new HandOverRequest(index, view.Version, Guid.NewGuid(), Chunk: 0), stopping);
-        }
-        catch (Exception exception) when (!stopping.IsCancellationRequested)
-        {
-            instruments.Logger.HandOverFailed(exception, cacheName, index, source);
-        }
-        finally
-        {
+            await pull.RunAsync(stopping);
             lock (_gate)
             {
-                _arriving.Remove(index);
+                _arriving.Remove(pull.Index);
             }
         }
     }
 
-    private async Task CopyAsync(SiloAddress source, HandOverRequest request, CancellationToken stopping)
+    /// <returns>A pull that has been entered among those arriving; null if this puller has nothing left to do.</returns>
+    private PartitionPull? NextPull(CancellationToken stopping)
     {
-        using var activity = CacheInstruments.Activities.StartActivity("adaptive_cache.hand_over", ActivityKind.Internal, null, [CacheInstruments.Tag(cacheName)]);
-        var started = Stopwatch.GetTimestamp();
-        var partition = partitions.Create(request.Partition);
-        var isAdded = false;
-        try
+        lock (_gate)
         {
-            while (!isAdded && await Peer(source).PullAsync(cacheName, request).WaitAsync(PullTimeout, stopping) is { } chunk)
+            var view = View;
+            while (!stopping.IsCancellationRequested && MayAcquire(view) && _toPull.TryDequeue(out var index))
             {
-                partition.Import(chunk.Entries);
-                request = request with { Chunk = request.Chunk + 1 };
-                if (chunk.State is not null)
+                if (context.Self.Equals(view.OwnerOf(index)) && partitions[index] is null && _arriving.Add(index))
                 {
-                    partitions.Add(partition, chunk.State);
-                    isAdded = true;
-                    instruments.TookOver(cacheName, Stopwatch.GetElapsedTime(started));
-                    instruments.Logger.TookOver(cacheName, request.Partition, source);
+                    return new PartitionPull(cacheName, index, _holders[index]!, view.Version, partitions, context);
                 }
             }
-        }
-        finally
-        {
-            if (!isAdded)
-            {
-                partition.Dispose();
-            }
+
+            _pullers--;
+            return null;
         }
     }
-
-    private ICachePeer Peer(SiloAddress silo) => grains.GetGrain<ICachePeer>(CacheAddresses.Peer(silo));
 }

@@ -6,27 +6,93 @@ using Orleans.AdaptiveCache.Peers;
 namespace Orleans.AdaptiveCache.Ownership;
 
 /// <summary>The giving side of hand-overs.</summary>
-internal sealed class PartitionGiver(string cacheName, PartitionSet partitions, PartitionAcquirer acquirer, SiloContext context)
+/// <remarks>
+/// The receiver asks for numbered chunks, each as often as it takes.
+/// <list type="number">
+/// <item>While the partition serves, its entries are copied, and then those that changed meanwhile.</item>
+/// <item>The partition pauses, and its queue of changes goes to the store if that is working.</item>
+/// <item>The last entries follow, and whatever the store has not taken. Up to here the partition serves again if the receiver fails.</item>
+/// <item>The last chunk carries the token. The partition closes, but goes on feeding the store, in case the chunk never arrives.</item>
+/// <item>The receiver asks for one more chunk, as a receipt. It has the queue now, and the giver forgets all.</item>
+/// </list>
+/// Invariants: only one request ever gets a last chunk; and an acknowledged change is always in the store or in a living silo's queue.
+/// </remarks>
+internal sealed class PartitionGiver(
+    string cacheName, PartitionSet partitions, PartitionAcquirer acquirer, SiloContext context, ServingPermit permit)
 {
+    private static readonly Task<HandOverChunk?> Nothing = Task.FromResult<HandOverChunk?>(null);
+
+    private readonly Lock _gate = new();
+    private readonly Dictionary<Guid, AnsweredPull> _answered = [];
     private Deadline _successorDue = context.Clock.Expired;
 
     private bool HasSuccessors => context.Topology.ViewOf(cacheName)!.Active is { Length: > 0 } active && !active.Contains(context.Self);
 
     public Task<HandOverChunk?> AnswerPullAsync(HandOverRequest request)
     {
-        _successorDue = context.Clock.After(OwnershipTiming.SuccessorPatience);
-        return acquirer.AnswerPullAsync(request);
+        acquirer.OnPulled(request.ViewVersion);
+        lock (_gate)
+        {
+            _successorDue = context.Clock.After(OwnershipTiming.SuccessorPatience);
+            if (_answered.TryGetValue(request.HandOver, out var last))
+            {
+                if (request.Chunk <= last.Chunk)
+                {
+                    return request.Chunk == last.Chunk ? last.Answer : Nothing;
+                }
+
+                if (last.CarriesToken)
+                {
+                    _answered.Remove(request.HandOver);
+                    last.Partition.AbandonQueue();
+                    return Nothing;
+                }
+            }
+
+            if (!permit.IsValid || partitions[request.Partition] is not { } partition)
+            {
+                return Nothing;
+            }
+
+            // A 1.0 silo neither asks twice nor sends a receipt.
+            var answer = Task.Run(() => ExportAsync(partition, request));
+            if (request.TakesQueue)
+            {
+                _answered[request.HandOver] = new AnsweredPull(partition, request.Chunk, answer, context.Clock.Now);
+            }
+
+            return answer;
+        }
+    }
+
+    /// <summary>Forgets the answers to receivers that have fallen silent.</summary>
+    public void Upkeep()
+    {
+        lock (_gate)
+        {
+            foreach (var (id, pull) in _answered)
+            {
+                if (pull.AskedAt.Plus(pull.CarriesToken ? DeliveryTiming.RepliesKept : OwnershipTiming.SinglePullTimeout).HasPassed)
+                {
+                    _answered.Remove(id);
+                }
+            }
+        }
     }
 
     /// <summary>Serves on while the silos that stay pull this one's partitions, for as long as they keep at it.</summary>
     public async Task WaitForSuccessorsAsync(CancellationToken cancellationToken)
     {
         _successorDue = context.Clock.After(OwnershipTiming.SuccessorPatience);
-        while ((partitions.Held.Any() || acquirer.IsPulling) && HasSuccessors)
+        while ((partitions.Held.Any() || acquirer.IsPulling || AwaitsReceipt()) && HasSuccessors)
         {
             if (cancellationToken.IsCancellationRequested || _successorDue.HasPassed)
             {
-                context.Instruments.Logger.HandOverIncomplete(cacheName, partitions.Held.Count());
+                if (partitions.Held.Count() is > 0 and var left)
+                {
+                    context.Instruments.Logger.HandOverIncomplete(cacheName, left);
+                }
+
                 return;
             }
 
@@ -35,5 +101,29 @@ internal sealed class PartitionGiver(string cacheName, PartitionSet partitions, 
 
         // Clients that still send here get a redirect, where a closed port would leave their writes in doubt.
         await GracePeriod.WaitAsync(HasSuccessors ? DeliveryTiming.LeavingSiloStays : TimeSpan.Zero, context.Clock, cancellationToken);
+    }
+
+    private bool AwaitsReceipt()
+    {
+        lock (_gate)
+        {
+            return _answered.Values.Any(pull => pull.CarriesToken || !pull.Answer.IsCompleted);
+        }
+    }
+
+    private async Task<HandOverChunk?> ExportAsync(Partition partition, HandOverRequest request)
+    {
+        var chunk = await partition.ExportAsync(request);
+        if (chunk?.State is not null)
+        {
+            partitions.Remove(partition);
+        }
+
+        return chunk;
+    }
+
+    private sealed record AnsweredPull(Partition Partition, int Chunk, Task<HandOverChunk?> Answer, Deadline AskedAt)
+    {
+        public bool CarriesToken => Answer is { IsCompletedSuccessfully: true, Result.State: not null };
     }
 }

@@ -1,102 +1,244 @@
+using Microsoft.Extensions.Options;
+using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
-using Orleans.AdaptiveCache.Peers;
-using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Ownership;
 
 /// <summary>
-/// This silo's licence to serve. A silo that was frozen or cut off does not know that it has been declared dead and its
-/// partitions given away, so it serves only for a short while after each confirmation that it has not been.
+/// This silo's right to serve. A silo that is frozen or cut off does not know that it has been declared dead, so it serves only for a
+/// short while after each confirmation that it has not been.
 /// </summary>
-/// <remarks>The membership table confirms. While that is unreachable, and so nobody can be declared dead, a majority of the silos does.</remarks>
-internal sealed class ServingPermit(IMembershipTable table, Topology topology, IGrainFactory grains, CacheInstruments instruments)
+/// <remarks>
+/// Every second:
+/// <list type="number">
+/// <item>It writes its heartbeat and reads its row in the membership table. A living row extends the permit.</item>
+/// <item>
+/// If the table is silent, it asks the other silos. If all of them vouch, none has declared it dead, and that extends the permit
+/// up to <see cref="CacheSiloOptions.MembershipOutageLimit"/>. One of them, or this silo, must be steady: it has not stalled since it
+/// was last confirmed. Otherwise a newcomer may have found them all silent, and replaced them.
+/// </item>
+/// <item>
+/// If only a majority vouches, the rest may have the table and be voting it out. That extends an unbroken permit, but no further
+/// than <see cref="OwnershipTiming.MajorityGrace"/> past the last confirmation of the first two kinds.
+/// </item>
+/// <item>
+/// If the table has lost its rows and all silos vouch, it writes them back. If the table belongs to others by now, or says that this
+/// silo is dead, the permit ends for good.
+/// </item>
+/// </list>
+/// Invariant: every extension counts from when the question was asked, and ends before <see cref="Succession"/> lets any silo of
+/// the same cluster start this one's partitions afresh.
+/// </remarks>
+internal sealed class ServingPermit(SiloContext context, TableWitness table, IOptions<CacheSiloOptions> options)
 {
-    /// <summary>The documented bound on how stale a silo's answers can be.</summary>
-    public static readonly TimeSpan Duration = TimeSpan.FromSeconds(5);
-
-    private static readonly TimeSpan RenewalInterval = TimeSpan.FromSeconds(1);
-    private static readonly TimeSpan TablePatience = TimeSpan.FromSeconds(1);
-
     private readonly Lock _gate = new();
-    private long _validUntil;
-    private bool _isRevoked;
+    private readonly ProtocolClock _clock = context.Clock;
+    private readonly TimeSpan _outageLimit = options.Value.MembershipOutageLimit;
+    private long _validUntil = context.Clock.Expired.Milliseconds;
+    private Deadline _tableConfirmedAt = context.Clock.Expired;
+    private Deadline _fullyConfirmedAt = context.Clock.Expired;
+    private Deadline _stalledAt = context.Clock.Now;
+    private Deadline _tickDue = context.Clock.Expired;
+    private Deadline? _emptiedAt;
+    private string? _doubt;
+    private string? _revocation;
 
-    public bool IsValid => Environment.TickCount64 < Volatile.Read(ref _validUntil);
+    /// <summary>Only a simulation sets it, to show that it notices the loss of this rule.</summary>
+    public TimeSpan MajorityGrace { get; init; } = OwnershipTiming.MajorityGrace;
 
-    public async Task RenewContinuallyAsync(CancellationToken stopping)
+    public bool IsValid => _clock.Milliseconds < Volatile.Read(ref _validUntil);
+
+    /// <summary>Why the silo does not serve; null if it does.</summary>
+    public string? Problem => IsValid ? null : _revocation ?? Explain();
+
+    public bool IsRevoked => _revocation is not null;
+
+    /// <summary>Whether the table has lost data, so that a version number may stand for two different memberships.</summary>
+    public bool IsTableInDoubt => _emptiedAt is not null;
+
+    /// <summary>Whether this silo has run without a stall since the table, or all silos, last confirmed it.</summary>
+    public bool IsSteady
     {
-        await RenewAsync();
-        for (var wasValid = true; !stopping.IsCancellationRequested; wasValid = IsValid)
+        get
         {
-            // Not awaited: an answer that is slow still counts, and must not delay the next question.
-            RenewAsync().Ignore();
-            await Task.Delay(RenewalInterval, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            if (wasValid && !IsValid)
+            lock (_gate)
             {
-                instruments.Logger.LeaseLapsed();
+                return !_tickDue.HasPassed && _fullyConfirmedAt.Milliseconds >= _stalledAt.Milliseconds;
             }
         }
     }
 
-    private async Task RenewAsync()
+    public async Task ConfirmContinuallyAsync(CancellationToken stopping)
     {
-        var row = AskTableAsync();
-        if (await Task.WhenAny(row, Task.Delay(TablePatience)) != row || !await row)
+        var wasValid = false;
+        while (!stopping.IsCancellationRequested)
         {
-            await AskPeersAsync();
+            lock (_gate)
+            {
+                _stalledAt = _tickDue.HasPassed ? _clock.Now : _stalledAt;
+                _tickDue = _clock.After(OwnershipTiming.Permit);
+            }
+
+            // Not awaited: an answer that is slow still counts, and must not delay the next question.
+            ConfirmAsync().Ignore();
+            await Task.Delay(OwnershipTiming.ConfirmInterval, _clock, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            var problem = Problem;
+            if (wasValid && problem is not null)
+            {
+                context.Instruments.Logger.PermitLapsed(problem);
+            }
+
+            wasValid = problem is null;
         }
     }
 
-    /// <returns>Whether the table gave a verdict.</returns>
+    private async Task ConfirmAsync()
+    {
+        var isTableSpared = table.IsCostly && !_tableConfirmedAt.Plus(OwnershipTiming.CostlyTableInterval).HasPassed
+            && !_tableConfirmedAt.Plus(_outageLimit - OwnershipTiming.Permit).HasPassed;
+        var first = isTableSpared ? AskPeersAsync() : AskTableAsync();
+        await _clock.WaitAsync(first, OwnershipTiming.TablePatience);
+        if (first is not { IsCompletedSuccessfully: true, Result: true } && !IsTableInDoubt)
+        {
+            await (isTableSpared ? AskTableAsync() : AskPeersAsync());
+        }
+    }
+
+    /// <returns>Whether the table answered.</returns>
     private async Task<bool> AskTableAsync()
     {
-        var asked = Environment.TickCount64;
-        try
+        var asked = _clock.Now;
+        switch (await table.AskAsync())
         {
-            using var timeout = new CancellationTokenSource(Duration);
-            var data = await table.ReadRowAsync(topology.Self, timeout.Token);
-            if (data.TryGet(topology.Self) is not { } row)
-            {
+            case TableVerdict.Member:
+                lock (_gate)
+                {
+                    _emptiedAt = null;
+                    _doubt = null;
+                    _tableConfirmedAt = Deadline.Later(_tableConfirmedAt, asked);
+                    _fullyConfirmedAt = Deadline.Later(_fullyConfirmedAt, asked);
+                    ExtendTo(asked.Plus(OwnershipTiming.Permit));
+                }
+
+                return true;
+
+            case TableVerdict.Dead:
+                // Orleans ends the process when it reads the same.
+                Revoke("The cluster has declared this silo dead.");
+                return true;
+
+            case TableVerdict.Forgotten:
+                Halt("The membership table has no row for this silo, and belongs to a cluster that does not know it.");
+                return true;
+
+            case TableVerdict.Emptied:
+                await RestoreTableAsync(asked);
+                return true;
+
+            default:
                 return false;
+        }
+    }
+
+    private async Task RestoreTableAsync(Deadline asked)
+    {
+        Deadline emptiedAt;
+        lock (_gate)
+        {
+            if (_emptiedAt is null)
+            {
+                context.Instruments.Logger.TableEmptied();
             }
 
-            Record(asked, isMember: row.Item1.Status != SiloStatus.Dead);
-            topology.CatchUp(data.Version.Version);
-            return true;
+            _emptiedAt ??= asked;
+            emptiedAt = _emptiedAt.Value;
         }
-        catch (Exception)
+
+        // Without every silo's word, this one could be writing back a cluster that had already replaced it.
+        if (await AskPeersAsync())
         {
-            // Orleans reports trouble with the table itself.
+            await table.RestoreAsync();
+        }
+        else if (IsTableInDoubt && emptiedAt.Plus(OwnershipTiming.MajorityGrace).Milliseconds < asked.Milliseconds)
+        {
+            Halt("The membership table has lost its rows, and not every silo is there to vouch for writing them back.");
+        }
+    }
+
+    /// <returns>Whether all vouched, and one silo is steady.</returns>
+    private async Task<bool> AskPeersAsync()
+    {
+        var asked = _clock.Now;
+        var peers = new PeerWitness(context);
+
+        // A majority counts at once, while a slow silo may still make it all.
+        await _clock.WaitAsync(peers.Answered, OwnershipTiming.ConfirmInterval);
+        if (!peers.Answered.IsCompleted)
+        {
+            Weigh(peers.Count(), asked);
+            await _clock.WaitAsync(peers.Answered, asked.Plus(OwnershipTiming.Permit).Remaining);
+        }
+
+        return Weigh(peers.Count(), asked);
+    }
+
+    private bool Weigh(PeerVerdict verdict, Deadline asked)
+    {
+        lock (_gate)
+        {
+            var end = Deadline.Earlier(asked.Plus(OwnershipTiming.Permit), _tableConfirmedAt.Plus(_outageLimit));
+            if (verdict == PeerVerdict.AllWithSteady || (verdict == PeerVerdict.All && IsSteady))
+            {
+                _fullyConfirmedAt = Deadline.Later(_fullyConfirmedAt, asked);
+                ExtendTo(end);
+                _doubt = null;
+                return true;
+            }
+
+            if (verdict is PeerVerdict.All or PeerVerdict.Majority && IsValid && !IsTableInDoubt)
+            {
+                ExtendTo(Deadline.Earlier(end, _fullyConfirmedAt.Plus(MajorityGrace)));
+            }
+
+            _doubt = verdict == PeerVerdict.All
+                ? "This silo has stalled since it last did, and may have been replaced meanwhile."
+                : "Not every other silo vouches for this one, so it may be on the wrong side of a split.";
             return false;
         }
     }
 
-    private async Task AskPeersAsync()
+    private void ExtendTo(Deadline end)
     {
-        var asked = Environment.TickCount64;
-        var peers = topology.ListPeers();
-        var needed = (peers.Length + 1) / 2;
-        await using var answers = Task.WhenEach(peers.Select(AskAsync)).GetAsyncEnumerator();
-        while (needed > 0 && await answers.MoveNextAsync())
+        if (!IsRevoked)
         {
-            needed -= await answers.Current ? 1 : 0;
-        }
-
-        if (needed == 0)
-        {
-            Record(asked, isMember: true);
+            Volatile.Write(ref _validUntil, Math.Max(_validUntil, end.Milliseconds));
         }
     }
 
-    private async Task<bool> AskAsync(SiloAddress peer) =>
-        await Attempt.OrDefaultAsync(() => grains.GetGrain<ICachePeer>(CacheAddresses.Peer(peer)).VouchAsync(topology.Self), Duration);
+    private string Explain()
+    {
+        const string Unconfirmed = "The membership table does not confirm that this silo is a member of the cluster.";
+        if (_tableConfirmedAt != _clock.Expired && _tableConfirmedAt.Plus(_outageLimit).HasPassed)
+        {
+            return $"{Unconfirmed} It has not for longer than {nameof(CacheSiloOptions.MembershipOutageLimit)}, which is {_outageLimit}.";
+        }
 
-    private void Record(long asked, bool isMember)
+        return _doubt is { } doubt ? $"{Unconfirmed} {doubt}" : Unconfirmed;
+    }
+
+    private void Revoke(string reason)
     {
         lock (_gate)
         {
-            _isRevoked |= !isMember;
-            Volatile.Write(ref _validUntil, _isRevoked ? 0 : Math.Max(_validUntil, asked + (long)Duration.TotalMilliseconds));
+            _revocation = reason;
+            Volatile.Write(ref _validUntil, _clock.Expired.Milliseconds);
         }
+    }
+
+    // Orleans would leave it running, as a cluster apart. A process that ends is started again, and joins the one on the table.
+    private void Halt(string reason)
+    {
+        Revoke(reason);
+        context.Topology.Halt(reason);
     }
 }

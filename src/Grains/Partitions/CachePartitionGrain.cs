@@ -3,6 +3,7 @@ using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serving;
 using Orleans.Concurrency;
+using Orleans.Placement;
 
 namespace Orleans.AdaptiveCache.Partitions;
 
@@ -14,12 +15,13 @@ namespace Orleans.AdaptiveCache.Partitions;
 /// <see cref="PartitionSet"/>, so that one message can serve many partitions.
 /// </para>
 /// <para>
-/// It is activated on whichever silo a call enters. With a single activation, gateways would go on sending to its old address
+/// It is activated on whichever silo a call enters (<see cref="PartitionPlacement"/>). With a single activation, gateways would go on
+/// sending to its old address
 /// after its silo had begun to stop, and those calls would be rejected. So which activation is the home follows from the
 /// ownership protocol, and not from the grain directory.
 /// </para>
 /// </remarks>
-[StatelessWorker(1, removeIdleWorkers: false), Reentrant]
+[StatelessWorker(1), Immovable, Reentrant]
 internal abstract class CachePartitionGrain(CacheSilo silo, CacheInstruments instruments) : Grain, ICachePartitionGrain, IPartitionHomeGrain
 {
     /// <summary>Under Orleans' default response timeout, so that the caller learns the cause.</summary>
@@ -75,7 +77,9 @@ internal abstract class CachePartitionGrain(CacheSilo silo, CacheInstruments ins
     {
         var found = await RunAsync(CacheOperation.Get(key));
         TimeSpan? timeToLive = found.TimeToLive == TimeSpan.Zero ? null : found.TimeToLive;
-        return found.Value is { } value ? new CacheItem { Key = key, Value = value, Version = found.Version, TimeToLive = timeToLive } : null;
+        return found.Value is { } value
+            ? new CacheItem { Key = key, Value = value, Version = found.Version, TimeToLive = timeToLive }
+            : null;
     }
 
     public async Task<byte[]?> PeekAsync(string key) => (await RunAsync(CacheOperation.Peek(key))).Value;

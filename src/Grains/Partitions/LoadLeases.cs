@@ -3,7 +3,9 @@ using Orleans.AdaptiveCache.Peers;
 
 namespace Orleans.AdaptiveCache.Partitions;
 
-/// <summary>Which caller is loading which key. A load is stored only if its lease is still here. Callers hold the partition's lock.</summary>
+/// <summary>
+/// Which caller is loading which key. A load is stored only if its lease is still here. Callers hold the partition's lock.
+/// </summary>
 internal sealed class LoadLeases(TimeProvider time)
 {
     public const int MaxCount = 50_000;

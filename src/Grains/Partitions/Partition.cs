@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
@@ -22,13 +23,14 @@ internal sealed class Partition : IDisposable
     private readonly KeyOperations _operations;
     private readonly PartitionPager _pager;
     private PartitionExport? _export;
+    private PartitionPause? _pause;
     private Task? _closing;
     private Counters _inherited;
     private PartitionOrders? _orders;
     private long _share;
     private long? _ownCapacity;
     private long _byteLimit;
-    private bool _isGone;
+    private bool _hasSentQueue;
 
     public Partition(PartitionContext context, int index, long capacity, long byteLimit)
     {
@@ -52,6 +54,9 @@ internal sealed class Partition : IDisposable
     /// <summary>For tests, which run one thing at a time.</summary>
     internal PartitionMemory Memory => _memory;
 
+    /// <summary>Whether it runs operations, which it does not at the end of a hand-over or once closed.</summary>
+    public bool IsServing => _closing is null && _pause is null;
+
     public static CacheResult Unsupported(in CacheOperation operation) => CacheResult.Failure(
         ResultStatus.Invalid, $"This silo does not know operation {operation.Kind}. Upgrade silos before their clients.");
 
@@ -68,7 +73,7 @@ internal sealed class Partition : IDisposable
     {
         lock (_gate)
         {
-            if (_closing is not null)
+            if (!IsServing)
             {
                 return CacheResult.Retry;
             }
@@ -78,17 +83,17 @@ internal sealed class Partition : IDisposable
     }
 
     /// <summary>Runs an operation that waits for nothing, and writes its result.</summary>
-    /// <returns>False if the partition has closed, and nothing was written.</returns>
+    /// <returns>False if the partition has paused or closed, and nothing was written.</returns>
     public bool TryExecute(scoped in KeyRequest request, ref ReplyWriter reply)
     {
         lock (_gate)
         {
-            if (_closing is null)
+            if (IsServing)
             {
                 _operations.Run(request, ref reply);
             }
 
-            return _closing is null;
+            return IsServing;
         }
     }
 
@@ -110,7 +115,7 @@ internal sealed class Partition : IDisposable
     }
 
     /// <summary>Takes ownership, which fences earlier owners off the store.</summary>
-    public void Open(PartitionState? state)
+    public void Open(PartitionState? state, IEnumerable<MovingChange>? queued = null)
     {
         lock (_gate)
         {
@@ -126,42 +131,73 @@ internal sealed class Partition : IDisposable
             if (_context.Settings is { Store: { } store, Description: var cache })
             {
                 var count = cache.PartitionCount;
-                var pipeline = store.Open(cache.Name, new StorePartition(Index, count, key => CachePartitionMap.IndexOf(key, count) == Index));
+                var pipeline = store.Open(
+                    cache.Name, new StorePartition(Index, count, key => CachePartitionMap.IndexOf(key, count) == Index));
                 _operations.Store = new PartitionStore(_context, _gate, pipeline, _memory, _operations);
+                _operations.Store.Adopt(queued?.Select(change => change.ToQueued()) ?? []);
             }
         }
     }
 
-    /// <summary>Returns the next chunk of a hand-over, or null if another has superseded it. Only one ever gets a last chunk.</summary>
+    /// <summary>Returns the next chunk of a hand-over, or null if it has to start again. Only one ever gets a last chunk.</summary>
+    /// <remarks><see cref="PartitionGiver"/> walks through the steps.</remarks>
     public async Task<HandOverChunk?> ExportAsync(HandOverRequest request)
     {
         PartitionExport export;
         lock (_gate)
         {
-            _export = request.Chunk == 0 ? new PartitionExport(request.HandOver, _memory, _context.Clock) : _export;
-            if (_isGone || _export?.Accepts(request) is not true)
+            if (_closing is null && request.Chunk == 0)
+            {
+                EndExport();
+                _export = new PartitionExport(request.HandOver, _memory, _context.Clock);
+            }
+
+            if (_closing is not null || _export?.Accepts(request) is not true)
             {
                 return null;
             }
 
             export = _export;
+            if (_pause is { IsSettled: true })
+            {
+                return ReadLastChunks(export, _pause);
+            }
+
             if (!export.IsCaughtUp)
             {
                 return new HandOverChunk(export.ReadChunk(), State: null);
             }
         }
 
-        await CloseAsync();
+        var mayGoOn = await PauseAsync(export, request.TakesQueue);
         lock (_gate)
         {
-            if (_isGone || _export != export)
+            if (_export != export)
             {
                 return null;
             }
 
-            var entries = export.ReadChunk();
-            _isGone = export.IsExhausted;
-            return new HandOverChunk(entries, _isGone ? ReadState() : null);
+            if (!mayGoOn)
+            {
+                EndExport();
+                return null;
+            }
+
+            // The token is not sent yet, so that a receiver which has failed during the wait does not take it along.
+            _pause!.AwaitReceiver();
+            return new HandOverChunk([], State: null);
+        }
+    }
+
+    /// <summary>The next holder has this partition's queue of changes, so they need not reach the store from here.</summary>
+    public void AbandonQueue()
+    {
+        lock (_gate)
+        {
+            if (_hasSentQueue)
+            {
+                _operations.Store!.Abandon();
+            }
         }
     }
 
@@ -170,7 +206,8 @@ internal sealed class Partition : IDisposable
     {
         lock (_gate)
         {
-            return _closing ??= _operations.Store?.CloseAsync() ?? Task.CompletedTask;
+            _closing ??= _operations.Store?.CloseAsync() ?? Task.CompletedTask;
+            return _closing;
         }
     }
 
@@ -180,14 +217,12 @@ internal sealed class Partition : IDisposable
         lock (_gate)
         {
             _leases.EndExpired();
-            if (_export is not { IsAbandoned: true } || _closing is { IsCompleted: false })
+            if (_pause?.IsAbandoned ?? _export is { IsAbandoned: true })
             {
-                return _operations.Store is not { IsFenced: true };
+                EndExport();
             }
 
-            _export = null;
-            _memory.Changed = null;
-            return _closing is null;
+            return _operations.Store is not { IsFenced: true };
         }
     }
 
@@ -265,9 +300,8 @@ internal sealed class Partition : IDisposable
     {
         lock (_gate)
         {
-            _isGone = true;
-            _export = null;
-            _memory.Changed = null;
+            _ = CloseAsync();
+            EndExport();
             _leases.EndAll();
         }
 
@@ -275,8 +309,69 @@ internal sealed class Partition : IDisposable
         _ = CloseAsync().ContinueWith(_ => _memory.Dispose(), TaskScheduler.Default);
     }
 
-    private PartitionState ReadState() =>
-        new(_operations.LastVersion, _inherited.Plus(_memory.Counters), _ownCapacity, _leases.Export(MaxLeaseBytesMoved));
+    /// <summary>
+    /// Stops serving, and lets what was accepted run. A store that works gets the queue, so that no writer is left in doubt.
+    /// </summary>
+    /// <returns>False if the hand-over cannot go on for now.</returns>
+    private async Task<bool> PauseAsync(PartitionExport export, bool mayMoveQueue)
+    {
+        var isStoreWorking = await EndsWellAsync(store => store.FlushAsync(), OwnershipTiming.FlushPatience);
+        lock (_gate)
+        {
+            if (_export != export || !(isStoreWorking || mayMoveQueue))
+            {
+                return false;
+            }
+
+            _pause = new PartitionPause(_operations.Store, _context.Clock);
+        }
+
+        if (!await EndsWellAsync(store => store.WhenReadsServed(), OwnershipTiming.ExportPatience))
+        {
+            return false;
+        }
+
+        var isFlushed = isStoreWorking && await EndsWellAsync(store => store.FlushAsync(), OwnershipTiming.PausePatience);
+        return isFlushed || mayMoveQueue;
+    }
+
+    private async Task<bool> EndsWellAsync(Func<PartitionStore, Task> start, TimeSpan limit)
+    {
+        Task work;
+        lock (_gate)
+        {
+            work = _operations.Store is { } store ? start(store) : Task.CompletedTask;
+        }
+
+        work.Ignore();
+        await _context.Clock.WaitAsync(work, limit);
+        return work.IsCompletedSuccessfully;
+    }
+
+    private HandOverChunk ReadLastChunks(PartitionExport export, PartitionPause pause)
+    {
+        pause.AwaitReceiver();
+        var entries = export.ReadChunk();
+        var changes = export.IsExhausted ? pause.ReadChanges() : [];
+        if (!export.IsExhausted || !pause.IsExhausted)
+        {
+            return new HandOverChunk(entries, State: null, changes);
+        }
+
+        _hasSentQueue = pause.HasSentChanges;
+        _ = CloseAsync();
+        var counters = _inherited.Plus(_memory.Counters);
+        return new HandOverChunk(
+            entries, new(_operations.LastVersion, counters, _ownCapacity, _leases.Export(MaxLeaseBytesMoved)), changes);
+    }
+
+    /// <summary>A partition that had paused serves again.</summary>
+    private void EndExport()
+    {
+        _export = null;
+        _pause = null;
+        _memory.Changed = null;
+    }
 
     private CacheResult Run(in CacheOperation operation)
     {

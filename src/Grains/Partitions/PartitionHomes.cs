@@ -2,7 +2,9 @@ using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Partitions;
 
-/// <summary>The partition grains of one cache that are active on this silo. It sees to it that every partition held here has its grain.</summary>
+/// <summary>
+/// The partition grains of one cache that are active on this silo. It sees to it that every partition held here has its grain.
+/// </summary>
 internal sealed class PartitionHomes(string cacheName, PartitionSet partitions, IGrainFactory grains)
 {
     private readonly CachePartitionGrain?[] _active = new CachePartitionGrain?[partitions.Length];
@@ -20,7 +22,8 @@ internal sealed class PartitionHomes(string cacheName, PartitionSet partitions, 
             var grain = Volatile.Read(ref _active[index]);
             if (grain?.Partition != partitions[index] && _waking[index] is not { IsCompleted: false })
             {
-                var waking = grain?.ExchangeAsync() ?? grains.GetGrain<IPartitionHomeGrain>(CacheAddresses.Partition(cacheName, index)).WakeAsync();
+                var waking = grain?.ExchangeAsync()
+                    ?? grains.GetGrain<IPartitionHomeGrain>(CacheAddresses.Partition(cacheName, index)).WakeAsync();
                 waking.Ignore();
                 _waking[index] = waking;
             }
@@ -29,7 +32,8 @@ internal sealed class PartitionHomes(string cacheName, PartitionSet partitions, 
 
     /// <summary>Has each partition's grain apply the latest decision and report its counts.</summary>
     public Task ExchangeAsync() =>
-        Task.WhenAll(partitions.Held.Select(partition => Volatile.Read(ref _active[partition.Index])?.ExchangeAsync() ?? StandIn(partition)));
+        Task.WhenAll(
+            partitions.Held.Select(partition => Volatile.Read(ref _active[partition.Index])?.ExchangeAsync() ?? StandIn(partition)));
 
     // A partition has no grain for a moment after it arrives, and on a stopping silo, where Orleans deactivates all grains first.
     private Task StandIn(Partition partition)

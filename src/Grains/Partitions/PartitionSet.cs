@@ -56,12 +56,13 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
 
     /// <param name="partition">The partition.</param>
     /// <param name="state">What its last holder handed over, or null if it was lost or is new.</param>
-    public void Add(Partition partition, PartitionState? state)
+    /// <param name="queued">The changes that its last holder's store had not taken.</param>
+    public void Add(Partition partition, PartitionState? state, IEnumerable<MovingChange>? queued = null)
     {
         lock (_gate)
         {
             ObjectDisposedException.ThrowIf(_isClosed, this);
-            partition.Open(state);
+            partition.Open(state, queued);
             partition.Apply(OrdersFor(partition.Index));
             partition.LimitMemory(_memoryPerPartition);
             Volatile.Write(ref _partitions[partition.Index], partition);

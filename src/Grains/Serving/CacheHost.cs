@@ -20,7 +20,7 @@ internal sealed class CacheHost : ILocalCache
     private readonly CoordinatorWatch _coordinator;
     private readonly MemoryLedger _ledger;
 
-    public CacheHost(CacheSettings settings, SiloContext context, ServingPermit permit, MemoryLedger ledger)
+    public CacheHost(CacheSettings settings, SiloContext context, ServingPermit permit, Succession succession, MemoryLedger ledger)
     {
         Settings = settings;
         _ledger = ledger;
@@ -30,8 +30,8 @@ internal sealed class CacheHost : ILocalCache
         Partitions = new PartitionSet(
             new(settings, context.Self.ToParsableString(), Feed, context.Instruments) { Clock = context.Clock, Ledger = ledger });
         Homes = new PartitionHomes(settings.Name, Partitions, context.Grains);
-        Acquirer = new PartitionAcquirer(settings.Name, Partitions, context.Topology, permit, context.Grains, context.Instruments);
-        Giver = new PartitionGiver(settings.Name, Partitions, Acquirer, context);
+        Acquirer = new PartitionAcquirer(settings.Name, Partitions, context, permit, succession);
+        Giver = new PartitionGiver(settings.Name, Partitions, Acquirer, context, permit);
         Connection = new CacheConnection(new CacheRouter(settings.Name, context.Grains, this, dialer: null, context.Clock, context.Random));
     }
 
@@ -104,6 +104,7 @@ internal sealed class CacheHost : ILocalCache
     public void Upkeep()
     {
         Partitions.Upkeep();
+        Giver.Upkeep();
         if (View.Active.Contains(Silo))
         {
             Homes.Upkeep();

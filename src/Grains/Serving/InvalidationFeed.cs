@@ -3,7 +3,9 @@ using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Serving;
 
-/// <summary>The latest invalidations of one cache on this silo, numbered. A reader that falls too far behind is told to drop everything.</summary>
+/// <summary>
+/// The latest invalidations of one cache on this silo, numbered. A reader that falls too far behind is told to drop everything.
+/// </summary>
 internal sealed class InvalidationFeed
 {
     internal const int Length = 1 << 15;

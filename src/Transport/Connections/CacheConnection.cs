@@ -70,7 +70,8 @@ internal sealed class CacheConnection(CacheRouter router)
     }
 
     /// <summary>Runs one operation to its end. Never throws.</summary>
-    public ValueTask<CacheResult> ExecuteAsync(CacheOperation operation, TimeSpan timeout) => router.TryExecuteLocal(in operation, out var result)
+    public ValueTask<CacheResult> ExecuteAsync(CacheOperation operation, TimeSpan timeout) =>
+        router.TryExecuteLocal(in operation, out var result)
         ? result.FinalAsync()
         : Delivery.ExecuteAsync(router, operation, router.Clock.After(timeout));
 

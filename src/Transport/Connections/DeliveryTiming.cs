@@ -18,7 +18,9 @@ internal static class DeliveryTiming
     /// </summary>
     public static readonly TimeSpan LeavingSiloStays = Trust + (1.5 * ResendAfterSilence);
 
-    /// <summary>For how long a silo keeps the replies of a silent sender. A copy that comes later is told that its outcome is unknown.</summary>
+    /// <summary>
+    /// For how long a silo keeps the replies of a silent sender. A copy that comes later is told that its outcome is unknown.
+    /// </summary>
     public static readonly TimeSpan RepliesKept = 120 * ResendAfterSilence;
 
     /// <summary>A silo answers a watch after this long even if it has no invalidations, to show that it is there.</summary>

@@ -9,6 +9,8 @@ internal interface IInvalidationListener
     /// <summary>The key's entry of this version was replaced, removed or evicted. Expiry is not announced.</summary>
     void OnInvalidated(string key, long version);
 
-    /// <summary>Any copy may be out of date: watching of a silo began, a silo or partition was lost or cleared, or invalidations were missed.</summary>
+    /// <summary>
+    /// Any copy may be out of date: watching of a silo began, a silo or partition was lost or cleared, or invalidations were missed.
+    /// </summary>
     void OnInvalidatedAll();
 }

@@ -11,14 +11,18 @@ internal class ProtocolClock : TimeProvider
     /// <summary>Monotonic time. Every operation reads it, and this is several times cheaper than a timestamp.</summary>
     public virtual long Milliseconds => Environment.TickCount64;
 
-    /// <summary>A deadline that has already passed.</summary>
+    public Deadline Now => new(this, Milliseconds);
+
+    /// <summary>A deadline that passed longer ago than any limit.</summary>
     public Deadline Expired => new(this, long.MinValue / 2);
 
     public Deadline After(TimeSpan timeout) => new(this, Milliseconds + (long)timeout.TotalMilliseconds);
 
     public Task DelayAsync(TimeSpan delay) => Task.Delay(delay, this);
 
-    /// <summary>Waits for a task to end in any way, or for the limit. Never throws, and does not return to the caller's scheduler.</summary>
+    /// <summary>
+    /// Waits for a task to end in any way, or for the limit. Never throws, and does not return to the caller's scheduler.
+    /// </summary>
     public ConfiguredTaskAwaitable WaitAsync(Task task, TimeSpan limit, CancellationToken stop = default) =>
         task.WaitAsync(limit, this, stop).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
 }

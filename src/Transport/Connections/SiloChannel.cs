@@ -80,7 +80,8 @@ internal sealed class SiloChannel
 
     /// <summary>Returns null if the deadline passed or the silo left the cluster without an answer.</summary>
     public ValueTask<CacheReply?> ExecuteAsync(CacheBatch batch, Deadline deadline, bool mayPoll = false) => CallAsync(
-        static (endpoint, batch, relayTo) => endpoint.ExecuteAsync(batch, relayTo).AsTask(), batch, deadline, _direct?.TrySend(batch, mayPoll));
+        static (endpoint, batch, relayTo) =>
+            endpoint.ExecuteAsync(batch, relayTo).AsTask(), batch, deadline, _direct?.TrySend(batch, mayPoll));
 
     /// <inheritdoc cref="ExecuteAsync"/>
     public ValueTask<CacheReply?> CollectAsync(BatchId batch, Deadline deadline) =>

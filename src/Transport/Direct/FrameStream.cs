@@ -7,7 +7,9 @@ using Orleans.Serialization.Buffers;
 
 namespace Orleans.AdaptiveCache.Direct;
 
-/// <summary>Messages over a connection, each a little-endian length and that many bytes from Orleans' serializer. One caller at a time.</summary>
+/// <summary>
+/// Messages over a connection, each a little-endian length and that many bytes from Orleans' serializer. One caller at a time.
+/// </summary>
 internal sealed class FrameStream<TIn, TOut>(IDuplexPipe transport, Serializer serializer)
     where TIn : class
 {

@@ -4,7 +4,9 @@ using System.Net.Sockets;
 
 namespace Orleans.AdaptiveCache.Direct;
 
-/// <summary>A socket for small messages to a peer that answers within microseconds. A read watches for the answer instead of sleeping.</summary>
+/// <summary>
+/// A socket for small messages to a peer that answers within microseconds. A read watches for the answer instead of sleeping.
+/// </summary>
 /// <remarks>
 /// After its first asynchronous operation, a socket wakes the runtime's event thread and a worker for all that arrives, which
 /// can take as long as the round trip. So this one is only used synchronously, and any real wait gets a thread of its own.
@@ -56,7 +58,8 @@ internal sealed class PollingStream(Socket socket) : NetworkStream(socket)
     }
 
     private static Task<T> OnOwnThread<T>(Func<T> wait) => Task.Factory.StartNew(
-        wait, CancellationToken.None, TaskCreationOptions.LongRunning | TaskCreationOptions.RunContinuationsAsynchronously, TaskScheduler.Default);
+        wait, CancellationToken.None, TaskCreationOptions.LongRunning | TaskCreationOptions.RunContinuationsAsynchronously,
+            TaskScheduler.Default);
 
     // Closing the socket ends this wait.
     private Task<int> ReadLateAsync(Memory<byte> buffer) => OnOwnThread(() => Socket.Receive(buffer.Span));

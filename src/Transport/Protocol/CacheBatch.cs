@@ -15,7 +15,9 @@ internal sealed record CacheReply(CacheResult[] Results);
 /// <summary>The identity of a batch.</summary>
 /// <param name="Sender">A random number that stands for one connection to one silo.</param>
 /// <param name="Number">Counts the sender's batches.</param>
-/// <param name="Floor">The sender is done with all batches below this: their replies can be forgotten, and late copies must not run.</param>
+/// <param name="Floor">
+/// The sender is done with all batches below this: their replies can be forgotten, and late copies must not run.
+/// </param>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.batch-id")]
 internal readonly record struct BatchId([property: Id(0)] long Sender, [property: Id(1)] long Number, [property: Id(2)] long Floor)
 {

@@ -57,7 +57,9 @@ internal readonly record struct CacheOperation
     /// <summary>As <see cref="Get"/>, without the value: renews a sliding expiration.</summary>
     public static CacheOperation Renew(string key) => new() { Kind = OperationKind.Renew, Key = key };
 
-    /// <summary>Stored (version, time to live), or NotStored if it is already expired or too heavy, which still removes the old value.</summary>
+    /// <summary>
+    /// Stored (version, time to live), or NotStored if it is already expired or too heavy, which still removes the old value.
+    /// </summary>
     public static CacheOperation Set(string key, byte[] value, CacheWriteOptions? options = null, bool watch = false) =>
         new() { Kind = OperationKind.Set, Key = key, Value = value, Options = options, Watch = watch };
 
@@ -74,7 +76,8 @@ internal readonly record struct CacheOperation
         new() { Kind = OperationKind.Remove, Key = key, Options = options };
 
     /// <summary>
-    /// Found, with a lease if this caller should refresh it ahead; Leased if this caller should load it; Busy, with the holder's lease, if another is loading it.
+    /// Found, with a lease if this caller should refresh it ahead; Leased if this caller should load it; Busy, with the holder's lease, if
+    /// another is loading it.
     /// Leased and Busy carry the stale value if one is kept. A lease ends when its time is up, and is revoked by a write or
     /// removal of the key, a clear, or the removal of one of the tags in <paramref name="options"/>.
     /// An entry with the version <paramref name="unusableVersion"/> is treated as missing.
@@ -103,7 +106,10 @@ internal readonly record struct CacheOperation
     public static CacheOperation ReleaseLease(string key, long lease) =>
         new() { Kind = OperationKind.ReleaseLease, Key = key, Number = lease };
 
-    /// <summary>Done, when the key's lease ends or after half a second; then try <see cref="GetOrLease"/> again. Send it alone: a batch's pending results arrive together.</summary>
+    /// <summary>
+    /// Done, when the key's lease ends or after half a second; then try <see cref="GetOrLease"/> again. Send it alone: a batch's pending
+    /// results arrive together.
+    /// </summary>
     public static CacheOperation WaitForLoad(string key) => new() { Kind = OperationKind.WaitForLoad, Key = key };
 
     /// <summary>Done, with the number of entries removed from memory.</summary>

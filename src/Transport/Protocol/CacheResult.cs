@@ -1,9 +1,13 @@
 namespace Orleans.AdaptiveCache.Protocol;
 
-/// <summary>The outcome of a <see cref="CacheOperation"/>. Inside a silo, values are the partition's own arrays: copy before handing one out.</summary>
+/// <summary>
+/// The outcome of a <see cref="CacheOperation"/>. Inside a silo, values are the partition's own arrays: copy before handing one out.
+/// </summary>
 internal readonly record struct CacheResult(ResultStatus Status)
 {
-    /// <summary>Whether reads renew the entry, so that a near copy has to read through well before <see cref="TimeToLive"/> is up.</summary>
+    /// <summary>
+    /// Whether reads renew the entry, so that a near copy has to read through well before <see cref="TimeToLive"/> is up.
+    /// </summary>
     public bool IsSliding { get; init; }
 
     public byte[]? Value { get; init; }
@@ -58,7 +62,9 @@ internal readonly record struct CacheResult(ResultStatus Status)
 
     public ValueTask<CacheResult> FinalAsync() => Status == ResultStatus.Pending ? new(Later) : new(this);
 
-    /// <summary>Whether the final status is this one. The wait does not return to the caller's scheduler, which in a grain costs a turn.</summary>
+    /// <summary>
+    /// Whether the final status is this one. The wait does not return to the caller's scheduler, which in a grain costs a turn.
+    /// </summary>
     public async Task<bool> EndsInAsync(ResultStatus status) =>
         (await FinalAsync().ConfigureAwait(false)).ThrowIfFailure().Status == status;
 

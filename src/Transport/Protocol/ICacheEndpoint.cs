@@ -26,7 +26,9 @@ internal interface ICacheEndpoint : IGrainService
     [Alias("GetLayout")]
     Task<CacheLayout> GetLayoutAsync(string cacheName);
 
-    /// <summary>Returns the invalidations from a position on, as soon as there are any, or none after a second. -1 asks for the current position.</summary>
+    /// <summary>
+    /// Returns the invalidations from a position on, as soon as there are any, or none after a second. -1 asks for the current position.
+    /// </summary>
     [Alias("Watch")]
     Task<Invalidations> WatchAsync(string cacheName, long position);
 }

@@ -27,7 +27,8 @@ internal sealed class CacheCluster : IAsyncDisposable
 
     public IReadOnlyList<InProcessSiloHandle> Silos => [.. _cluster.GetActiveSilos()];
 
-    public static async Task<CacheCluster> StartAsync(short silos, Action<ISiloBuilder> configure, Action<IHostApplicationBuilder> configureClient = null)
+    public static async Task<CacheCluster> StartAsync(
+        short silos, Action<ISiloBuilder> configure, Action<IHostApplicationBuilder> configureClient = null)
     {
         var cluster = new CacheCluster { Configure = configure };
         var builder = new InProcessTestClusterBuilder(silos);
@@ -37,7 +38,8 @@ internal sealed class CacheCluster : IAsyncDisposable
         builder.ConfigureClientHost(client => configureClient?.Invoke(client));
         builder.ConfigureSilo((_, silo) =>
         {
-            silo.Configure<SiloMessagingOptions>(options => options.WaitForMessageToBeQueuedForOutboundTime = TimeSpan.FromMilliseconds(100));
+            silo.Configure<SiloMessagingOptions>(
+                options => options.WaitForMessageToBeQueuedForOutboundTime = TimeSpan.FromMilliseconds(100));
             silo.AddIncomingGrainCallFilter(cluster.RefuseIfKilled);
             cluster.Configure(silo);
         });
@@ -47,7 +49,8 @@ internal sealed class CacheCluster : IAsyncDisposable
         return cluster;
     }
 
-    public static CacheHost HostOn(InProcessSiloHandle silo, string cacheName = Default) => silo.ServiceProvider.GetService<CacheSilo>()?.Find(cacheName);
+    public static CacheHost HostOn(InProcessSiloHandle silo, string cacheName = Default) =>
+        silo.ServiceProvider.GetService<CacheSilo>()?.Find(cacheName);
 
     public CacheConnection Connect(string cacheName = Default) => new(cacheName, Grains);
 
@@ -78,5 +81,7 @@ internal sealed class CacheCluster : IAsyncDisposable
 
     // A silo that TestingHost kills still says that it is leaving and answers for a moment, which can be enough to hand over.
     private Task RefuseIfKilled(IIncomingGrainCallContext call) =>
-        call.Grain is ICachePeer && _killed.Contains(call.TargetContext.Address.SiloAddress) ? throw new SiloUnavailableException() : call.Invoke();
+        call.Grain is ICachePeer && _killed.Contains(call.TargetContext.Address.SiloAddress)
+            ? throw new SiloUnavailableException()
+            : call.Invoke();
 }

@@ -29,7 +29,8 @@ internal sealed class GatewayList : IGatewayListProvider
         // TestingHost registers its list after the client's own services, so this one has to come later still.
         client.ConfigureContainer(new DefaultServiceProviderFactory(), services =>
         {
-            _members = (IGatewayListProvider)services.Last(service => service.ServiceType == typeof(IGatewayListProvider)).ImplementationInstance;
+            _members = (IGatewayListProvider)services.Last(
+                service => service.ServiceType == typeof(IGatewayListProvider)).ImplementationInstance;
             services.AddSingleton<IGatewayListProvider>(this);
         });
     }

@@ -13,21 +13,27 @@ internal sealed class PartitionBench : IAsyncDisposable
 {
     private readonly ServiceProvider _services;
     private readonly long _memoryLimit;
+    private readonly List<MovingChange> _queued = [];
     private Partition _successor;
     private HandOverRequest _request;
 
-    public PartitionBench(Action<ClusterCacheOptions> configure = null, Action<IServiceCollection> addStore = null, long memoryLimit = long.MaxValue)
+    public PartitionBench(
+        Action<ClusterCacheOptions> configure = null, Action<IServiceCollection> addStore = null, long memoryLimit = long.MaxValue)
     {
         var services = new ServiceCollection().AddLogging().AddMetrics().AddSingleton<CacheInstruments>();
         services.Configure<ClusterCacheOptions>("test", options =>
         {
-            (options.PartitionCount, options.TimeProvider, options.Adaptation.Seed) = (1, Time, 1);
+            options.PartitionCount = 1;
+            options.TimeProvider = Time;
+            options.Adaptation.Seed = 1;
             configure?.Invoke(options);
         });
         addStore?.Invoke(services);
-        (_services, _memoryLimit) = (services.BuildServiceProvider(), memoryLimit);
+        _services = services.BuildServiceProvider();
+        _memoryLimit = memoryLimit;
         Context = new PartitionContext(
-            ActivatorUtilities.CreateInstance<CacheSettings>(_services, "test"), "silo", new InvalidationFeed(), _services.GetRequiredService<CacheInstruments>());
+            ActivatorUtilities.CreateInstance<CacheSettings>(_services, "test"), "silo", new InvalidationFeed(),
+                _services.GetRequiredService<CacheInstruments>());
         Partition = Create();
         Partition.Open(state: null);
     }
@@ -50,14 +56,21 @@ internal sealed class PartitionBench : IAsyncDisposable
     /// <summary>Takes one step of a hand-over. After the last, <see cref="Partition"/> is the successor.</summary>
     public async Task<HandOverChunk> PullAsync()
     {
-        (_successor, _request) = _successor is null ? (Create(), new HandOverRequest(0, 0, Guid.NewGuid(), 0)) : (_successor, _request with { Chunk = _request.Chunk + 1 });
+        _request = _successor is null
+            ? new HandOverRequest(0, 0, Guid.NewGuid(), Chunk: 0, TakesQueue: true)
+            : _request with { Chunk = _request.Chunk + 1 };
+        _successor ??= Create();
         var chunk = await Partition.ExportAsync(_request);
         _successor.Import(chunk.Entries);
+        _queued.AddRange(chunk.Queued ?? []);
         if (chunk.State is not null)
         {
             Partition.Dispose();
-            _successor.Open(chunk.State);
-            (Partition, _successor) = (_successor, null);
+            _successor.Open(chunk.State, _queued);
+            _queued.Clear();
+            Partition.AbandonQueue();
+            Partition = _successor;
+            _successor = null;
         }
 
         return chunk;
@@ -73,7 +86,8 @@ internal sealed class PartitionBench : IAsyncDisposable
     /// <summary>Starts an empty successor, as after a crash, and returns the old partition, which has not been told.</summary>
     public Partition Replace()
     {
-        (var old, Partition) = (Partition, Create());
+        var old = Partition;
+        Partition = Create();
         Partition.Open(state: null);
         return old;
     }

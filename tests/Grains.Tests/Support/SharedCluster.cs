@@ -10,13 +10,29 @@ public sealed class SharedCluster : IAsyncLifetime
     internal CacheCluster Cluster { get; private set; }
 
     public async Task InitializeAsync() => Cluster = await CacheCluster.StartAsync(2, silo => silo
-        .AddAdaptiveCache(options => (options.PartitionCount, options.TimeProvider) = (4, Time))
-        .AddAdaptiveCache("single", options => (options.Capacity, options.CapacityUnit) = (100, CapacityUnit.Entries))
-        .AddAdaptiveCache("steered", options => (options.Capacity, options.CapacityUnit, options.PartitionCount) = (1000, CapacityUnit.Entries, 4))
+        .AddAdaptiveCache(options =>
+        {
+            options.PartitionCount = 4;
+            options.TimeProvider = Time;
+        })
+        .AddAdaptiveCache("single", options =>
+        {
+            options.Capacity = 100;
+            options.CapacityUnit = CapacityUnit.Entries;
+        })
+        .AddAdaptiveCache("steered", options =>
+        {
+            options.Capacity = 1000;
+            options.CapacityUnit = CapacityUnit.Entries;
+            options.PartitionCount = 4;
+        })
         .AddAdaptiveCache("racing", options =>
         {
-            (options.Capacity, options.CapacityUnit, options.PartitionCount) = (500, CapacityUnit.Entries, 2);
-            (options.EpochInterval, options.Adaptation.Seed) = (TimeSpan.FromMilliseconds(10), 1);
+            options.Capacity = 500;
+            options.CapacityUnit = CapacityUnit.Entries;
+            options.PartitionCount = 2;
+            options.EpochInterval = TimeSpan.FromMilliseconds(10);
+            options.Adaptation.Seed = 1;
             options.Adaptation.Candidates.Add("lru");
             options.Adaptation.Candidates.Add("lirs");
         }));

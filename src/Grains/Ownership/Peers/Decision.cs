@@ -1,6 +1,8 @@
 namespace Orleans.AdaptiveCache.Peers;
 
-/// <summary>All that a coordinator has decided. Every silo keeps the latest, so a new coordinator can carry on even without storage.</summary>
+/// <summary>
+/// All that a coordinator has decided. Every silo keeps the latest, so a new coordinator can carry on even without storage.
+/// </summary>
 /// <param name="Number">Its rank.</param>
 /// <param name="Policy">The active policy.</param>
 /// <param name="Resize">The last resize, if any.</param>

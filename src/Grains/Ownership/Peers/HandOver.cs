@@ -14,16 +14,33 @@ internal sealed record Holdings(
     [property: Id(1)] int PartitionCount,
     [property: Id(2)] int[] Held,
     [property: Id(3)] int[] Arriving,
-    [property: Id(4)] Decision? Decision);
+    [property: Id(4)] Decision? Decision)
+{
+    /// <summary>The version in an answer from which nobody may conclude that a partition is lost. It matches no survey.</summary>
+    public const long ProvesNothing = -1;
+}
 
 /// <summary>Asks for one chunk of a partition. Chunk zero starts a hand-over, and ends any earlier one.</summary>
+/// <remarks>
+/// A receiver of release 1.0 does not set <c>TakesQueue</c>, and gets the partition only when the store has all its changes.
+/// </remarks>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.hand-over-request")]
 internal sealed record HandOverRequest(
-    [property: Id(0)] int Partition, [property: Id(1)] long ViewVersion, [property: Id(2)] Guid HandOver, [property: Id(3)] int Chunk);
+    [property: Id(0)] int Partition,
+    [property: Id(1)] long ViewVersion,
+    [property: Id(2)] Guid HandOver,
+    [property: Id(3)] int Chunk,
+    [property: Id(4)] bool TakesQueue = false);
 
-/// <summary>Entries to set or remove, in order. The last chunk, which passes ownership, also has the rest of the partition's state.</summary>
+/// <summary>
+/// Entries to set or remove, and then changes for the store, in order. The last chunk, which passes ownership, also has the rest of the
+/// partition's state.
+/// </summary>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.hand-over-chunk")]
-internal sealed record HandOverChunk([property: Id(0)] List<MovingEntry> Entries, [property: Id(1)] PartitionState? State);
+internal sealed record HandOverChunk(
+    [property: Id(0)] List<MovingEntry> Entries,
+    [property: Id(1)] PartitionState? State,
+    [property: Id(2)] List<MovingChange>? Queued = null);
 
 /// <summary>An entry with what is left of its life; without a value, a removal.</summary>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.moving-entry")]

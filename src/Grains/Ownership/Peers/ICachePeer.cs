@@ -6,7 +6,11 @@ namespace Orleans.AdaptiveCache.Peers;
 [Alias("adaptive-cache.peer")]
 internal interface ICachePeer : IGrainService
 {
-    /// <summary>Tells whether this silo still counts the caller as a member of the cluster.</summary>
+    /// <summary>Tells whether this silo still counts the caller, who acts on the given membership version, as a member.</summary>
+    [Alias("Testify")]
+    Task<Testimony> TestifyAsync(SiloAddress caller, long viewVersion);
+
+    /// <summary>What silos of release 1.0 have in place of <see cref="TestifyAsync"/>.</summary>
     [Alias("Vouch")]
     Task<bool> VouchAsync(SiloAddress caller);
 
@@ -26,3 +30,10 @@ internal interface ICachePeer : IGrainService
     [Alias("Exchange")]
     Task<SiloReport> ExchangeAsync(string cacheName, DecisionNumber current, Decision? decision, bool withStatistics);
 }
+
+/// <summary>One silo's word on another.</summary>
+/// <param name="IsMember">Whether it counts the other as a member.</param>
+/// <param name="KnowsLaterSilos">Whether it has seen a silo join that the other may not know, and so has not asked.</param>
+/// <param name="IsSteady">Whether it has run without a stall since its own membership was last confirmed.</param>
+[GenerateSerializer, Immutable, Alias("adaptive-cache.testimony")]
+internal sealed record Testimony([property: Id(0)] bool IsMember, [property: Id(1)] bool KnowsLaterSilos, [property: Id(2)] bool IsSteady);

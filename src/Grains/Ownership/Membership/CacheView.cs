@@ -11,9 +11,11 @@ namespace Orleans.AdaptiveCache.Ownership;
 /// <param name="Owners">The silo that should have each partition; empty if none is active.</param>
 /// <param name="Conflict">Why the settings of two silos do not go together, if they do not.</param>
 internal sealed record CacheView(
-    long Version, bool IsComplete, CacheDescription Cache, SiloAddress[] Active, SiloAddress[] Silos, SiloAddress[] Owners, string? Conflict)
+    long Version, bool IsComplete, CacheDescription Cache, SiloAddress[] Active, SiloAddress[] Silos, SiloAddress[] Owners,
+        string? Conflict)
 {
-    public CacheLayout? Layout { get; } = Owners.Length == 0 ? null : new CacheLayout(Cache, Silos, Owners, Version, IsPartial: !IsComplete);
+    public CacheLayout? Layout { get; } =
+        Owners.Length == 0 ? null : new CacheLayout(Cache, Silos, Owners, Version, IsPartial: !IsComplete);
 
     public SiloAddress? OwnerOf(int partition) => (uint)partition < Owners.Length ? Owners[partition] : null;
 }

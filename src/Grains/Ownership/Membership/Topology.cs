@@ -4,7 +4,7 @@ using Orleans.Metadata;
 namespace Orleans.AdaptiveCache.Ownership;
 
 /// <summary>Derives each cache's view from Orleans' membership and manifests. Successive views never go back in version.</summary>
-internal sealed class Topology(ILocalSiloDetails local, IClusterMembershipService membership, IClusterManifestProvider manifests)
+internal sealed class Topology(IMembership membership)
 {
     private readonly Lock _gate = new();
     private readonly Dictionary<SiloAddress, Advertisement[]> _advertised = [];
@@ -13,8 +13,14 @@ internal sealed class Topology(ILocalSiloDetails local, IClusterMembershipServic
     private ClusterManifest? _manifest;
     private Task _catchingUp = Task.CompletedTask;
     private long _stamp;
+    private long _latestHeard;
 
-    public SiloAddress Self => local.SiloAddress;
+    public SiloAddress Self => membership.Self;
+
+    public ClusterMembershipSnapshot Snapshot => membership.Snapshot;
+
+    /// <summary>Whether this silo has heard of a membership version that it has yet to see.</summary>
+    public bool IsOutdated => Volatile.Read(ref _latestHeard) > Snapshot.Version.Value;
 
     /// <summary>The view of a cache, or null if no silo hosts it.</summary>
     public CacheView? ViewOf(string cacheName)
@@ -38,7 +44,8 @@ internal sealed class Topology(ILocalSiloDetails local, IClusterMembershipServic
     }
 
     public CacheLayout LayoutOf(string cacheName) => ViewOf(cacheName)?.Layout ?? throw new CacheUnavailableException(
-        $"No active silo hosts a cache named '{cacheName}'. The cluster's caches are: {string.Join(", ", ListCaches().Select(cache => cache.Name))}.");
+        $"No active silo hosts a cache named '{cacheName}'. "
+        + $"The cluster's caches are: {string.Join(", ", ListCaches().Select(cache => cache.Name))}.");
 
     public IReadOnlyList<CacheDescription> ListCaches()
     {
@@ -53,43 +60,65 @@ internal sealed class Topology(ILocalSiloDetails local, IClusterMembershipServic
         }
     }
 
-    /// <summary>The other active silos that host any cache.</summary>
+    /// <summary>The other active silos that host any cache, or of which that is not yet known.</summary>
     public SiloAddress[] ListPeers()
     {
         lock (_gate)
         {
             Update();
-            return [.. _advertised.Where(silo => silo.Value.Length > 0 && IsActive(silo.Key) && !silo.Key.Equals(Self)).Select(silo => silo.Key)];
+            return [.. _snapshot.Members.Keys.Where(silo => IsActive(silo) && !silo.Equals(Self) && MayHostCaches(silo)).Order()];
         }
     }
 
-    public bool IsDead(SiloAddress silo) => membership.CurrentSnapshot.GetSiloStatus(silo) == SiloStatus.Dead;
+    public bool HostsAnyCache(SiloAddress silo) => FirstCacheOf(silo) is not null;
+
+    /// <summary>False for a silo of release 1.0, and for one that is not known.</summary>
+    public bool SpeaksCurrentProtocol(SiloAddress silo) => FirstCacheOf(silo)?.Protocol >= Advertisement.CurrentProtocol;
+
+    /// <inheritdoc cref="IMembership.Halt"/>
+    public void Halt(string reason) => membership.Halt(reason);
 
     /// <summary>Starts to fetch a membership version that someone else has seen, in case its gossip was lost.</summary>
     public void CatchUp(long version)
     {
         lock (_gate)
         {
-            if (version > membership.CurrentSnapshot.Version.Value && _catchingUp.IsCompleted)
+            _latestHeard = Math.Max(_latestHeard, version);
+            if (version > Snapshot.Version.Value && _catchingUp.IsCompleted)
             {
-                _catchingUp = Task.Run(() => membership.Refresh().AsTask());
+                _catchingUp = Task.Run(membership.FetchAsync);
                 _catchingUp.Ignore();
             }
         }
     }
 
+    private Advertisement? FirstCacheOf(SiloAddress silo)
+    {
+        lock (_gate)
+        {
+            Update();
+            return _advertised.GetValueOrDefault(silo)?.FirstOrDefault();
+        }
+    }
+
+    private bool MayHostCaches(SiloAddress silo) => _advertised.GetValueOrDefault(silo) is not [];
+
     private void Update()
     {
-        var (snapshot, manifest) = (membership.CurrentSnapshot, manifests.Current);
+        var snapshot = membership.Snapshot;
+        var manifest = membership.Manifests;
         if (ReferenceEquals(snapshot, _snapshot) && ReferenceEquals(manifest, _manifest))
         {
             return;
         }
 
-        // Orleans forgets a silo's manifest as soon as it starts to leave, which is when its partitions are wanted.
-        (_snapshot, _manifest) = (snapshot, manifest);
+        _snapshot = snapshot;
+        _manifest = manifest;
         _stamp++;
-        foreach (var (silo, grains) in manifest.Silos.Append(new(Self, manifests.LocalGrainManifest)).Where(silo => !_advertised.ContainsKey(silo.Key)))
+
+        // Orleans forgets a silo's manifest as soon as it starts to leave, which is when its partitions are wanted.
+        var manifests = manifest.Silos.Append(new(Self, membership.OwnManifest));
+        foreach (var (silo, grains) in manifests.Where(silo => !_advertised.ContainsKey(silo.Key)))
         {
             _advertised[silo] = CacheAdvertiser.Read(grains);
         }
@@ -97,7 +126,10 @@ internal sealed class Topology(ILocalSiloDetails local, IClusterMembershipServic
         // A manifest that is ahead of the snapshot may name silos that the snapshot has yet to hear of.
         if (snapshot.Version.Value >= manifest.Version.Major)
         {
-            _advertised.Keys.Where(silo => !silo.Equals(Self) && !IsActive(silo) && !IsLeaving(silo)).ToList().ForEach(silo => _advertised.Remove(silo));
+            foreach (var gone in _advertised.Keys.Where(silo => !silo.Equals(Self) && !IsActive(silo) && !IsLeaving(silo)))
+            {
+                _advertised.Remove(gone);
+            }
         }
     }
 
@@ -127,7 +159,8 @@ internal sealed class Topology(ILocalSiloDetails local, IClusterMembershipServic
 
         // A silo that began to leave before its manifest was seen may hold partitions too.
         SiloAddress[] silos = [.. active, .. agreeing.Concat(unknown).Where(IsLeaving)];
-        return new CacheView(_snapshot.Version.Value, !unknown.Any(IsActive), settings.Cache, active, silos, owners, conflicts.FirstOrDefault().Reason);
+        var conflict = conflicts.Select(host => host.Reason).FirstOrDefault();
+        return new CacheView(_snapshot.Version.Value, !unknown.Any(IsActive), settings.Cache, active, silos, owners, conflict);
     }
 
     private bool IsActive(SiloAddress silo) => _snapshot.GetSiloStatus(silo) == SiloStatus.Active;

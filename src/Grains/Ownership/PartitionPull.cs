@@ -1,0 +1,118 @@
+using System.Diagnostics;
+using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Hosting;
+using Orleans.AdaptiveCache.Partitions;
+using Orleans.AdaptiveCache.Peers;
+
+namespace Orleans.AdaptiveCache.Ownership;
+
+/// <summary>The receiving side of one hand-over. <see cref="PartitionGiver"/> walks through the steps.</summary>
+internal sealed class PartitionPull(
+    string cacheName, int index, SiloAddress giver, long viewVersion, PartitionSet partitions, SiloContext context)
+{
+    private readonly bool _mayRepeat = context.Topology.SpeaksCurrentProtocol(giver);
+
+    public int Index => index;
+
+    /// <summary>Never throws: after a failure the partition is still missing, and the next survey finds out where it is.</summary>
+    public async Task RunAsync(CancellationToken stopping)
+    {
+        using var activity = CacheInstruments.Activities.StartActivity(
+            "adaptive_cache.hand_over", ActivityKind.Internal, null, [CacheInstruments.Tag(cacheName)]);
+        try
+        {
+            await CopyAsync(stopping);
+        }
+        catch (Exception exception)
+        {
+            if (!stopping.IsCancellationRequested)
+            {
+                context.Instruments.Logger.HandOverFailed(exception, cacheName, index, giver);
+            }
+        }
+    }
+
+    private async Task CopyAsync(CancellationToken stopping)
+    {
+        var started = context.Clock.GetTimestamp();
+        var request = new HandOverRequest(index, viewVersion, Guid.NewGuid(), Chunk: 0, TakesQueue: true);
+        var queued = new List<MovingChange>();
+        var partition = partitions.Create(index);
+        var isAdded = false;
+        try
+        {
+            while (!isAdded && await AskAsync(request, stopping) is { } chunk)
+            {
+                partition.Import(chunk.Entries);
+                queued.AddRange(chunk.Queued ?? []);
+                request = request with { Chunk = request.Chunk + 1 };
+                if (chunk.State is not null)
+                {
+                    partitions.Add(partition, chunk.State, queued);
+                    isAdded = true;
+                }
+            }
+        }
+        finally
+        {
+            if (!isAdded)
+            {
+                partition.Dispose();
+            }
+        }
+
+        if (isAdded)
+        {
+            context.Instruments.TookOver(cacheName, context.Clock.GetElapsedTime(started));
+            context.Instruments.Logger.TookOver(cacheName, index, giver);
+
+            // Asking for the chunk after the last is the receipt.
+            AskAsync(request, stopping).Ignore();
+        }
+    }
+
+    /// <summary>Asks until the giver answers or leaves the cluster. To give up sooner could lose a token that is on its way.</summary>
+    private async Task<HandOverChunk?> AskAsync(HandOverRequest request, CancellationToken stopping)
+    {
+        var oldest = Send(request);
+        if (!_mayRepeat)
+        {
+            return await oldest.WaitAsync(OwnershipTiming.SinglePullTimeout, context.Clock, stopping);
+        }
+
+        var awaited = oldest;
+        while (true)
+        {
+            var resend = context.Clock.After(DeliveryTiming.ResendAfterSilence);
+            await context.Clock.WaitAsync(awaited, resend.Remaining, stopping);
+            if (awaited.IsCompletedSuccessfully)
+            {
+                return awaited.Result;
+            }
+
+            awaited.Ignore();
+            await context.Clock.DelayAsync(resend.Within(DeliveryTiming.ResendAfterFailure));
+            if (oldest.IsCompletedSuccessfully)
+            {
+                return oldest.Result;
+            }
+
+            if (stopping.IsCancellationRequested || !context.Topology.ViewOf(cacheName)!.Silos.Contains(giver))
+            {
+                throw new SiloUnavailableException($"Silo {giver} left the cluster without an answer.");
+            }
+
+            // A large chunk may only be slow, and then the first answer is the nearest.
+            var copy = Send(request);
+            oldest = oldest.IsCompleted ? copy : oldest;
+            awaited = oldest == copy ? copy : Task.WhenAny(oldest, copy).Unwrap();
+        }
+    }
+
+    private Task<HandOverChunk?> Send(HandOverRequest request)
+    {
+        var answer = context.CallAsync(giver, peer => peer.PullAsync(cacheName, request));
+        answer.Ignore();
+        return answer;
+    }
+}
