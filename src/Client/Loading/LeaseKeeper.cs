@@ -137,7 +137,7 @@ internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, Adap
         var measurement = pipeline.Telemetry.StartLoad(reason);
         try
         {
-            var value = await load.RunAsync<ClusterLoadRequest<TState, T>, T>(request).ConfigureAwait(false);
+            var value = await load.RunAsync<ClusterLoadRequest<TState, T>, T>(request, options.TimeProvider).ConfigureAwait(false);
             measurement.Stop("loaded", isError: false);
             return value;
         }

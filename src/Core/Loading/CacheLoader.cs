@@ -15,6 +15,7 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
     private readonly CacheEngine<TKey, TValue> _engine;
     private readonly TableReader<TKey, TValue> _reader;
     private readonly RefreshBackoff _backoff;
+    private readonly TimeProvider? _loadClock;
     private readonly bool _cachesNulls;
     private readonly bool _servesStale;
     private readonly bool _refreshesAhead;
@@ -26,6 +27,7 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
         _engine = engine;
         _reader = engine.Reader;
         _backoff = new RefreshBackoff(options.TimeProvider, engine.Log.Logger, engine.Log.CacheName);
+        _loadClock = options.Adaptation.Objective == CacheObjective.LoadTime ? options.TimeProvider : null;
         _cachesNulls = options.CacheNulls;
         _servesStale = options.StaleOnFailure is not null;
         _refreshesAhead = options.RefreshAhead is not null;
@@ -112,7 +114,7 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
         Write<TKey, TValue> write;
         try
         {
-            write = _engine.Writes.Create(key, value, expiration);
+            write = _engine.Writes.Create(key, value, expiration, load.LoadTime);
         }
         catch
         {
@@ -195,7 +197,7 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
             // A value may have arrived since the caller missed.
             if (!_reader.TryPeek(request.Key, out var value, out _))
             {
-                value = await load.RunAsync<TRequest, TValue>(request).ConfigureAwait(false);
+                value = await load.RunAsync<TRequest, TValue>(request, _loadClock).ConfigureAwait(false);
                 await request.KeepAsync(value, load).ConfigureAwait(false);
                 if (_refreshesAhead)
                 {
@@ -239,7 +241,7 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
                 return;
             }
 
-            var value = await refresh.RunAsync<TRequest, TValue>(request).ConfigureAwait(false);
+            var value = await refresh.RunAsync<TRequest, TValue>(request, _loadClock).ConfigureAwait(false);
             await request.KeepAsync(value, refresh).ConfigureAwait(false);
             if (!refresh.IsCurrent)
             {

@@ -39,8 +39,11 @@ internal sealed class SharedLoad<TResult>() : TaskCompletionSource<TResult>(Task
     /// <summary>Whether its loader runs, or has run, in this process.</summary>
     public bool HasStarted => _hasStarted;
 
-    /// <summary>Runs the loader, so that the loads it waits for are known to be this one's.</summary>
-    public async ValueTask<TValue> RunAsync<TLoader, TValue>(TLoader loader)
+    /// <summary>How long its loader took, if that was timed.</summary>
+    public TimeSpan? LoadTime { get; private set; }
+
+    /// <summary>Runs the loader, so that the loads it waits for are known to be this one's, and times it if given a clock.</summary>
+    public async ValueTask<TValue> RunAsync<TLoader, TValue>(TLoader loader, TimeProvider? clock)
         where TLoader : ILoader<TValue>
     {
         _hasStarted = true;
@@ -49,7 +52,10 @@ internal sealed class SharedLoad<TResult>() : TaskCompletionSource<TResult>(Task
         LoadNode.Current = Node;
         try
         {
-            return await loader.LoadAsync(CancellationToken).ConfigureAwait(false);
+            var start = clock?.GetTimestamp() ?? 0;
+            var value = await loader.LoadAsync(CancellationToken).ConfigureAwait(false);
+            LoadTime = clock is null ? null : new TimeSpan(Math.Max(0, clock.GetElapsedTime(start).Ticks));
+            return value;
         }
         finally
         {
