@@ -12,7 +12,7 @@ internal sealed class WriteRules(AdaptiveCacheClientOptions settings)
     public CacheWriteOptions? Resolve(in CacheEntryOptions options)
     {
         var expiration = options.Expiration.IsDefault ? settings.Expiration : options.Expiration;
-        if (expiration.IsDefault && options.Tags is null && options.WriteBehind is null)
+        if (expiration.IsDefault && options is { Tags: null, WriteBehind: null, Cost: null })
         {
             return null;
         }
@@ -30,6 +30,7 @@ internal sealed class WriteRules(AdaptiveCacheClientOptions settings)
             Sliding = expiration.Sliding,
             Tags = options.Tags is { Count: > 0 } tags ? tags.ToArray() : null,
             WriteBehind = options.WriteBehind,
+            Cost = options.Cost,
             StaleFor = settings.StaleOnFailure ?? TimeSpan.Zero,
             RefreshWithin = settings.RefreshAhead is { } after && expiration.GetLimit(settings.TimeProvider) is { Ticks: > 0 } lifetime
                 ? lifetime * (1 - after)

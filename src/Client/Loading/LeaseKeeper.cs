@@ -39,7 +39,7 @@ internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, Adap
 
         if (load.Lease is { } lease and not NoLease)
         {
-            var writeOptions = value is null && !options.CacheNulls ? WriteRules.AlreadyExpired : request.Options;
+            var writeOptions = value is null && !options.CacheNulls ? WriteRules.AlreadyExpired : WithCost(request.Options, load);
             var write = CacheOperation.CompleteLoad(request.Key, stored, lease, writeOptions);
             var result = await pipeline.Briefly.WriteAsync(in write, request.Retention, CancellationToken.None).ConfigureAwait(false);
             if (result.IsFailure)
@@ -125,6 +125,10 @@ internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, Adap
             }
         }
     }
+
+    /// <summary>A cost that the caller stated wins over the measured one.</summary>
+    private static CacheWriteOptions WithCost(CacheWriteOptions? asked, SharedLoad<LoadOutcome> load) =>
+        (asked ?? new()) with { Cost = asked?.Cost ?? load.LoadTime };
 
     private async Task<T> MeasureAsync<TState, T>(ClusterLoadRequest<TState, T> request, SharedLoad<LoadOutcome> load)
     {
