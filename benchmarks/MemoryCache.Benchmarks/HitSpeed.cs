@@ -35,7 +35,8 @@ internal static class HitSpeed
                 {
                     var reads = Enumerable.Range(1, threads)
                         .Select(
-                            seed => Array.ConvertAll(ZipfRanks.Draw(ReadsPerRound, KeyCount, 0.99, seed), rank => keys[rank])).ToArray();
+                            seed => Array.ConvertAll(ZipfRanks.Draw(ReadsPerRound, KeyCount, 0.99, seed), rank => keys[rank]))
+                        .ToArray();
                     var rounds = Enumerable.Range(0, WarmUpRounds + Rounds)
                         .Select(_ => (Ours: Time<Ours>(ours, reads), Theirs: Time<Theirs>(theirs, reads))).ToList()[WarmUpRounds..];
                     var ourTime = rounds.Select(round => round.Ours).Order().ElementAt(Rounds / 2);

@@ -22,7 +22,9 @@ internal static class TraceHitRates
         Console.WriteLine("| Trace | Limit | Ours (%) | MemoryCache (%) |\n|---|--:|--:|--:|");
         List<(double Ours, double Theirs)> rows = [];
         var cells =
-            File.ReadLines(Path.Combine(folder, "reference.tsv")).Skip(1).Where(line => line.Length > 0).Select(line => line.Split('\t'));
+            File.ReadLines(Path.Combine(folder, "reference.tsv")).Skip(1)
+            .Where(line => line.Length > 0)
+            .Select(line => line.Split('\t'));
         foreach (var trace in cells.GroupBy(cell => cell[0], cell => int.Parse(cell[1], CultureInfo.InvariantCulture)))
         {
             string[] keys = [.. trace.Key.Split('+').SelectMany(part => ReadKeys(folder, part))];
@@ -41,8 +43,8 @@ internal static class TraceHitRates
 
     private static IEnumerable<string> ReadKeys(string folder, string trace)
     {
-        using var reader = new StreamReader(
-            new DecompressionStream(File.OpenRead(Path.Combine(folder, "keys", $"{trace}.txt.zst")), leaveOpen: false));
+        using var file = File.OpenRead(Path.Combine(folder, "keys", $"{trace}.txt.zst"));
+        using var reader = new StreamReader(new DecompressionStream(file));
         while (reader.ReadLine() is { } key)
         {
             yield return $"{trace}:{key}";

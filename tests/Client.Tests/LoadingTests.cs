@@ -346,6 +346,26 @@ public sealed class LoadingTests(SharedCluster shared) : ClientTest(shared)
     }
 
     [Fact]
+    public async Task A_load_is_stored_with_the_time_that_it_took_unless_a_cost_is_stated()
+    {
+        var network = CreateNetwork();
+        var cache = Connect(network: network);
+        await cache.GetOrCreateAsync("timed", LoadSlowly);
+        await cache.GetOrCreateAsync("stated", LoadSlowly, new CacheEntryOptions { Cost = TimeSpan.FromSeconds(7) });
+        await cache.SetAsync("set", 1, new CacheEntryOptions { Cost = TimeSpan.FromSeconds(8) });
+
+        var writes = network.Batches.Values.SelectMany(batch => batch).Where(operation => operation.Value is not null);
+        Assert.Equal(
+            [("set", 8), ("stated", 7), ("timed", 1)], writes.Select(write => (write.Key, write.Options.Cost.Value.Seconds)).Order());
+
+        ValueTask<int> LoadSlowly(string key, CancellationToken token)
+        {
+            Clock.Advance(1);
+            return new(1);
+        }
+    }
+
+    [Fact]
     public async Task A_loaded_value_over_the_limit_is_returned_but_not_stored()
     {
         var cache = Connect();

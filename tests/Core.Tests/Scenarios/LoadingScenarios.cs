@@ -355,6 +355,22 @@ public sealed class LoadingScenarios : IDisposable
         Assert.Equal(["stale", "stale"], await Task.WhenAll(callers));
     }
 
+    [Fact]
+    public void A_hit_saves_the_time_that_its_load_took()
+    {
+        using var test = new TestCache(configure: options => options.Adaptation.Objective = CacheObjective.LoadTime);
+        for (var call = 0; call < 2; call++)
+        {
+            test.Cache.GetOrCreate("key", key =>
+            {
+                test.Advance(2);
+                return key;
+            });
+        }
+
+        Assert.Equal(2, ((TimeSpan)test.Cache.GetStatistics().LoadTimeSaved).TotalSeconds, tolerance: 0.1);
+    }
+
     private async ValueTask<string> LoadAsync(string key, CancellationToken token)
     {
         Interlocked.Increment(ref _loads);

@@ -17,7 +17,6 @@ namespace Orleans.AdaptiveCache.Serialization;
 /// <remarks>The generic ones need dynamic code. Under Native AOT their types are compared with their copies, and so refused.</remarks>
 [UnconditionalSuppressMessage("AOT", "IL3050", Justification = "Guarded by RuntimeFeature.IsDynamicCodeSupported.")]
 [UnconditionalSuppressMessage("Trimming", "IL2060", Justification = "The methods are this class's own, and have no constraints to keep.")]
-[UnconditionalSuppressMessage("Trimming", "IL2070", Justification = TypeFacts.Trimmed)]
 internal sealed class BaseLibraryConverters(JsonSerializerOptions given) : JsonConverterFactory
 {
     public override bool CanConvert(Type typeToConvert) => Find(typeToConvert) is not null;
@@ -31,17 +30,18 @@ internal sealed class BaseLibraryConverters(JsonSerializerOptions given) : JsonC
         _ when type == typeof(nuint) => new IntegerConverter<nuint>(),
         _ when type == typeof(BitArray) => new SequenceConverter<BitArray, bool>(bits => new BitArray(bits.ToArray())),
         _ when !RuntimeFeature.IsDynamicCodeSupported => null,
-        { IsVariableBoundArray: true } => Call(nameof(ForGrid), [type, type.GetElementType()!], type),
+        { IsVariableBoundArray: true } => Call(ForGrid<int[,], int>, [type, type.GetElementType()!], type),
         _ when !type.IsConstructedGenericType || !TypeFacts.IsBaseLibrary(type) || type.IsByRefLike => null,
-        { GenericTypeArguments: [var item] } when !item.IsByRefLike => Call(nameof(ForSequence), [item], type),
+        { GenericTypeArguments: [var item] } when !item.IsByRefLike => Call(ForSequence<int>, [item], type),
         { GenericTypeArguments: [var key, var value] } when !key.IsByRefLike && !value.IsByRefLike =>
-            Call(nameof(ForPairs), [key, value], type),
+            Call(ForPairs<int, int>, [key, value], type),
         _ => null,
     };
 
-    private JsonConverter? Call(string method, Type[] typeArguments, Type type) =>
-        (JsonConverter?)typeof(BaseLibraryConverters).GetMethod(method, TypeFacts.Declared | BindingFlags.Static)!
-            .MakeGenericMethod(typeArguments).Invoke(this, BindingFlags.DoNotWrapExceptions, binder: null, [type], culture: null);
+    /// <summary>Calls a generic method with other type arguments than the stand-ins that it is named with.</summary>
+    private JsonConverter? Call(Func<Type, JsonConverter?> method, Type[] typeArguments, Type type) =>
+        (JsonConverter?)method.Method.GetGenericMethodDefinition().MakeGenericMethod(typeArguments)
+            .Invoke(this, BindingFlags.DoNotWrapExceptions, binder: null, [type], culture: null);
 
     private static GridConverter<TGrid, T>? ForGrid<TGrid, T>(Type type) => type.GetArrayRank() > 1 ? new() : null;
 
