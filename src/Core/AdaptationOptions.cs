@@ -49,9 +49,9 @@ public sealed class AdaptationOptions
     internal bool IsAdaptive => string.Equals(Policy?.Trim(), Adaptive, StringComparison.OrdinalIgnoreCase);
 
     /// <summary>The canonical name of the policy that a new cache starts with.</summary>
-    /// <remarks>LIRS needs no time to learn, but of the default candidates only hit density takes weights into account.</remarks>
-    internal string GetInitialPolicy(bool isWeighted) =>
-        Normalize(IsAdaptive ? Candidates.FirstOrDefault(isWeighted ? "hit-density" : "lirs") : Policy);
+    /// <remarks>Hit density is the one default candidate that is never far behind from a cold start, and that heeds weights and costs.
+    /// </remarks>
+    internal string GetInitialPolicy(bool isWeighted) => Normalize(IsAdaptive ? Candidates.FirstOrDefault("hit-density") : Policy);
 
     /// <summary>The canonical names of the policies that get a shadow: none under a fixed policy.</summary>
     internal string[] ResolveCandidates() =>

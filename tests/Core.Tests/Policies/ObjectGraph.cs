@@ -1,4 +1,5 @@
 using System.Reflection;
+using System.Runtime.CompilerServices;
 
 namespace Orleans.AdaptiveCache.Core.Tests.Policies;
 
@@ -6,30 +7,37 @@ namespace Orleans.AdaptiveCache.Core.Tests.Policies;
 internal static class ObjectGraph
 {
     /// <summary>Counts the objects and array elements that can be reached from <paramref name="root"/>.</summary>
-    public static long SizeOf(object root)
+    public static long SizeOf(object root) => Reach([root]).Sum(item => item is Array array ? array.Length : 1L);
+
+    public static long ArrayBytesOf(params object[] roots) => Reach(roots).OfType<Array>()
+        .Sum(array => 24 + (array.LongLength * RuntimeHelpers.SizeOf(array.GetType().GetElementType().TypeHandle)));
+
+    private static IEnumerable<object> Reach(object[] roots)
     {
         var seen = new HashSet<object>(ReferenceEqualityComparer.Instance);
-        var pending = new Stack<object>([root]);
-        long size = 0;
+        var pending = new Stack<object>(roots);
         while (pending.TryPop(out var item))
         {
-            if (item is null or string or Delegate or Pointer || item.GetType().IsPrimitive || !seen.Add(item))
+            if (item is null or string or Delegate or Pointer or TimeProvider || item.GetType().IsPrimitive || !seen.Add(item))
             {
                 continue;
             }
 
-            size += item is Array array ? array.Length : 1;
+            yield return item;
             foreach (var child in ChildrenOf(item))
             {
                 pending.Push(child);
             }
         }
-
-        return size;
     }
 
     private static IEnumerable<object> ChildrenOf(object item) =>
-        item is Array ? item as object[] ?? [] : FieldsOf(item.GetType()).Select(field => field.GetValue(item));
+        item is Array ? ElementsOf((Array)item) : FieldsOf(item.GetType()).Select(field => field.GetValue(item));
+
+    private static IEnumerable<object> ElementsOf(Array array) =>
+        FieldsOf(array.GetType().GetElementType()).Any(field => !field.FieldType.IsValueType) || array is object[]
+            ? array.Cast<object>()
+            : [];
 
     private static IEnumerable<FieldInfo> FieldsOf(Type type) => type is null
         ? []

@@ -46,7 +46,7 @@ public class ShadowTests
 
         var runs = Enumerable.Range(0, 4).Select(_ =>
         {
-            using var cache = Traffic.CreateCache(1000, options => options.SampleSize = 128);
+            using var cache = Traffic.CreateCache(1000, options => options.SampleSize = 128, "lru", "lirs");
             var hitRate = cache.Play(keys);
             var switches = cache.GetAdaptation().RecentSwitches.Select(change => (change.Requests, change.To));
             return (HitRate: hitRate, Switches: string.Join(' ', switches));
@@ -64,6 +64,35 @@ public class ShadowTests
         cache.TryGet(1, out _);
 
         Assert.Equal([100], cache.ReadRaceCounts().CandidateMisses);
+    }
+
+    [Fact]
+    public void Reads_that_miss_and_that_no_set_follows_keep_a_key_in_the_shadows_that_hold_it()
+    {
+        using var cache = Traffic.CreateCache(10, null, "lru");
+        cache.Set(-1, -1);
+        cache.TryRemoveVictim(out _);
+        for (var key = 0; key < 100; key++)
+        {
+            cache.Set(key, key);
+            Assert.False(cache.TryGet(-1, out _));
+        }
+
+        Assert.Equal([0], cache.ReadRaceCounts().CandidateMisses);
+    }
+
+    [Fact]
+    public void The_shadows_of_a_small_cache_rest_while_the_winner_is_clear_and_wake_when_the_traffic_changes()
+    {
+        using var cache = Traffic.CreateCache(200, null, "lirs", "lru");
+        cache.Play(Traffic.Loop(300, 200));
+        var sampled = cache.ReadRaceCounts().SampledRequests;
+        cache.Play(Traffic.Loop(300, 200));
+        Assert.InRange(cache.ReadRaceCounts().SampledRequests - sampled, 0, 300 * 200 / 10);
+
+        cache.Play(Traffic.Pairs(4000, distance: 40));
+
+        Assert.Equal("lru", cache.ActivePolicy);
     }
 
     [Fact]

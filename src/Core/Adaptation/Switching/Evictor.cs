@@ -25,9 +25,6 @@ internal sealed class Evictor(PolicyHost host, ShadowRace? shadows)
     // Most misses are directly followed by their set, and the history takes the two in one lookup.
     private long _latestMiss = NoMiss;
 
-    // For an owner that passes on only the sampled misses, any set may be a load.
-    private bool _hearsEveryMiss;
-
     public PolicyHost Host { get; } = host;
 
     public ShadowRace? Shadows { get; } = shadows;
@@ -69,7 +66,6 @@ internal sealed class Evictor(PolicyHost host, ShadowRace? shadows)
     {
         RecordLatestMiss();
         _latestMiss = hash;
-        _hearsEveryMiss |= hash > SampleLimit;
         ShadowsOf(hash)?.OnMiss(hash);
     }
 
@@ -181,7 +177,7 @@ internal sealed class Evictor(PolicyHost host, ShadowRace? shadows)
         }
         else
         {
-            Record(hash, _hearsEveryMiss ? KeyUse.Write : KeyUse.Read);
+            Record(hash, KeyUse.Write);
         }
     }
 

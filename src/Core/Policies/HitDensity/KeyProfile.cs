@@ -17,8 +17,11 @@ internal readonly record struct KeyProfile(byte Frequency, byte Gap)
     /// <summary>The class of keys that were set without being asked for, and never read.</summary>
     public const int WrittenClass = 1;
 
+    /// <summary>The same, for keys that came in a long run of such sets. One bulk load would drown what the others teach.</summary>
+    public const int BulkWrittenClass = 2;
+
     /// <summary>The other classes follow from here: for each gap class, each frequency class.</summary>
-    public const int FirstReusedClass = 2;
+    public const int FirstReusedClass = 3;
 
     public const int FrequencyClasses = 6;
 
@@ -45,6 +48,8 @@ internal readonly record struct KeyProfile(byte Frequency, byte Gap)
     public static KeyProfile Loaded => new(One, LoadedClass);
 
     public static KeyProfile Written => new(One, WrittenClass);
+
+    public static KeyProfile BulkWritten => new(One, BulkWrittenClass);
 
     /// <summary>A key that was asked for, and has never been set.</summary>
     public static KeyProfile OnlyMissed => new(1, LoadedClass | AbsentBit);

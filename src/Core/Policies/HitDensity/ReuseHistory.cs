@@ -18,19 +18,20 @@ internal sealed class ReuseHistory
     private const int WaysCompared = Ways / 2;
     private const double RecordsPerEntry = 4;
     private const int FewestSets = 2;
+    private const int WritesBeforeBulk = 32;
 
     // Learning from this many sets is as good as from all, and bounds the pause of a census.
     private const int MaxSetsCounted = 2048;
 
     // Times in capacities.
     private const double FrequencyHalfLife = 40;
-    private const double LearningHorizon = 60;
+    private const double LearningHorizon = 40;
     private const double ShortestPeriod = 0.25;
     private const double LongestPeriod = 2;
 
     // Learning takes as long as a thousand accesses, so a small cache has longer periods than those. In accesses.
     private const double ShortestPeriodOfSmallCache = 64;
-    private const double LongestPeriodOfSmallCache = 2048;
+    private const double LongestPeriodOfSmallCache = 8192;
 
     private static readonly float[] Fading =
         [.. Enumerable.Range(0, AgeScale.Buckets).Select(bucket => (float)Math.Pow(0.5, AgeScale.MiddleOf(bucket) / FrequencyHalfLife))];
@@ -42,6 +43,7 @@ internal sealed class ReuseHistory
     private int _setsCounted = FewestSets;
     private long _accessesInAll;
     private long _accessesAtThisScale;
+    private int _writesSinceRead;
     private int _periodLength;
     private int _leftInPeriod;
 
@@ -110,13 +112,14 @@ internal sealed class ReuseHistory
         {
             way = Vacate(ref set, counts);
             LatestGap = NoGap;
-            profile = use == KeyUse.Read ? KeyProfile.Loaded : KeyProfile.Written;
+            profile = use == KeyUse.Read ? KeyProfile.Loaded : CountWrite();
         }
         else
         {
             profile = Revisit(set.Profiles[way], now - set.Times[way], use, counts);
         }
 
+        _writesSinceRead = use == KeyUse.Read ? 0 : _writesSinceRead;
         set.Write(way, hash, profile, now);
         LatestClass = profile.Class;
         if (--_leftInPeriod <= 0)
@@ -129,6 +132,7 @@ internal sealed class ReuseHistory
     /// <remarks>The first such read leaves the key's time and profile for that set to update, so that the two make one use.</remarks>
     public void RecordMiss(uint hash)
     {
+        _writesSinceRead = 0;
         ref var set = ref SetOf(hash, out var counts);
         var way = set.Find(hash);
         if (way >= Ways)
@@ -185,6 +189,13 @@ internal sealed class ReuseHistory
     }
 
     private ReuseCounts CreateCounts() => _counts = new ReuseCounts();
+
+    /// <returns>The profile of a new key that nobody asked for.</returns>
+    private KeyProfile CountWrite()
+    {
+        _writesSinceRead = Math.Min(_writesSinceRead + 1, WritesBeforeBulk);
+        return _writesSinceRead < WritesBeforeBulk ? KeyProfile.Written : KeyProfile.BulkWritten;
+    }
 
     /// <summary>Counts the wait that a use of a known key ends.</summary>
     /// <returns>The key's profile after that use.</returns>
