@@ -32,7 +32,7 @@ internal sealed class ColumnChoice
         IsTwitter = header is null && options.KeyColumn is null or "2" && LooksLikeTwitter(rows);
         _header = IsTwitter ? TwitterHeader : header;
         Width = (_header ?? rows[0]).Length;
-        _rows = IsTwitter ? [.. rows.Where(row => row.Length == Width)] : rows;
+        _rows = IsTwitter ? [.. rows.Select(WithoutTrailingBlanks).Where(row => row.Length == Width)] : rows;
         Key = FindKey();
         HasRequestLines = Most(_rows, Key, cell => cell.Contains(" HTTP/", StringComparison.Ordinal));
         Size = options.WithSizes || options.SizeColumn is not null ? Asked(ColumnRole.Size) ?? Named(ColumnRole.Size) : null;
@@ -113,11 +113,18 @@ internal sealed class ColumnChoice
                 $"nothing expires, because {Label(lifetime)} has lifetimes but no {_noun} has times. Pass {ColumnRole.Time.Option}.");
         }
 
-        if (Operation is null && !IsRefused(ColumnRole.Operation) && _header is not null && ColumnNames.Find(_header, "op") is [var unread])
+        if (Time is { } time && UnitOf(time) is null && Most(_rows, time, CouldBeSpreadsheetDate))
         {
-            notes.Warn($"every row is played as a read, because {Label(unread)} does not hold operations such as get, set and delete.");
+            notes.Warn($"{Label(time)} is read as seconds. If it holds a spreadsheet's dates as numbers, end its name in _days.");
         }
+
+        WarnIfUnused(notes, ColumnRole.Operation, Operation);
+        WarnIfUnused(notes, ColumnRole.Lifetime, Lifetime);
+        WarnIfUnused(notes, ColumnRole.Cost, Cost);
     }
+
+    // Spreadsheets count days from 1900, and these are the years from 2000 to 2050.
+    private static bool CouldBeSpreadsheetDate(string cell) => Quantities.Time(cell) is > 36_526 and < 54_789 and var days && days % 1 != 0;
 
     private static bool IsVerb(string cell) => Verbs.Find(cell) is not null;
 
@@ -137,12 +144,25 @@ internal sealed class ColumnChoice
         return Most(rows, column, Quantities.IsPlainlyATime) && stepsBack * 5 < times.Count;
     }
 
+    private static string[] WithoutTrailingBlanks(string[] row) => row[..(Array.FindLastIndex(row, cell => cell.Length > 0) + 1)];
+
     private static bool LooksLikeTwitter(IReadOnlyList<string[]> rows)
     {
-        var fitting = rows.Count(row => row is [var time, _, .., var keySize, var size, _, var operation, var lifetime]
+        var fitting = rows.Select(WithoutTrailingBlanks).Count(row =>
+            row is [var time, _, .., var keySize, var size, _, var operation, var lifetime]
             && IsVerb(operation)
-            && Array.TrueForAll([time, keySize, size, lifetime], TraceText.IsNumber));
+            && Quantities.Time(time) is not null
+            && Array.TrueForAll([keySize, size, lifetime], cell => Quantities.Whole(cell) is not null));
         return fitting * 2 > rows.Count;
+    }
+
+    private void WarnIfUnused(TraceNotes notes, ColumnRole role, int? chosen)
+    {
+        if (chosen is null && !IsRefused(role) && _header is not null
+            && ColumnNames.Find(_header, role.Names[0].Split(' ')) is [var unused])
+        {
+            notes.Warn($"{Label(unused)} is ignored, because it does not hold {role.Help}.");
+        }
     }
 
     private bool CountsUp(int column)

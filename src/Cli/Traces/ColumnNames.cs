@@ -19,7 +19,7 @@ internal static partial class ColumnNames
     /// <summary>Returns the seconds in the unit that a name ends in, as <c>ttl_ms</c>, <c>costMs</c> and <c>Latency (s)</c> do.</summary>
     public static double? UnitOf(string name) => Quantities.UnitOf(UnitSuffix().Match(name).Groups["unit"].Value);
 
-    private static int[] Find(string[] header, string[] names)
+    public static int[] Find(string[] header, string[] names)
     {
         int[] Matching(Func<string, string> part) =>
             [.. Enumerable.Range(0, header.Length).Where(column => names.Contains(Simplify(part(header[column]))))];
@@ -31,6 +31,6 @@ internal static partial class ColumnNames
 
     [GeneratedRegex(
         @"([ _(-]+|(?<=[a-z])(?=[A-Z]))"
-        + @"(?<unit>(?i:[num]?s|[mu]?secs?|(nano|micro|milli)?seconds|millis|micros|nanos|min(ute)?s?|hours))\)?$")]
+        + @"(?<unit>(?i:[num]?s|[mu]?secs?|(nano|micro|milli)?seconds|millis|micros|nanos|min(ute)?s?|hours|days))\)?$")]
     private static partial Regex UnitSuffix();
 }

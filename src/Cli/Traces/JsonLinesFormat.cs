@@ -5,20 +5,25 @@ namespace Orleans.AdaptiveCache.Cli.Traces;
 /// <summary>Reads a JSON object a line as the row of a table. A nested field is named by its path, as in <c>request.uri</c>.</summary>
 internal static class JsonLinesFormat
 {
-    public static bool Fits(string line) => ObjectIn(line) is ['{', .. var inner, '}'] && inner.TrimStart().StartsWith('"');
+    public static bool Fits(string line) => line is ['{', .. var inner, '}'] && inner.TrimStart().StartsWith('"');
 
-    /// <summary>Tells whether the text is one JSON document, whose objects are not each on a line.</summary>
-    public static bool IsDocument(TraceText text) => text.Sample is [{ Trimmed: "[" or "{" or ['[', '{', ..] }, ..];
+    /// <summary>Tells whether the text is JSON whose objects are not simply one to a line.</summary>
+    public static bool IsDocument(TraceText text) => text.Start is "[" or "{" or ['[', '{', ..];
 
     public static IEnumerable<TraceRequest> Read(TraceText text, TraceOptions options, TraceContext context)
     {
+        if (IsDocument(text))
+        {
+            text = new TraceText(new PeekedStream(new JsonLinesStream(text.OpenAsUtf8(), isArray: text.Start[0] == '[')), stated: null);
+        }
+
         var sample = text.Sample.Select(line => Parse(line.Trimmed)).OfType<Dictionary<string, string>>().ToList();
         var names = NamesIn(sample, options);
         string[][] cells = [.. sample.Select(fields => Array.ConvertAll(names, name => fields.GetValueOrDefault(name, "")))];
         var columns = new ColumnChoice(names, cells, options, "field");
         columns.Explain(context.Notes);
 
-        var skipped = new SkippedLines("not being a JSON object with a key");
+        var skipped = new SkippedLines("not being a JSON object with a key, and an operation if others have one");
         using var rows = new RowReader(text, firstLine: 1);
         Dictionary<string, string> current = [];
         ReadOnlySpan<char> Field(int column) => current.GetValueOrDefault(names[column]);
@@ -26,11 +31,11 @@ internal static class JsonLinesFormat
         while (rows.MoveNext())
         {
             current = Parse(rows.Text) ?? [];
-            if (!Field(columns.Key).IsEmpty)
+            if (!Field(columns.Key).IsEmpty && (columns.Operation is not { } operation || !Field(operation).IsEmpty))
             {
                 player.Play();
             }
-            else if (TraceText.Trim(rows.Text) is not ("[" or "]"))
+            else
             {
                 skipped.Add(rows);
             }
@@ -49,7 +54,7 @@ internal static class JsonLinesFormat
         string[] names = [.. sample.SelectMany(fields => fields.Keys).Distinct()];
         if (names.Length == 0)
         {
-            throw new InvalidDataException("no line near the start is a JSON object. Write one object a line, as `jq -c '.[]'` does.");
+            throw new InvalidDataException("no line near the start is a JSON object. If each whole line is a key, pass --format keys.");
         }
 
         // Only sets have a lifetime, and the first may come late.
@@ -59,14 +64,12 @@ internal static class JsonLinesFormat
         return isStillToCome ? [.. names, lifetime] : names;
     }
 
-    // An array that has an object on each line leaves brackets and commas around them.
-    private static ReadOnlySpan<char> ObjectIn(ReadOnlySpan<char> line) => TraceText.Trim(line).TrimStart('[').TrimEnd(",]");
-
     private static Dictionary<string, string>? Parse(ReadOnlySpan<char> line)
     {
         try
         {
-            using var document = JsonDocument.Parse(ObjectIn(line).ToString());
+            using var document =
+                JsonDocument.Parse(TraceText.Trim(line).ToString(), new JsonDocumentOptions { AllowTrailingCommas = true });
             var fields = new Dictionary<string, string>(StringComparer.OrdinalIgnoreCase);
             Flatten(document.RootElement, prefix: "", fields);
             return fields;

@@ -10,7 +10,7 @@ internal sealed class RowPlayer(RowReader rows, CellReader cell, ColumnChoice co
     private const double Millisecond = 1e-3;
     private const double HighestCost = 365 * 86_400;
 
-    private readonly double? _timeUnit = columns.UnitOf(columns.Time);
+    private readonly TimeColumn _times = new(columns.UnitOf(columns.Time));
     private readonly double _lifetimeUnit = columns.UnitOf(columns.Lifetime) ?? 1;
     private readonly double _costUnit = columns.UnitOf(columns.Cost) ?? Millisecond;
 
@@ -34,15 +34,22 @@ internal sealed class RowPlayer(RowReader rows, CellReader cell, ColumnChoice co
         double? lifetime = null;
         if (columns.Time is { } time)
         {
-            lives.AdvanceTo(Quantities.Time(cell(time), _timeUnit) ?? throw rows.Error(
-                $"the time {RowReader.Quote(cell(time))} is neither a number nor a date with the year first. "
-                + $"Export it so, or pass {ColumnRole.Lifetime.Option} none."));
+            AdvanceTo(cell(time));
             lifetime = ReadDuration(columns.Lifetime, ColumnRole.Lifetime, _lifetimeUnit);
         }
 
         for (var left = ReadCount(); left > 0; left--)
         {
             lives.Play(verb, request, lifetime);
+        }
+    }
+
+    private void AdvanceTo(ReadOnlySpan<char> time)
+    {
+        if (!TraceText.IsAbsent(time))
+        {
+            lives.AdvanceTo(_times.Read(time) ?? throw rows.Error(
+                $"the time {RowReader.Quote(time)} is neither a number nor a date. Pass {ColumnRole.Lifetime.Option} none to do without."));
         }
     }
 

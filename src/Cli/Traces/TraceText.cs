@@ -31,6 +31,7 @@ internal sealed class TraceText
         var head = _encoding.GetString(stream.Head);
         IsBinary = HasBinary(head);
         var lines = head.Split(["\r\n", "\n", "\r"], StringSplitOptions.None);
+        Start = lines.Select(line => Trim(line).ToString()).FirstOrDefault(line => line.Length > 0) ?? "";
         Sample =
         [
             .. lines.SkipLast(stream.HeadIsAll ? 0 : 1)
@@ -45,6 +46,9 @@ internal sealed class TraceText
 
     /// <summary>Gets whether text that cannot be decoded is taken for a legacy code page, and not for damage.</summary>
     public bool KeepsUndecodableBytes { get; }
+
+    /// <summary>Gets the first line that is not blank, or as much of it as has been read.</summary>
+    public string Start { get; }
 
     /// <summary>Gets the first lines that are not blank, without the comments above them.</summary>
     public IReadOnlyList<SampleLine> Sample { get; }
@@ -75,6 +79,8 @@ internal sealed class TraceText
 
     /// <summary>Tells whether most of the sample fits, so that a few damaged lines do not change the format.</summary>
     public bool IsMostly(Func<string, bool> fits) => Sample.Count(line => fits(line.Trimmed)) * 2 > Sample.Count;
+
+    public Stream OpenAsUtf8() => Encoding.CreateTranscodingStream(_stream, _encoding, Encoding.UTF8, leaveOpen: true);
 
     /// <summary>Opens the text at a line, counted from 1.</summary>
     public TextReader Open(int firstLine)

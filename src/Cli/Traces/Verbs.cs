@@ -46,7 +46,7 @@ internal static class Verbs
     .ToFrozenDictionary(StringComparer.OrdinalIgnoreCase)
     .GetAlternateLookup<ReadOnlySpan<char>>();
 
-    public static Verb? Find(ReadOnlySpan<char> name) => ByName.TryGetValue(name, out var verb) ? verb : null;
+    public static Verb? Find(ReadOnlySpan<char> name) => ByName.TryGetValue(name.Trim(), out var verb) ? verb : null;
 
     /// <summary>Plays a verb. With no lifetime, a set lasts for ever and the others leave the key's as it is.</summary>
     public static void Play(this KeyLives lives, Verb verb, TraceRequest request, double? lifetime)

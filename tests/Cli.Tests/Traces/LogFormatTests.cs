@@ -89,7 +89,28 @@ public sealed class LogFormatTests
     [InlineData("type,key\nimage,a\nvideo,b\n", "Read a, Read b")]
     [InlineData("[\n{\"request\":\"GET /a HTTP/1.1\",\"status\":200},\n{\"request\":\"PUT /a HTTP/1.1\",\"status\":200}\n]\n", "Read /a")]
     [InlineData("{\"id\":7,\"n\":1}\n{\"id\":\"7\",\"n\":2}\n", "Read 7, Read 7")]
+    [InlineData("[{\"key\":\"a\"},{\"key\":\"b\"}]", "Read a, Read b")]
+    [InlineData("\uFEFF{\n  \"key\": \"a\"\n}\n{\n  \"key\": \"b\"\n}\n", "Read a, Read b")]
     public void The_key_is_found_beside_times_and_operations(string table, string expected) => Assert.Equal(expected, Play(table));
+
+    [Theory]
+    [InlineData("01/02/2026 23:59:55", "02/02/2026 00:00:04", "02/02/2026 00:00:05")]
+    [InlineData("1/2/2026 11:59:55 PM", "1/3/2026 12:00:04 AM", "1/3/2026 12:00:05 AM")]
+    [InlineData("12/31/2026 23:59:55", "01/01/2027 00:00:04", "01/01/2027 00:00:05")]
+    [InlineData("01.02.2026 23:59:55", "02.02.2026 00:00:04", "02.02.2026 00:00:05")]
+    public void Dates_give_the_same_steps_whether_day_or_month_comes_first(string set, string before, string at) =>
+        Assert.Equal("Set a, Read a, Expire a, Read a", Play($"time,op,key,ttl\n{set},set,a,10\n{before},get,a,\n{at},get,a,\n"));
+
+    [Theory]
+    [InlineData("key,cost\na,$5\n", "column 'cost' is ignored")]
+    [InlineData("key,op\na,2a\n", "column 'op' is ignored")]
+    [InlineData("key,ttl\na,5\n", "nothing expires")]
+    [InlineData("time,key,ttl\n46096.41667,a,5\n", "end its name in _days")]
+    public void A_column_that_may_not_mean_what_was_taken_is_warned_of(string table, string warning)
+    {
+        Assert.Equal("Read a", Play(table));
+        Assert.Contains(warning, Assert.Single(_context.Notes.Warnings));
+    }
 
     [Fact]
     public void A_lifetime_runs_on_into_the_next_file()
@@ -107,9 +128,9 @@ public sealed class LogFormatTests
 
     [Theory]
     [InlineData("op,key\nget,a\nget,b\nfrob,c\n", "line 4: the operation 'frob' is not")]
-    [InlineData("time,key,ttl\n01/02/2026 10:00:00,a,5\n", "line 2: the time '01/02/2026 10:00:00' is neither")]
+    [InlineData("time,key,ttl\nnoon,a,5\n", "line 2: the time 'noon' is neither")]
     [InlineData("{\"who\":\"a\",\"what\":\"b\"}\n", "not clear which field holds the key. Pass --key-column")]
-    [InlineData("[\n  {\n    \"key\": \"a\"\n  }\n]\n", "one object a line")]
+    [InlineData("[\n  {\n    \"key\": \"a\"\n  },\n  {", "the JSON is damaged or truncated")]
     public void What_cannot_be_told_is_refused_with_the_remedy(string text, string cause) => AssertRefused(cause, () => Read(text));
 
     private string Play(string text, bool withSizes = false)
