@@ -23,6 +23,7 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     private readonly ExpiryRules _expiry;
     private readonly bool _cachesNulls;
     private readonly bool _refreshesAhead;
+    private readonly bool _keepsCosts;
     private long _lastVersion;
 
     internal DurableAdaptiveCache(
@@ -38,6 +39,7 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
         _expiry = new(_cache.Parts.Clock, options.Expiration, options.ExpirationJitter, refreshAhead: null, options.Adaptation.Seed);
         _cachesNulls = options.CacheNulls;
         _refreshesAhead = options.RefreshAhead is not null;
+        _keepsCosts = options.Adaptation.Objective == CacheObjective.LoadTime;
     }
 
     internal int IndexedTags => _memory.IndexedTags;
@@ -82,7 +84,7 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     {
         ArgumentNullException.ThrowIfNull(key);
         cancellationToken.ThrowIfCancellationRequested();
-        var set = Stage(value, _codec.Encode(key, value), options.Expiration, Copy(options.Tags));
+        var set = Stage(value, _codec.Encode(key, value), options.Expiration, Copy(options.Tags), options.Cost);
         return _tiers.SetAsync(key, set, options.WriteBehind).WaitAsync(cancellationToken);
     }
 
@@ -150,10 +152,11 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
         return isHit;
     }
 
-    private StagedSet<TValue> Stage(TValue value, byte[] bytes, Expiration expiration, string[] tags)
+    private StagedSet<TValue> Stage(TValue value, byte[] bytes, Expiration expiration, string[] tags, TimeSpan? cost)
     {
         var lifetime = _expiry.Resolve(expiration, out var now).ToLifetime(now);
-        return new(value, StoredEntry.Create(bytes, Interlocked.Increment(ref _lastVersion), tags, lifetime, _time));
+        var entry = StoredEntry.Create(bytes, Interlocked.Increment(ref _lastVersion), tags, lifetime, _time);
+        return new(value, entry, _keepsCosts ? cost : null);
     }
 
     private async ValueTask<CacheLookup<TValue>> MissAsync(string key, CancellationToken cancellationToken)
@@ -225,7 +228,7 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
             }
 
             var set = (value is not null || Owner._cachesNulls) && Owner._codec.TryEncodeLoaded(Key, value, out var bytes)
-                ? Owner.Stage(value, bytes, Options.Expiration, Tags)
+                ? Owner.Stage(value, bytes, Options.Expiration, Tags, Options.Cost ?? load.LoadTime)
                 : null;
             return Owner._tiers.KeepLoadedAsync(Key, set, Options.WriteBehind, load);
         }

@@ -123,7 +123,7 @@ internal sealed class DurableMemory<TValue> : IBackedMemory<TValue>
         // The set that the read was answered from may have been acknowledged first.
         if (!Cache.Contains(key))
         {
-            Put(key, answer.Value, answer.Tags, answer.Lifetime);
+            Put(key, answer.Value, answer.Tags, answer.Lifetime, cost: null);
         }
     }
 
@@ -146,7 +146,7 @@ internal sealed class DurableMemory<TValue> : IBackedMemory<TValue>
         {
             var lifetime = set.Entry.LifetimeAt(_time.GetUtcNow());
             var refusal = lifetime.Remaining <= TimeSpan.Zero ? RemovalCause.Expired : RemovalCause.Evicted;
-            set.Loss = Put(key, set.Value, set.Entry.Tags, lifetime) ? null : refusal;
+            set.Loss = Put(key, set.Value, set.Entry.Tags, lifetime, set.Cost) ? null : refusal;
         }
         catch
         {
@@ -169,17 +169,17 @@ internal sealed class DurableMemory<TValue> : IBackedMemory<TValue>
         }
     }
 
-    private bool Put(string key, TValue value, string[] tags, Lifetime lifetime)
+    private bool Put(string key, TValue value, string[] tags, Lifetime lifetime, TimeSpan? cost)
     {
         HasSlidingEntries |= lifetime.Sliding is not null;
         var write = Cache.Parts.Writes.Create(key, value, lifetime);
+        var deadlines = write.Deadlines;
         if (_refreshAhead is { } share && lifetime.Limit is { } limit)
         {
-            var deadlines = write.Deadlines with { RefreshAt = CacheClock.Add(write.Now, (long)(limit.Ticks * share)) };
-            write = new Write<string, TValue>(key, value, write.Hash, write.Weight, deadlines, write.Now);
+            deadlines.RefreshAt = CacheClock.Add(write.Now, (long)(limit.Ticks * share));
         }
 
-        var isStored = Cache.Parts.Writer.Set(write).Stored;
+        var isStored = Cache.Parts.Writer.Set(new(key, value, write.Hash, write.Weight, deadlines, write.Now, cost)).Stored;
         _tags.Set(key, isStored ? tags : []);
         return isStored;
     }

@@ -1,11 +1,14 @@
 namespace Orleans.AdaptiveCache.Stores;
 
 /// <summary>A set that waits for the store's acknowledgement before memory shows it.</summary>
-internal sealed class StagedSet<TValue>(TValue value, StoredEntry entry)
+internal sealed class StagedSet<TValue>(TValue value, StoredEntry entry, TimeSpan? cost)
 {
     public TValue Value => value;
 
     public StoredEntry Entry => entry;
+
+    /// <summary>Gets what a miss costs, if the objective is load time. The store does not keep it.</summary>
+    public TimeSpan? Cost => cost;
 
     /// <summary>Gets or sets why the value is not in memory. Null once memory, or a later set of the same object, has it.</summary>
     public RemovalCause? Loss { get; set; } = RemovalCause.Replaced;
