@@ -28,7 +28,8 @@ internal static class ServerCommands
         var key = KeyArgument();
         var value = new Argument<string?>("VALUE")
         {
-            Description = "The value, as text. Without it, standard input is stored byte for byte.", Arity = ArgumentArity.ZeroOrOne,
+            Description = "The value, as text. Without it, standard input is stored byte for byte.",
+            Arity = ArgumentArity.ZeroOrOne,
         };
         var ttl = new Option<string>("--ttl")
         {
@@ -36,17 +37,32 @@ internal static class ServerCommands
             HelpName = "DURATION",
             CustomParser = Parsers.One(ToSeconds),
         };
-        return Create("set", "Store a value under a key.", [key, value], [ttl], (server, parsed) => server.SetAsync(
-            parsed.GetRequiredValue(key), parsed.GetValue(value) is { } text
-                ? Encoding.UTF8.GetBytes(text)
-                : ReadStandardInput(), parsed.GetValue(ttl)));
+        var sliding = new Option<string>("--sliding")
+        {
+            Description = "Expire the entry when it has not been read for this long.",
+            HelpName = "DURATION",
+            CustomParser = Parsers.One(ToSeconds),
+        };
+        var tags = new Option<string[]>("--tag") { Description = "A tag by which to remove the entry. May be repeated.", HelpName = "TAG" };
+        return Create("set", "Store a value under a key.", [key, value], [ttl, sliding, tags], (server, parsed) => server.SetAsync(
+            parsed.GetRequiredValue(key),
+            parsed.GetValue(value) is { } text ? Encoding.UTF8.GetBytes(text) : ReadStandardInput(),
+            parsed.GetValue(ttl),
+            parsed.GetValue(sliding),
+            parsed.GetValue(tags) ?? []));
     }
 
     public static Command Remove()
     {
-        var key = KeyArgument();
-        return Create(
-            "remove", "Remove a key, if it is there.", [key], [], (server, parsed) => server.RemoveAsync(parsed.GetRequiredValue(key)));
+        var key = new Argument<string?>("KEY") { Description = "The key.", Arity = ArgumentArity.ZeroOrOne };
+        var tag = new Option<string>("--tag") { Description = "Remove every entry with this tag, in place of a key.", HelpName = "TAG" };
+        return Create("remove", "Remove a key, or the entries with a tag.", [key], [tag], (server, parsed) =>
+            (parsed.GetValue(key), parsed.GetValue(tag)) switch
+            {
+                ({ } name, null) => server.RemoveAsync(name),
+                (null, { } name) => server.RemoveByTagAsync(name),
+                _ => throw new ToolException("Give either a KEY or --tag.") { ExitCode = ExitCode.Usage },
+            });
     }
 
     public static Command Stats(Terminal terminal)

@@ -24,14 +24,19 @@ internal sealed class ServerClient(Uri server, string cacheName, string? apiKey)
     /// <summary>Gets a value, or null on a miss.</summary>
     public Task<byte[]?> GetAsync(string key) => SendAsync(HttpMethod.Get, Entry(key), content: null, "key-not-found");
 
-    public Task SetAsync(string key, byte[] value, string? seconds) =>
-        SendAsync(HttpMethod.Put, Entry(key, seconds), new ByteArrayContent(value));
+    public Task SetAsync(string key, byte[] value, string? seconds, string? slidingSeconds, IEnumerable<string> tags)
+    {
+        var route = Entry(key, seconds) + Parameter("sliding", slidingSeconds) + string.Concat(tags.Select(tag => Parameter("tag", tag)));
+        return SendAsync(HttpMethod.Put, route, new ByteArrayContent(value));
+    }
 
     /// <summary>Sets a value unless it is too large for the cache.</summary>
     public async Task<bool> SetIfItFitsAsync(string key, byte[] value, string? seconds) =>
         await SendAsync(HttpMethod.Put, Entry(key, seconds), new ByteArrayContent(value), "value-too-large", "not-stored") is not null;
 
     public Task RemoveAsync(string key) => SendAsync(HttpMethod.Delete, Entry(key));
+
+    public Task RemoveByTagAsync(string tag) => SendAsync(HttpMethod.Delete, $"tags?tag={Uri.EscapeDataString(tag)}");
 
     public Task PinAsync(string policy) => SendAsync(HttpMethod.Put, "pin", JsonContent.Create(new { policy }));
 
@@ -63,7 +68,9 @@ internal sealed class ServerClient(Uri server, string cacheName, string? apiKey)
 
     // In the query, unlike in the path, keys such as ".." survive URL normalisation.
     private static string Entry(string key, string? seconds = null) =>
-        $"entries?key={Uri.EscapeDataString(key)}{(seconds is null ? "" : "&ttl=" + Uri.EscapeDataString(seconds))}";
+        $"entries?key={Uri.EscapeDataString(key)}{Parameter("ttl", seconds)}";
+
+    private static string Parameter(string name, string? value) => value is null ? "" : $"&{name}={Uri.EscapeDataString(value)}";
 
     /// <summary>Returns the body of the answer, or null for a problem whose code is expected.</summary>
     private async Task<byte[]?> SendAsync(HttpMethod method, string route, HttpContent? content = null, params string?[] expectedCodes)

@@ -42,12 +42,29 @@ public sealed class ServerTests(ServerTests.RunningServer server) : IClassFixtur
         Assert.Equal("a?[2Jb", (await RunAsync("get", "escape")).Output.TrimEnd());
     }
 
-    [Fact]
-    public async Task A_time_to_live_ends_the_entry()
+    [Theory]
+    [InlineData("--ttl", "0.05")]
+    [InlineData("--ttl", "50ms")]
+    [InlineData("--sliding", "1ms")]
+    public async Task A_time_to_live_ends_the_entry(string option, string duration)
     {
-        Assert.Equal(0, (await RunAsync("set", "brief", "value", "--ttl", "0.05")).Exit);
+        Assert.Equal(0, (await RunAsync("set", "brief", "value", option, duration)).Exit);
 
         await Eventually.HoldsAsync(async () => (await RunAsync("get", "brief")).Exit == ExitCode.KeyNotFound);
+    }
+
+    [Fact]
+    public async Task A_tag_removes_its_entries_and_no_others()
+    {
+        await RunAsync("set", "--tag", "first", "--tag", "a&b=c", "tagged", "value", "--ttl", "5m");
+        await RunAsync("set", "other", "value", "--tag", "a");
+
+        (await RunAsync("remove", "other", "--tag", "a")).AssertFailed(ExitCode.Usage, "either a KEY or --tag");
+        Assert.Equal(0, (await RunAsync("get", "tagged")).Exit);
+        Assert.Equal(new ToolRun(0, "", ""), await RunAsync("remove", "--tag", "a&b=c"));
+
+        Assert.Equal(ExitCode.KeyNotFound, (await RunAsync("get", "tagged")).Exit);
+        Assert.Equal(0, (await RunAsync("get", "other")).Exit);
     }
 
     [Fact]

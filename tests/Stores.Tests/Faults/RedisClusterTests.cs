@@ -1,8 +1,10 @@
+using System.Diagnostics.CodeAnalysis;
 using StackExchange.Redis;
 
 namespace Orleans.AdaptiveCache.Stores.Tests;
 
 /// <summary>Three real masters, between which the cache's slot is moved by the steps of a reshard.</summary>
+[SuppressMessage("Design", "CA1001", Justification = "xunit disposes of it through IAsyncLifetime.")]
 public sealed class RedisClusterTests : IAsyncLifetime
 {
     private const int Slots = 16384;
