@@ -206,7 +206,7 @@ internal sealed class PartitionAcquirer(
             {
                 if (context.Self.Equals(view.OwnerOf(index)) && partitions[index] is null && _arriving.Add(index))
                 {
-                    return new PartitionPull(cacheName, index, _holders[index]!, view.Version, partitions, context);
+                    return new PartitionPull(cacheName, index, _holders[index]!, view.Version, partitions, context, permit);
                 }
             }
 

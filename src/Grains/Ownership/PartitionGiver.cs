@@ -26,7 +26,9 @@ internal sealed class PartitionGiver(
     private readonly Dictionary<Guid, AnsweredPull> _answered = [];
     private Deadline _successorDue = context.Clock.Expired;
 
-    private bool HasSuccessors => context.Topology.ViewOf(cacheName)!.Active is { Length: > 0 } active && !active.Contains(context.Self);
+    // A silo that has only just joined may be one, though its manifest has yet to say so.
+    private bool HasSuccessors => context.Topology.ViewOf(cacheName) is { } view
+        && !view.Active.Contains(context.Self) && (view.Active.Length > 0 || !view.IsComplete);
 
     public Task<HandOverChunk?> AnswerPullAsync(HandOverRequest request)
     {
@@ -49,7 +51,10 @@ internal sealed class PartitionGiver(
                 }
             }
 
-            if (!permit.IsValid || partitions[request.Partition] is not { } partition)
+            // A receiver that this silo does not know would be left out of its surveys. The view's version usually shows that, but not
+            // while an emptied table counts up to where it was.
+            var isKnown = request.Receiver is null || context.Topology.IsActiveOrLeaving(request.Receiver);
+            if (!isKnown || !permit.IsValid || partitions[request.Partition] is not { } partition)
             {
                 return Nothing;
             }

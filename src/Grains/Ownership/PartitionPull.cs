@@ -8,7 +8,7 @@ namespace Orleans.AdaptiveCache.Ownership;
 
 /// <summary>The receiving side of one hand-over. <see cref="PartitionGiver"/> walks through the steps.</summary>
 internal sealed class PartitionPull(
-    string cacheName, int index, SiloAddress giver, long viewVersion, PartitionSet partitions, SiloContext context)
+    string cacheName, int index, SiloAddress giver, long viewVersion, PartitionSet partitions, SiloContext context, ServingPermit permit)
 {
     private readonly bool _mayRepeat = context.Topology.SpeaksCurrentProtocol(giver);
 
@@ -35,7 +35,7 @@ internal sealed class PartitionPull(
     private async Task CopyAsync(CancellationToken stopping)
     {
         var started = context.Clock.GetTimestamp();
-        var request = new HandOverRequest(index, viewVersion, Guid.NewGuid(), Chunk: 0, TakesQueue: true);
+        var request = new HandOverRequest(index, viewVersion, Guid.NewGuid(), Chunk: 0, TakesQueue: true, context.Self);
         var queued = new List<MovingChange>();
         var partition = partitions.Create(index);
         var isAdded = false;
@@ -48,6 +48,7 @@ internal sealed class PartitionPull(
                 request = request with { Chunk = request.Chunk + 1 };
                 if (chunk.State is not null)
                 {
+                    await WaitForPermitAsync(stopping);
                     partitions.Add(partition, chunk.State, queued);
                     isAdded = true;
                 }
@@ -68,6 +69,16 @@ internal sealed class PartitionPull(
 
             // Asking for the chunk after the last is the receipt.
             AskAsync(request, stopping).Ignore();
+        }
+    }
+
+    // This silo may have been frozen and replaced since it asked. To open the partition would then fence its rightful owner off the
+    // store, and write old changes over new ones.
+    private async Task WaitForPermitAsync(CancellationToken stopping)
+    {
+        while (!permit.IsValid)
+        {
+            await Task.Delay(OwnershipTiming.UpkeepInterval, context.Clock, stopping);
         }
     }
 

@@ -113,7 +113,7 @@ internal sealed class ServingPermit(SiloContext context, TableWitness table, IOp
             case TableVerdict.Member:
                 lock (_gate)
                 {
-                    _emptiedAt = null;
+                    _emptiedAt = context.Topology.IsOutdated ? _emptiedAt : null;
                     _doubt = null;
                     _tableConfirmedAt = Deadline.Later(_tableConfirmedAt, asked);
                     _fullyConfirmedAt = Deadline.Later(_fullyConfirmedAt, asked);

@@ -43,10 +43,6 @@ internal sealed class CacheConnection(CacheRouter router)
 
     public ILocalCache? Local => router.Local;
 
-    internal CacheConnection Layouts => this;
-
-    internal Task RefreshAsync() => FetchLayoutAsync();
-
     /// <inheritdoc cref="CacheRouter.GetLayoutAsync"/>
     public ValueTask<CacheLayout> GetLayoutAsync(TimeSpan timeout) => router.GetLayoutAsync(router.Clock.After(timeout));
 

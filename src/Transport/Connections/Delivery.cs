@@ -13,7 +13,9 @@ internal sealed class Delivery(CacheRouter router, CacheOperation[] operations, 
     private const int FruitlessRoundsPerFetch = 4;
 
     private readonly CacheResult[] _results = new CacheResult[operations.Length];
-    private bool[]? _mayHaveRun;
+
+    // For each write, the silos that were given up without an answer, if any.
+    private SiloAddress[]?[]? _lostAt;
 
     /// <summary>
     /// Returns a result for each operation once all have been accepted or have failed; some may be pending. Never throws:
@@ -110,6 +112,13 @@ internal sealed class Delivery(CacheRouter router, CacheOperation[] operations, 
             }
 
             var silo = CacheRouter.OwnerOf(in operations[i], layout);
+            if (_lostAt?[i] is { } lost && lost.Contains(silo))
+            {
+                // It was there after all: a silo of a cluster that has been replaced can give a layout without it.
+                _results[i] = Unanswered(mayHaveRun: true);
+                continue;
+            }
+
             var batch = Find(batches, silo);
             if (batch is null)
             {
@@ -169,7 +178,7 @@ internal sealed class Delivery(CacheRouter router, CacheOperation[] operations, 
         if (reply is null)
         {
             channel.Close(id);
-            batch.Indexes.ForEach(index => _results[index] = Lost(index));
+            batch.Indexes.ForEach(index => _results[index] = Lost(index, batch.Silo));
             return;
         }
 
@@ -243,11 +252,11 @@ internal sealed class Delivery(CacheRouter router, CacheOperation[] operations, 
         waiter.SetResult(await ExecuteAsync(router, operation, deadline).ConfigureAwait(false));
 
     /// <summary>The result of an operation whose silo never answered. All but a conditional write can go to the next owner.</summary>
-    private CacheResult Lost(int index)
+    private CacheResult Lost(int index, SiloAddress silo)
     {
         // The batches of a round end on different threads.
-        var mayHaveRun = LazyInitializer.EnsureInitialized(ref _mayHaveRun, () => new bool[operations.Length]);
-        mayHaveRun[index] = !operations[index].IsRead;
+        var lostAt = LazyInitializer.EnsureInitialized(ref _lostAt, () => new SiloAddress[]?[operations.Length]);
+        lostAt[index] = operations[index].IsRead ? null : [.. lostAt[index] ?? [], silo];
         return operations[index].IsConditional ? Unanswered(mayHaveRun: true) : CacheResult.Retry;
     }
 
@@ -257,7 +266,7 @@ internal sealed class Delivery(CacheRouter router, CacheOperation[] operations, 
         {
             if (_results[i].Status == ResultStatus.Retry)
             {
-                _results[i] = Unanswered(_mayHaveRun?[i] ?? false);
+                _results[i] = Unanswered(mayHaveRun: _lostAt?[i] is not null);
             }
         }
     }

@@ -19,8 +19,13 @@ internal enum TableVerdict
 /// <summary>Asks the membership table whether this silo is a member, and writes the cluster back into a table that has lost it.</summary>
 internal sealed class TableWitness(IMembershipRows table, SiloContext context)
 {
+    // Silos that join while the table is written back use up version numbers too, and other silos may know a slightly later one.
+    // Orleans takes a table whose version it has seen for the same table, so the version has to end up beyond all of them.
+    private const int VersionMargin = 8;
+
     // Orleans' snapshot lacks what else a row holds, such as the gateway's port.
     private volatile MembershipTableData? _copy;
+    private long _restoreTo;
     private bool _isRestoring;
 
     public bool IsCostly => table.Kind == MembershipTableKind.Costly;
@@ -41,7 +46,11 @@ internal sealed class TableWitness(IMembershipRows table, SiloContext context)
             }
 
             var verdict = Judge(data, known);
-            if (verdict == TableVerdict.Member)
+            if (data.Version.Version < known.Version.Value)
+            {
+                Volatile.Write(ref _restoreTo, known.Version.Value + VersionMargin);
+            }
+            else if (verdict == TableVerdict.Member)
             {
                 _copy = data.Version.Version == _copy?.Version.Version ? _copy : data;
                 context.Topology.CatchUp(data.Version.Version);
@@ -56,7 +65,7 @@ internal sealed class TableWitness(IMembershipRows table, SiloContext context)
     }
 
     /// <summary>
-    /// Writes the known rows back, and then raises the version to the known one, since Orleans ignores a table that is behind.
+    /// Writes the known rows back, and then raises the version past the known one, since Orleans ignores a table that is behind.
     /// Each write is conditional on the version. It stops when one fails, as then another silo is at the same work. Never throws.
     /// </summary>
     public async Task RestoreAsync()
@@ -116,12 +125,13 @@ internal sealed class TableWitness(IMembershipRows table, SiloContext context)
             return TableVerdict.Dead;
         }
 
-        if (data.Version.Version >= known.Version.Value)
+        var isBehind = data.Version.Version < known.Version.Value;
+        if (own is null && (!isBehind || HasStrangers(data, known)))
         {
-            return own is null ? TableVerdict.Forgotten : TableVerdict.Member;
+            return TableVerdict.Forgotten;
         }
 
-        return own is null && HasStrangers(data, known) ? TableVerdict.Forgotten : TableVerdict.Emptied;
+        return isBehind || data.Version.Version < Volatile.Read(ref _restoreTo) ? TableVerdict.Emptied : TableVerdict.Member;
     }
 
     private MembershipEntry Rewrite(ClusterMember member, MembershipEntry? stored)

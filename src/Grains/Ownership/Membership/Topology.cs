@@ -70,6 +70,15 @@ internal sealed class Topology(IMembership membership)
         }
     }
 
+    public bool IsActiveOrLeaving(SiloAddress silo)
+    {
+        lock (_gate)
+        {
+            Update();
+            return IsActive(silo) || IsLeaving(silo);
+        }
+    }
+
     public bool HostsAnyCache(SiloAddress silo) => FirstCacheOf(silo) is not null;
 
     /// <summary>False for a silo of release 1.0, and for one that is not known.</summary>

@@ -22,7 +22,7 @@ internal sealed record Holdings(
 
 /// <summary>Asks for one chunk of a partition. Chunk zero starts a hand-over, and ends any earlier one.</summary>
 /// <remarks>
-/// A receiver of release 1.0 does not set <c>TakesQueue</c>, and gets the partition only when the store has all its changes.
+/// A receiver of release 1.0 sets neither of the last two, and gets the partition only when the store has all its changes.
 /// </remarks>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.hand-over-request")]
 internal sealed record HandOverRequest(
@@ -30,7 +30,8 @@ internal sealed record HandOverRequest(
     [property: Id(1)] long ViewVersion,
     [property: Id(2)] Guid HandOver,
     [property: Id(3)] int Chunk,
-    [property: Id(4)] bool TakesQueue = false);
+    [property: Id(4)] bool TakesQueue = false,
+    [property: Id(5)] SiloAddress? Receiver = null);
 
 /// <summary>
 /// Entries to set or remove, and then changes for the store, in order. The last chunk, which passes ownership, also has the rest of the
