@@ -1,0 +1,108 @@
+using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Partitions;
+using Orleans.AdaptiveCache.Peers;
+
+namespace Orleans.AdaptiveCache.Simulation.Benchmarks;
+
+/// <summary>Checks after every step that no partition has two serving owners, and that none starts afresh without a cause.</summary>
+internal sealed class OwnerWatch(SimulatedCluster cluster)
+{
+    private readonly SimulatedSilo?[] _lastServing = new SimulatedSilo?[cluster.Setup.Partitions];
+    private readonly Token?[] _tokens = new Token?[cluster.Setup.Partitions];
+    private readonly HashSet<Partition> _seen = [];
+    private readonly HashSet<Guid> _handOvers = [];
+    private readonly HashSet<(int Partition, SimulatedSilo Receiver)> _taken = [];
+
+    /// <summary>
+    /// The whole cluster has stopped in good order: partitions will start afresh, and that excuses the loss of no change.
+    /// </summary>
+    public void ExpectLossOfAll() => Array.Clear(_tokens);
+
+    public void OnTokenSent(HandOverRequest request, SimulatedSilo giver, SimulatedSilo receiver)
+    {
+        if (_handOvers.Add(request.HandOver))
+        {
+            _tokens[request.Partition] = new Token(receiver, giver);
+        }
+    }
+
+    public void OnTokenTaken(int partition, SimulatedSilo receiver) => _taken.Add((partition, receiver));
+
+    /// <summary>Time only ends permits, so a second owner can appear only on the machine that has just run.</summary>
+    public void Check(Machine machine)
+    {
+        if (machine is not SimulatedSilo { HasJoined: true } silo)
+        {
+            return;
+        }
+
+        for (var index = 0; index < _tokens.Length; index++)
+        {
+            if (silo.Host.Partitions[index] is not { } partition)
+            {
+                continue;
+            }
+
+            if (_seen.Add(partition))
+            {
+                OnArrived(index, silo);
+            }
+
+            if (_lastServing[index] != silo && silo.Serves(index))
+            {
+                if (_lastServing[index] is { } other && other.Serves(index))
+                {
+                    cluster.Fail($"Two owners: {other} and {silo} both serve partition {index}");
+                }
+
+                _lastServing[index] = silo;
+            }
+        }
+    }
+
+    /// <summary>
+    /// Whether silos that cannot read the table still serve, while a cluster that never knew them has started on it. Either the table
+    /// was emptied, or they were all declared dead without having all stalled. The manual bounds this case, and promises no more.
+    /// </summary>
+    public bool IsUndecidable() => cluster.Running.Exists(silo =>
+    {
+        var table = cluster.Table;
+        var active = silo.Membership.Snapshot.Members.Values.Where(member => member.Status == SiloStatus.Active);
+        var view = active.Select(member => cluster.SiloAt(member.SiloAddress)).Append(silo).ToList();
+        var hasLostTable = silo.Milliseconds - silo.Membership.LastRowRead > 1.5 * OwnershipTiming.ConfirmInterval.TotalMilliseconds;
+        var wasWiped = table.LastEmptied >= silo.Membership.LastConfirmed - 1;
+        var wasReplaced = view.TrueForAll(member => !table.HasLiving(member.Address))
+            && view.Exists(member => member.LastLongFreeze <= member.Membership.LastRowRead);
+        var hasStrangers = cluster.Silos.Exists(other => other.HasJoined && !view.Contains(other)
+            && other.Membership.Snapshot.Members.GetValueOrDefault(silo.Address)?.Status is null or SiloStatus.Dead);
+        return silo.Permit.IsValid && hasLostTable && hasStrangers && (wasWiped || wasReplaced);
+    });
+
+    private void OnArrived(int index, SimulatedSilo silo)
+    {
+        var last = _tokens[index];
+        if (_taken.Remove((index, silo)))
+        {
+            // A silo that wakes from the dead may still take a token that has long been replaced.
+            _tokens[index] = last?.Holder == silo ? new Token(silo, Giver: null) : last;
+            return;
+        }
+
+        if (last is not null)
+        {
+            if (!MayHaveLost(last.Holder) && (last.Giver is null || !MayHaveLost(last.Giver)))
+            {
+                cluster.Fail($"Lost partition: {silo} started {index} afresh, though nothing kept {last.Holder} from handing it over");
+            }
+
+            cluster.History.OnPartitionLost(index);
+        }
+
+        _tokens[index] = new Token(silo, Giver: null);
+    }
+
+    private bool MayHaveLost(SimulatedSilo silo) => !silo.LeftInPeace && (silo.HasEnded || !cluster.Table.HasLiving(silo.Address));
+
+    /// <summary>Who has a partition's token or is being sent it, and in that case by whom.</summary>
+    private sealed record Token(SimulatedSilo Holder, SimulatedSilo? Giver);
+}

@@ -1,0 +1,220 @@
+using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Protocol;
+
+namespace Orleans.AdaptiveCache.Simulation.Benchmarks;
+
+/// <summary>The events of the manual, staged one by one. Beside the checks of every step, each says what must go on or come back.</summary>
+internal sealed class Scenarios(SimulatedCluster cluster)
+{
+    private readonly Faults _faults = new(cluster);
+    private readonly SimulatedClient _client = cluster.AddClient();
+
+    public static IReadOnlyList<(string Name, ClusterSetup Setup, Func<Scenarios, Task> Run)> All { get; } =
+    [
+        ("majority-cut-off", new(0), run => run.MajorityCutOffAsync()),
+        ("minority-cut-off", new(0), run => run.MinorityCutOffAsync()),
+        ("one-stalls", new(0) { Silos = 1 }, run => run.StalledAndReplacedAsync()),
+        ("two-stall", new(0) { Silos = 2 }, run => run.StalledAndReplacedAsync()),
+        ("table-emptied", new(0), run => run.TableEmptiedAsync()),
+        ("newcomer-first", new(0), run => run.NewcomerFirstAsync()),
+        ("ten-minutes", new(0), run => run.TenMinutesWithoutTableAsync()),
+        ("outage-limit", new(0) { OutageLimit = TimeSpan.FromMinutes(1) }, run => run.OutageLimitAsync()),
+        ("costly-table", new(0) { TableKind = MembershipTableKind.Costly }, run => run.CostlyTableAsync()),
+        ("crash", new(0), run => run.CrashAsync()),
+        ("store-down", new(0) { HasStore = true }, run => run.MovesWhileStoreIsDownAsync()),
+        ("receiver-dies", new(0) { Silos = 1 }, run => run.ReceiverDiesAsync()),
+        ("reply-lost", new(0) { Silos = 1 }, run => run.ReplyLostAsync()),
+    ];
+
+    private IEnumerable<int> Keys => Enumerable.Range(0, cluster.Setup.Keys);
+
+    private async Task MajorityCutOffAsync()
+    {
+        var silos = await StartAsync();
+        _faults.Split(silos[..2], silos[2..]);
+        _faults.LoseTable(silos[..2]);
+        await cluster.ExpectAsync(
+            () => silos[..2].TrueForAll(silo => silo.Permit.Problem?.Contains("split") is true), 10, "the pair stops");
+        await cluster.ExpectAsync(() => HoldsAll(silos[2]), 30, "the third has every partition");
+        await cluster.Director.SleepAsync(60);
+    }
+
+    private async Task MinorityCutOffAsync()
+    {
+        var silos = await StartAsync();
+        _faults.Split(silos[..1], silos[1..]);
+        _faults.LoseTable(silos[..1]);
+        await cluster.ExpectAsync(() => HoldsAll(silos[1], silos[2]), 6.5, "the others have every partition");
+    }
+
+    private async Task StalledAndReplacedAsync()
+    {
+        var silos = await StartAsync();
+        _faults.LoseTable(silos);
+        var thaw = _faults.Freeze(silos);
+        var newcomer = cluster.AddSilo();
+        await cluster.ExpectAsync(() => HoldsAll(newcomer), 45, "a new silo has every partition");
+        _faults.Split(silos, [newcomer]);
+        thaw();
+        await cluster.Director.SleepAsync(30);
+        cluster.Expect(silos.TrueForAll(silo => !silo.Permit.IsValid), "the silos that stalled serve nothing");
+    }
+
+    private async Task TableEmptiedAsync()
+    {
+        await StartAsync();
+        _faults.EmptyTable();
+        await cluster.Director.SleepAsync(3);
+        cluster.AddSilo();
+        await cluster.ExpectAsync(cluster.IsSettled, 10, "there is one cluster");
+        cluster.Expect(cluster.Silos.Count == 4 && cluster.Running.Count == 4, "no silo had to end");
+        await ExpectHitsAsync();
+    }
+
+    private async Task NewcomerFirstAsync()
+    {
+        var silos = await StartAsync();
+        await cluster.Director.SleepAsync(cluster.Random.NextDouble());
+        _faults.EmptyTable();
+        cluster.AddSilo();
+        await cluster.ExpectAsync(() => cluster.IsSettled() && cluster.Running.Count == silos.Count + 1, 30, "there is one cluster");
+    }
+
+    private async Task TenMinutesWithoutTableAsync()
+    {
+        var silos = await StartAsync();
+        _faults.FailTable();
+        for (var minute = 0; minute < 10; minute++)
+        {
+            await cluster.Director.SleepAsync(54);
+
+            // A stall that is longer than a permit must not end it.
+            var thaw = _faults.Freeze([silos[minute % silos.Count]]);
+            await cluster.Director.SleepAsync(6);
+            thaw();
+            await ExpectHitsAsync();
+        }
+    }
+
+    private async Task OutageLimitAsync()
+    {
+        var silos = await StartAsync();
+        var mend = _faults.FailTable();
+        await cluster.Director.SleepAsync(55);
+        await ExpectHitsAsync();
+        await cluster.ExpectAsync(
+            () => silos.TrueForAll(silo => silo.Permit.Problem?.Contains("MembershipOutageLimit") is true), 5,
+                "all stop, and name the setting");
+        mend();
+        await ExpectHitsAsync();
+    }
+
+    private async Task CostlyTableAsync()
+    {
+        var silos = await StartAsync();
+        var before = silos[0].Membership.RowReads;
+        await cluster.Director.SleepAsync(120);
+        cluster.Expect(silos[0].Membership.RowReads - before <= 5, "the table is read twice a minute");
+        await ExpectHitsAsync();
+    }
+
+    // Three missed probes take up to six seconds, and nothing may add to that.
+    private async Task CrashAsync()
+    {
+        var silos = await StartAsync();
+        await cluster.Director.SleepAsync(2 * cluster.Random.NextDouble());
+        _faults.Kill(silos[0]);
+        await cluster.ExpectAsync(() => !cluster.Table.HasLiving(silos[0].Address), 6.1, "it is declared dead");
+        await cluster.ExpectAsync(() => HoldsAll(silos[1], silos[2]), 0.3, "its partitions start again");
+    }
+
+    private async Task MovesWhileStoreIsDownAsync()
+    {
+        var silos = await StartAsync();
+        var mend = _faults.FailStore();
+        foreach (var key in Keys)
+        {
+            var result = await _client.WriteAsync(key % 2 == 0 ? OperationKind.Set : OperationKind.Remove, key, writeBehind: true);
+            cluster.Expect(!result.IsFailure, "write-behind goes on");
+        }
+
+        cluster.AddSilo();
+        await cluster.ExpectAsync(cluster.IsSettled, 10, "a silo joins");
+        cluster.Stop(silos[0]);
+        await cluster.ExpectAsync(() => silos[0].HasEnded && cluster.IsSettled(), 15, "a silo leaves");
+        await ExpectHitsAsync(Keys.Where(key => key % 2 == 0));
+        await cluster.Director.SleepAsync(120);
+        mend();
+        await cluster.Director.SleepAsync(10);
+
+        // What is read after this can only come from the store.
+        var stopping = cluster.Running;
+        stopping.ForEach(cluster.Stop);
+        await cluster.ExpectAsync(() => cluster.Running.Count == 0, 30, "all stop");
+        cluster.Owners.ExpectLossOfAll();
+        cluster.AddSilo();
+        await cluster.ExpectAsync(cluster.IsSettled, 30, "a new cluster forms");
+        foreach (var key in Keys)
+        {
+            cluster.Expect(!(await _client.GetAsync(key)).IsFailure, "reads work");
+        }
+    }
+
+    private async Task ReceiverDiesAsync()
+    {
+        var giver = (await StartAsync())[0];
+        cluster.ChunkSent = (_, receiver, _) =>
+        {
+            if (giver.Host.Partitions.Held.Any(partition => !partition.IsServing))
+            {
+                _faults.Kill(receiver);
+            }
+        };
+        var newcomer = cluster.AddSilo();
+        await cluster.ExpectAsync(() => newcomer.HasEnded, 10, "the receiver dies while a partition is paused");
+        await cluster.ExpectAsync(cluster.IsSettled, 10, "the giver is alone again");
+        await ExpectHitsAsync();
+    }
+
+    private async Task ReplyLostAsync()
+    {
+        var silos = await StartAsync();
+        var version = (await _client.GetAsync(0)).Version;
+        _client.Timeout = TimeSpan.FromMinutes(30);
+        var mend = _faults.Split(silos, [_client], bothWays: false);
+        var call = _client.WriteAsync(OperationKind.CompareAndSet, 0, version: version);
+        await cluster.Director.SleepAsync(0.1);
+        mend += _faults.Split([_client], silos);
+        await cluster.Director.SleepAsync(cluster.Random.Next(100, 200));
+        mend();
+        cluster.Expect((await call).Status is ResultStatus.Stored or ResultStatus.Unknown, "it is stored, or its outcome is unknown");
+        cluster.Expect((await _client.GetAsync(0)).Version > version, "it has run");
+    }
+
+    /// <summary>Starts the silos, sets every key, and waits until the cluster is no longer new.</summary>
+    private async Task<List<SimulatedSilo>> StartAsync()
+    {
+        var silos = Enumerable.Range(0, cluster.Setup.Silos).Select(_ => cluster.AddSilo()).ToList();
+        cluster.Network.CutsReject = cluster.Random.Next(2) == 0;
+        await cluster.ExpectAsync(cluster.IsSettled, 10, "the cluster forms");
+        foreach (var key in Keys)
+        {
+            await _client.WriteAsync(OperationKind.Set, key);
+        }
+
+        await cluster.Director.DelayAsync(OwnershipTiming.MajorityGrace);
+        return silos;
+    }
+
+    private bool HoldsAll(params SimulatedSilo[] silos) =>
+        Enumerable.Range(0, cluster.Setup.Partitions).All(index => Array.Exists(silos, silo => silo.Serves(index)));
+
+    private async Task ExpectHitsAsync(IEnumerable<int>? keys = null)
+    {
+        foreach (var key in keys ?? Keys)
+        {
+            var result = await _client.GetAsync(key);
+            cluster.Expect(result.Status == ResultStatus.Found, $"hits go on, but {History.NameOf(key)} gave {result}");
+        }
+    }
+}

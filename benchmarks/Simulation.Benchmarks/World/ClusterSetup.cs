@@ -1,0 +1,40 @@
+using Orleans.AdaptiveCache.Ownership;
+
+namespace Orleans.AdaptiveCache.Simulation.Benchmarks;
+
+/// <summary>A fix that can be taken out, to show that the simulation finds the fault which it mends.</summary>
+internal enum Fix
+{
+    None,
+
+    /// <summary>A majority without the table stops, and the other side waits for that.</summary>
+    SplitRule,
+
+    /// <summary>The changes that the store has not taken move with their partition.</summary>
+    MovingQueue,
+}
+
+/// <summary>What stays the same throughout one simulated run.</summary>
+internal sealed record ClusterSetup(int Seed)
+{
+    public static readonly TimeSpan StoreTimeout = TimeSpan.FromSeconds(2);
+
+    public int Silos { get; init; } = 3;
+
+    public int Partitions { get; init; } = 6;
+
+    public int Keys { get; init; } = 16;
+
+    public bool HasStore { get; init; }
+
+    /// <summary>The chance that a change of the membership reaches a silo only when that next reads the table.</summary>
+    public double GossipLoss { get; init; }
+
+    public MembershipTableKind TableKind { get; init; } = MembershipTableKind.Volatile;
+
+    public TimeSpan OutageLimit { get; init; } = new CacheSiloOptions().MembershipOutageLimit;
+
+    public Fix Without { get; init; }
+
+    public bool IsTraced { get; init; }
+}
