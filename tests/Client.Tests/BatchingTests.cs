@@ -29,7 +29,8 @@ public sealed class BatchingTests(SharedCluster shared) : ClientTest(shared)
 
         await Task.WhenAll(Enumerable.Range(0, 16).Select(key => Task.Run(async () =>
         {
-            var calls = Enumerable.Range(0, 300).Select(i => (Write: cache.SetAsync($"key{key}", i).AsTask(), Read: cache.GetAsync<int>($"key{key}").AsTask())).ToList();
+            var calls = Enumerable.Range(0, 300).Select(
+                i => (Write: cache.SetAsync($"key{key}", i).AsTask(), Read: cache.GetAsync<int>($"key{key}").AsTask())).ToList();
             Assert.Equal(Enumerable.Range(0, 300), await Task.WhenAll(calls.Select(call => call.Read)));
         })));
     }
@@ -78,7 +79,11 @@ public sealed class BatchingTests(SharedCluster shared) : ClientTest(shared)
     [InlineData(int.MaxValue, 3000)]
     public async Task A_full_queue_refuses_at_once_and_recovers(int calls, long bytes)
     {
-        var (cache, network, _) = await ConnectWithOneCallInFlightAsync(options => (options.MaxQueuedCalls, options.MaxQueuedBytes) = (calls, bytes));
+        var (cache, network, _) = await ConnectWithOneCallInFlightAsync(options =>
+        {
+            options.MaxQueuedCalls = calls;
+            options.MaxQueuedBytes = bytes;
+        });
         var queued = Enumerable.Range(0, 3).Select(i => cache.SetAsync($"key{i}", new byte[1000]).AsTask()).ToArray();
 
         var refusal = await Assert.ThrowsAsync<CacheUnavailableException>(async () => await cache.SetAsync("refused", 1));
@@ -138,7 +143,8 @@ public sealed class BatchingTests(SharedCluster shared) : ClientTest(shared)
         Assert.Equal(3, await cache.CountAsync());
     }
 
-    private async Task<(AdaptiveCacheClient Cache, Network Network, Task First)> ConnectWithOneCallInFlightAsync(Action<AdaptiveCacheClientOptions> configure = null)
+    private async Task<(AdaptiveCacheClient Cache, Network Network, Task First)> ConnectWithOneCallInFlightAsync(
+        Action<AdaptiveCacheClientOptions> configure = null)
     {
         var network = CreateNetwork();
         var cache = Connect(configure, network, SharedCluster.Small);

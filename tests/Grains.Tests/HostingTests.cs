@@ -1,8 +1,10 @@
+using System.Collections.Concurrent;
 using System.Diagnostics.Metrics;
 using Microsoft.Extensions.Configuration;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Options;
+using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Grains.Tests;
@@ -56,7 +58,8 @@ public sealed class HostingTests(SharedCluster shared)
             }
         };
         listener.SetMeasurementEventCallback<long>((instrument, value, tags, _) =>
-            totals[instrument.Name] = totals.GetValueOrDefault(instrument.Name) + (tags is [{ Key: "cache.name", Value: CacheCluster.Default }] ? value : 0));
+            totals[instrument.Name] = totals.GetValueOrDefault(
+                instrument.Name) + (tags is [{ Key: "cache.name", Value: CacheCluster.Default }] ? value : 0));
         listener.Start();
 
         listener.RecordObservableInstruments();
@@ -66,11 +69,53 @@ public sealed class HostingTests(SharedCluster shared)
         Assert.Equal((statistics.Misses, 4), (totals["adaptive_cache.silo.misses"], totals["adaptive_cache.silo.partitions"]));
     }
 
+    [Fact]
+    public async Task Counters_of_faults_have_a_series_before_their_first_rise()
+    {
+        using var host = Build();
+        var meters = host.Services.GetRequiredService<IMeterFactory>();
+        var firsts = new ConcurrentDictionary<string, long>();
+        using var listener = new MeterListener();
+        listener.InstrumentPublished = (instrument, _) =>
+        {
+            if (instrument is Counter<long> && instrument.Meter.Scope == meters && instrument.Meter.Name == CacheInstruments.Name)
+            {
+                listener.EnableMeasurementEvents(instrument);
+            }
+        };
+        listener.SetMeasurementEventCallback<long>((instrument, value, _, _) => firsts.TryAdd(instrument.Name, value));
+        listener.Start();
+
+        await host.StartAsync();
+
+        string[] counters =
+            ["adaptive_cache.coordinator.switches", "adaptive_cache.silo.partitions_created", "adaptive_cache.silo.refusals"];
+        Assert.All(counters, counter => Assert.Equal(0, firsts[counter]));
+        await host.StopAsync(new CancellationToken(canceled: true)).ConfigureAwait(
+            ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+    }
+
+    [Theory]
+    [InlineData(-1)]
+    [InlineData(15 * 24 * 60)]
+    public void An_outage_limit_out_of_range_is_refused_by_name(int minutes)
+    {
+        var builder = Host.CreateEmptyApplicationBuilder(null);
+        builder.UseOrleans(silo => silo.AddAdaptiveCache()
+            .Configure<CacheSiloOptions>(options => options.MembershipOutageLimit = TimeSpan.FromMinutes(minutes)));
+        using var services = builder.Services.BuildServiceProvider();
+
+        var error = Assert.Throws<OptionsValidationException>(() => services.GetRequiredService<IOptions<CacheSiloOptions>>().Value);
+
+        Assert.Contains("MembershipOutageLimit must be from 0 to 7 days", error.Message);
+    }
+
     private static IHost Build(params (string Key, string Value)[] settings)
     {
         var builder = Host.CreateEmptyApplicationBuilder(null);
         builder.Configuration.AddInMemoryCollection(settings.Select(setting => KeyValuePair.Create($"Cache:{setting.Key}", setting.Value)));
-        builder.UseOrleans(silo => silo.UseLocalhostClustering(Machine.FreePort(), Machine.FreePort()).AddAdaptiveCache("orders", builder.Configuration.GetSection("Cache")));
+        builder.UseOrleans(silo => silo.UseLocalhostClustering(
+            Machine.FreePort(), Machine.FreePort()).AddAdaptiveCache("orders", builder.Configuration.GetSection("Cache")));
         return builder.Build();
     }
 }

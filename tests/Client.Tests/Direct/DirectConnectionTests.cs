@@ -57,7 +57,8 @@ public sealed class DirectConnectionTests
         await cluster.Cache.SetAsync("key", "value");
         var layout = await cluster.Endpoint.GetLayoutAsync(CacheDescription.DefaultName);
         var batch = new CacheBatch(CacheDescription.DefaultName, layout.Owners.Length, default, [CacheOperation.Get("key")]);
-        var connection = await cluster.Client.Services.GetRequiredService<DirectDialer>().DialAsync(cluster.Address, cluster.Endpoint, polls);
+        var connection = await cluster.Client.Services.GetRequiredService<DirectDialer>().DialAsync(
+            cluster.Address, cluster.Endpoint, polls);
 
         for (var minute = 0; minute < 3; minute++)
         {
@@ -83,6 +84,20 @@ public sealed class DirectConnectionTests
             await cluster.Cache.SetAsync("key", value);
             Assert.Equal(value, await cluster.Cache.GetAsync<string>("key"));
         }
+    }
+
+    [Fact]
+    public async Task A_client_that_is_disposed_closes_its_connections()
+    {
+        await using var cluster = await TcpCluster.StartAsync();
+
+        for (var i = 0; i < 5; i++)
+        {
+            using var cache = new AdaptiveCacheClient(cluster.Client.Services.GetRequiredService<IClusterClient>());
+            await cluster.Messages.WaitUntilDirectAsync(cache);
+        }
+
+        await Eventually.HoldsAsync(() => cluster.OpenConnections == 1);
     }
 
     [Fact]
@@ -122,7 +137,8 @@ public sealed class DirectConnectionTests
     {
         var fault = new ReplyFault(cutsOff);
         await using var cluster = await TcpCluster.StartAsync(
-            silo => silo.Configure<SiloConnectionOptions>(options => options.ConfigureGatewayInboundConnection(builder => builder.Use(fault.Apply))));
+            silo => silo.Configure<SiloConnectionOptions>(
+                options => options.ConfigureGatewayInboundConnection(builder => builder.Use(fault.Apply))));
         await cluster.Messages.WaitUntilDirectAsync(cluster.Cache);
 
         // A second run would find the key and report false.
@@ -138,7 +154,8 @@ public sealed class DirectConnectionTests
     [Fact]
     public async Task A_silo_can_turn_them_off()
     {
-        await using var cluster = await TcpCluster.StartAsync(silo => silo.Configure<CacheSiloOptions>(options => options.DirectConnections = false));
+        await using var cluster = await TcpCluster.StartAsync(
+            silo => silo.Configure<CacheSiloOptions>(options => options.DirectConnections = false));
 
         await AssertServedByMessagesAsync(cluster);
         Assert.Null(await cluster.Endpoint.OfferDirectAsync());
@@ -147,14 +164,17 @@ public sealed class DirectConnectionTests
     [Fact]
     public async Task A_call_filter_can_refuse_them_and_is_asked_again_later()
     {
-        var (isAllowed, logs) = (false, new FakeLoggerProvider());
+        var isAllowed = false;
+        var logs = new FakeLoggerProvider();
         await using var cluster = await TcpCluster.StartAsync(
             silo => silo.AddIncomingGrainCallFilter(call =>
-                call.MethodName == nameof(ICacheEndpoint.OfferDirectAsync) && !isAllowed ? throw new UnauthorizedAccessException("Not you.") : call.Invoke()),
+                call.MethodName == nameof(ICacheEndpoint.OfferDirectAsync)
+                    && !isAllowed ? throw new UnauthorizedAccessException("Not you.") : call.Invoke()),
             client => client.Services.AddSingleton<ILoggerProvider>(logs));
 
         await AssertServedByMessagesAsync(cluster);
-        await Eventually.HoldsAsync(() => logs.Collector.GetSnapshot().Any(record => record.Message.Contains("No direct connection") && record.Message.Contains("Not you.")));
+        await Eventually.HoldsAsync(() => logs.Collector.GetSnapshot().Any(
+            record => record.Message.Contains("No direct connection") && record.Message.Contains("Not you.")));
         isAllowed = true;
         await WaitUntilDirectAgainAsync(cluster);
     }
@@ -173,7 +193,8 @@ public sealed class DirectConnectionTests
             }
         }));
 
-        Assert.Null(await cluster.Client.Services.GetRequiredService<DirectDialer>().DialAsync(cluster.Address, cluster.Endpoint, polls: false));
+        Assert.Null(
+            await cluster.Client.Services.GetRequiredService<DirectDialer>().DialAsync(cluster.Address, cluster.Endpoint, polls: false));
         Assert.False(elsewhere.Pending());
     }
 
@@ -199,7 +220,8 @@ public sealed class DirectConnectionTests
             }
 
             using var received = new MemoryStream();
-            var closing = await Record.ExceptionAsync(() => new NetworkStream(socket).CopyToAsync(received).WaitAsync(CacheCluster.Timeout));
+            var closing = await Record.ExceptionAsync(
+                () => new NetworkStream(socket).CopyToAsync(received).WaitAsync(CacheCluster.Timeout));
             Assert.True(closing is null or IOException, $"{closing}");
             return (int)received.Length;
         }

@@ -13,7 +13,8 @@ internal sealed class Network
     public Network(IGrainFactory grains)
     {
         Grains = DispatchProxy.Create<IGrainFactory, Factory>();
-        ((Factory)Grains).Handler = (method, arguments) => method.Invoke(grains, arguments) is var grain && grain is ICacheEndpoint endpoint ? new Endpoint(endpoint, this) : grain;
+        ((Factory)Grains).Handler = (method, arguments) =>
+            method.Invoke(grains, arguments) is var grain && grain is ICacheEndpoint endpoint ? new Endpoint(endpoint, this) : grain;
     }
 
     public IGrainFactory Grains { get; }
@@ -41,7 +42,11 @@ internal sealed class Network
 
         public int Held => Volatile.Read(ref _held);
 
-        public void Close() => (_held, _closed) = (0, new(TaskCreationOptions.RunContinuationsAsynchronously));
+        public void Close()
+        {
+            _held = 0;
+            _closed = new(TaskCreationOptions.RunContinuationsAsynchronously);
+        }
 
         public void Open() => _closed?.TrySetResult();
 

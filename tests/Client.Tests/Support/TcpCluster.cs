@@ -26,19 +26,23 @@ internal sealed class TcpCluster : IAsyncDisposable
 
     public SiloAddress Address => Silo.Services.GetRequiredService<ILocalSiloDetails>().SiloAddress;
 
-    public ICacheEndpoint Endpoint => Client.Services.GetRequiredService<IGrainFactory>().GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(Address, 0));
+    public ICacheEndpoint Endpoint =>
+        Client.Services.GetRequiredService<IGrainFactory>().GetGrain<ICacheEndpoint>(CacheAddresses.Endpoint(Address, 0));
 
     /// <summary>The connections inside the gateway's own middleware: one is Orleans', and the rest are direct.</summary>
     public int OpenConnections => _open.Count;
 
-    public static async Task<TcpCluster> StartAsync(Action<ISiloBuilder> configureSilo = null, Action<IClientBuilder> configureClient = null)
+    public static async Task<TcpCluster> StartAsync(
+        Action<ISiloBuilder> configureSilo = null, Action<IClientBuilder> configureClient = null)
     {
-        var (cluster, gatewayPort) = (new TcpCluster(), Machine.FreePort());
+        var cluster = new TcpCluster();
+        var gatewayPort = Machine.FreePort();
         cluster.Silo = await StartAsync(host => host.UseOrleans(silo =>
         {
             silo.UseLocalhostClustering(Machine.FreePort(), gatewayPort).AddAdaptiveCache()
                 .Configure<SiloMessagingOptions>(options => options.WaitForMessageToBeQueuedForOutboundTime = TimeSpan.Zero)
-                .Configure<SiloConnectionOptions>(options => options.ConfigureGatewayInboundConnection(builder => builder.Use(cluster.Track)));
+                .Configure<SiloConnectionOptions>(
+                    options => options.ConfigureGatewayInboundConnection(builder => builder.Use(cluster.Track)));
             configureSilo?.Invoke(silo);
         }));
         cluster.Client = await StartAsync(host => host.UseOrleansClient(client =>
