@@ -3,6 +3,9 @@ namespace Orleans.AdaptiveCache.Memory.Benchmarks;
 /// <summary>What a row runs with: its servers, its size, and the report.</summary>
 internal sealed class Bench(string row, Report report)
 {
+    /// <summary>For the rows in which nothing may be evicted.</summary>
+    public const long RoomyContainer = 4L << 30;
+
     // The usual advice for Redis' maxmemory, which leaves room for its buffers and for fragmentation.
     private const double PeerShare = 0.8;
 
@@ -20,10 +23,10 @@ internal sealed class Bench(string row, Report report)
 
     public int Scaled(double count) => (int)Math.Ceiling(count * Scale);
 
-    /// <summary>Starts a server in a container of the given size, or with the whole machine.</summary>
-    public async Task<CacheServer> StartAsync(string peer, long? containerBytes)
+    /// <summary>Starts a server in a container of the given size.</summary>
+    public async Task<CacheServer> StartAsync(string peer, long containerBytes)
     {
-        var limit = (long?)(containerBytes * PeerShare);
+        var limit = (long)(containerBytes * PeerShare);
         return peer switch
         {
             Peers.Ours or Peers.Released => await AdaptiveServer.StartAsync(CreateProcess(peer, containerBytes)),
@@ -35,22 +38,18 @@ internal sealed class Bench(string row, Report report)
         };
     }
 
-    public ServerProcess CreateProcess(string peer, long? containerBytes, params string[] settings)
+    public ServerProcess CreateProcess(string peer, long containerBytes, params string[] settings)
     {
         // The default capacity of 1.0.0 does not follow the container. With this one its memory limit decides.
         var process = peer == Peers.Released
-            ? new ServerProcess([$"--AdaptiveCache:Capacity={containerBytes ?? 4L << 30}", .. settings]) { Build = ReleasedServer! }
+            ? new ServerProcess([$"--AdaptiveCache:Capacity={containerBytes}", .. settings]) { Build = ReleasedServer! }
             : new ServerProcess(settings);
-        if (containerBytes is not null)
-        {
-            process.Environment["DOTNET_GCTotalPhysicalMemory"] = $"{containerBytes:X}";
-        }
-
+        process.Environment["DOTNET_GCTotalPhysicalMemory"] = $"{containerBytes:X}";
         return process;
     }
 
     /// <summary>Measures a fresh server of each peer, one after another.</summary>
-    public async Task<Dictionary<string, double>> MeasureEachAsync(long? containerBytes, Func<CacheServer, Task<Figure>> measure)
+    public async Task<Dictionary<string, double>> MeasureEachAsync(long containerBytes, Func<CacheServer, Task<Figure>> measure)
     {
         var figures = new Dictionary<string, double>();
         foreach (var peer in PeerNames)

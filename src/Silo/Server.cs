@@ -4,6 +4,7 @@ using Microsoft.Extensions.Diagnostics.HealthChecks;
 using Microsoft.Extensions.Options;
 using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Dashboard;
+using Orleans.Configuration;
 
 namespace Orleans.AdaptiveCache.Silo;
 
@@ -41,6 +42,7 @@ internal static class Server
         {
             Clustering.Configure(silo, configuration, ports);
             MutualTls.Configure(silo, configuration);
+            silo.Configure<GrainDirectoryOptions>(options => options.CacheSize = MemoryDefaults.DirectoryCacheSize);
             foreach (var (name, section) in caches)
             {
                 silo.AddAdaptiveCache(name, section);

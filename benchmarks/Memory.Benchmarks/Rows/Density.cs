@@ -17,7 +17,7 @@ internal static class Density
         const int ValueBytes = 100;
         const int Writes = 3;
         var count = bench.Scaled(2_000_000);
-        var figures = await bench.MeasureEachAsync(containerBytes: null, async server =>
+        var figures = await bench.MeasureEachAsync(Bench.RoomyContainer, async server =>
         {
             var idle = await ReadIdleBytesAsync(server);
             for (var write = 0; write < Writes; write++)

@@ -28,7 +28,7 @@ internal static class Speed
         {
             foreach (var peer in bench.PeerNames.Except([Peers.Memcached]))
             {
-                servers[peer] = await bench.StartAsync(peer, containerBytes: null);
+                servers[peer] = await bench.StartAsync(peer, Bench.RoomyContainer);
                 await servers[peer].FillAsync(first: 0, KeyCount, Value.Length);
             }
 

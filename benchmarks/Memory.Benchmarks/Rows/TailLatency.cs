@@ -17,7 +17,7 @@ internal static class TailLatency
     {
         var count = bench.Scaled(5_000_000);
         var milliseconds = WarmUpMilliseconds + bench.Scaled(30_000);
-        var figures = await bench.MeasureEachAsync(containerBytes: null, async server =>
+        var figures = await bench.MeasureEachAsync(Bench.RoomyContainer, async server =>
         {
             await server.FillAsync(first: 0, count, ValueBytes);
             var ticks = await Task.Factory.StartNew(

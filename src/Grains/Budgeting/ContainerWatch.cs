@@ -30,10 +30,13 @@ internal sealed class ContainerWatch(long containerBytes, Func<long> readResiden
 
     private static readonly TimeSpan ShortestPause = TimeSpan.FromMilliseconds(5);
     private static readonly TimeSpan LongestPause = TimeSpan.FromMilliseconds(250);
-    private static readonly TimeSpan Quiet = TimeSpan.FromSeconds(20);
+
+    // A collection stops the process for about a millisecond for each megabyte of the indexes.
+    private static readonly TimeSpan CloseBehind = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan LongQuiet = TimeSpan.FromMinutes(10);
 
     private readonly long _ceiling = (long)(containerBytes * CeilingShare) - BurstBytes;
-    private readonly long _leastSlack = Math.Max(16 << 20, containerBytes / 64);
+    private readonly long _leastSlack = Math.Max(24 << 20, containerBytes / 64);
     private long _extraSlack;
     private long _overhead = long.MaxValue;
     private long _mostUsed;
@@ -68,26 +71,29 @@ internal sealed class ContainerWatch(long containerBytes, Func<long> readResiden
     {
         var used = ledger.Used;
         var resident = readResidentBytes();
-        var isQuiet = _collectedAt is not { } collectedAt || time.GetElapsedTime(collectedAt) > Quiet;
+        var sinceCollection = _collectedAt is { } collectedAt ? time.GetElapsedTime(collectedAt) : TimeSpan.MaxValue;
         var hasGarbage = resident - used - Slack > _overhead;
         _overhead = Math.Min(_overhead, resident - used);
         _mostUsed = Math.Max(_mostUsed, used);
         if (hasGarbage && resident > _ceiling)
         {
-            _extraSlack = isQuiet ? _extraSlack : Math.Min(_extraSlack + (_leastSlack / 4), containerBytes / 8);
+            _extraSlack = Math.Min(_extraSlack + (sinceCollection < CloseBehind ? _leastSlack / 4 : 0), containerBytes / 8);
             resident = Collect(ledger);
         }
-        else if (isQuiet && (_isInDoubt || (hasGarbage && used < _mostUsed / 2)))
+        else if (sinceCollection > CloseBehind && (_isInDoubt || (hasGarbage && used < _mostUsed / 2)))
         {
-            _extraSlack /= 4;
             resident = Collect(ledger);
+        }
+        else if (sinceCollection > LongQuiet)
+        {
+            _extraSlack = 0;
         }
 
-        // Each change makes every policy plan anew, so small ones wait. The limit is set a little low to stay valid meanwhile.
+        // Each change makes every policy plan anew, so small ones wait. The limit is set a little low, to stay valid meanwhile.
         var room = Math.Max(CacheSiloOptions.MinMemoryLimit, _ceiling - _overhead - Slack);
-        if (room < Limit || room > Limit + (_leastSlack / 4))
+        if (room < Limit || room > Limit + (_leastSlack / 6))
         {
-            Limit = Math.Max(CacheSiloOptions.MinMemoryLimit, room - (_leastSlack / 8));
+            Limit = Math.Max(CacheSiloOptions.MinMemoryLimit, room - (_leastSlack / 12));
         }
 
         var untilFull = TimeSpan.FromSeconds((_ceiling + BurstBytes - resident) / BytesPerSecond);
@@ -102,7 +108,7 @@ internal sealed class ContainerWatch(long containerBytes, Func<long> readResiden
         var resident = readResidentBytes();
 
         // What survived may have been in flight. One more collection, after a quiet time, will tell.
-        _isInDoubt = _extraSlack > _leastSlack / 8 || resident - used > _overhead + (_leastSlack / 2);
+        _isInDoubt = resident - used > _overhead + _leastSlack;
         _overhead = resident - used;
         _mostUsed = used;
         _collectedAt = time.GetTimestamp();

@@ -24,7 +24,7 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
     public CacheResult Run(in CacheOperation operation)
     {
         using var key = new Utf8Key(operation.Key!, stackalloc byte[Utf8Key.StackBytes]);
-        var request = new KeyRequest(in operation, key.Bytes, operation.Value);
+        var request = new KeyRequest(in operation, key.Bytes, new(operation.Value ?? []));
         var current = Look(request);
         return Store is not null && Store.MustWait(operation, current) ? Store.WaitInLine(operation) : RunAndCopy(request, current);
     }
@@ -33,7 +33,7 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
     public CacheResult Resume(in CacheOperation operation, in Resident current)
     {
         using var key = new Utf8Key(operation.Key!, stackalloc byte[Utf8Key.StackBytes]);
-        return RunAndCopy(new KeyRequest(in operation, key.Bytes, operation.Value), current);
+        return RunAndCopy(new KeyRequest(in operation, key.Bytes, new(operation.Value ?? [])), current);
     }
 
     /// <summary>Runs an operation that waits for nothing, and writes its result, with any value straight from memory.</summary>

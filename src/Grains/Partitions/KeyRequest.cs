@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Text;
 using Orleans.AdaptiveCache.Protocol;
 
@@ -8,7 +9,7 @@ internal readonly ref struct KeyRequest
 {
     private readonly ref readonly CacheOperation _operation;
 
-    public KeyRequest(ref readonly CacheOperation operation, ReadOnlySpan<byte> key, ReadOnlySpan<byte> value)
+    public KeyRequest(ref readonly CacheOperation operation, ReadOnlySpan<byte> key, ReadOnlySequence<byte> value)
     {
         _operation = ref operation;
         Key = key;
@@ -20,7 +21,7 @@ internal readonly ref struct KeyRequest
 
     public ReadOnlySpan<byte> Key { get; }
 
-    public ReadOnlySpan<byte> Value { get; }
+    public ReadOnlySequence<byte> Value { get; }
 
     /// <summary>The key as a string, which may have to be made: for loads and the store.</summary>
     public string KeyText => _operation.Key ?? Encoding.UTF8.GetString(Key);

@@ -1,13 +1,14 @@
+using System.Buffers;
 using Orleans.AdaptiveCache.Partitions.Memory;
 
 namespace Orleans.AdaptiveCache.Partitions;
 
 /// <summary>An entry on its way into a partition's memory, which copies it.</summary>
-internal readonly ref struct NewEntry(ReadOnlySpan<byte> key, ReadOnlySpan<byte> value, Resident life)
+internal readonly ref struct NewEntry(ReadOnlySpan<byte> key, ReadOnlySequence<byte> value, Resident life)
 {
     public ReadOnlySpan<byte> Key { get; } = key;
 
-    public ReadOnlySpan<byte> Value { get; } = value;
+    public ReadOnlySequence<byte> Value { get; } = value;
 
     /// <summary>Its version and times. If it does not exist, the write only removes the old entry.</summary>
     public Resident Life { get; } = life;

@@ -76,7 +76,8 @@ internal sealed class PartitionEditor(
         Begin();
         Changed?.Add(Encoding.UTF8.GetString(entry.Key));
         var hash = table.Hash(entry.Key);
-        var bytes = PackedTable.Measure(entry.Key.Length, entry.Life.Terms, entry.Tags, entry.Value.Length) + PartitionPolicy.BytesPerEntry;
+        var bytes = PackedTable.Measure(entry.Key.Length, entry.Life.Terms, entry.Tags, (int)entry.Value.Length)
+            + PartitionPolicy.BytesPerEntry;
         var isKept = entry.Life.Exists && bytes <= Bounds.MaxBytes;
         var before = Bytes;
         if (isKept)

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Numerics;
 using System.Text;
 using Orleans.AdaptiveCache.Expiry;
@@ -129,10 +130,10 @@ internal sealed class PartitionMemory : IDisposable
     public void Put(string key, byte[] value, string[] tags, in Resident life, bool isWatched = false, TimeSpan? cost = null)
     {
         using var text = new Utf8Key(key, stackalloc byte[Utf8Key.StackBytes]);
-        Put(new NewEntry(text.Bytes, value, life) { Tags = PackedTags.Pack(tags), IsWatched = isWatched, Cost = cost });
+        Put(new NewEntry(text.Bytes, new(value), life) { Tags = PackedTags.Pack(tags), IsWatched = isWatched, Cost = cost });
     }
 
-    public void Remove(ReadOnlySpan<byte> key) => _editor.Put(new NewEntry(key, [], Resident.Nothing));
+    public void Remove(ReadOnlySpan<byte> key) => _editor.Put(new NewEntry(key, ReadOnlySequence<byte>.Empty, Resident.Nothing));
 
     public void Remove(string key) => Put(key, [], [], Resident.Nothing);
 

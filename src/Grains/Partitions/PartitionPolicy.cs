@@ -19,13 +19,19 @@ internal sealed class PartitionPolicy : IResidents
     // The state of a second policy, and the transfer's own.
     private const int BytesPerEntryInTransfer = 32;
     private const int FewestSlots = 16;
+    private const double SlotGrowth = 1.0625;
+    private const double ArrayGrowth = 1.5;
     private const int ReadsBetweenSteps = 64;
 
     private readonly PackedTable _table;
     private readonly Evictor _evictor;
     private readonly MemoryLedger _ledger;
     private readonly bool _countsBytes;
+
+    // From 1 to 1.5, by the seed of the table.
+    private readonly double _stagger;
     private AccessClock _stamps;
+    private int _historyEntries;
     private long _reads;
     private long _transferBytes;
 
@@ -35,6 +41,7 @@ internal sealed class PartitionPolicy : IResidents
         var cache = context.Settings.Description;
         _table = table;
         _ledger = context.Ledger;
+        _stagger = 1 + (table.Hash([]) / 2.0 / uint.MaxValue);
         _countsBytes = cache.CapacityUnit == CapacityUnit.Bytes;
         _evictor = new Evictor(
             new PolicyHost(adaptation, capacity, _countsBytes, this, adaptation.CreateRandom(), OnFault),
@@ -93,8 +100,7 @@ internal sealed class PartitionPolicy : IResidents
         if (slot >= SlotCount)
         {
             SlotCount = SlotCountFor(slot + 1);
-            _evictor.OnTableGrown(SlotCount, ListHashes());
-            ReserveSlots(meanWeight: (double)totalWeight / _table.Count);
+            Grow(entriesWhenFull: _evictor.Host.Capacity / ((double)totalWeight / _table.Count));
         }
 
         _table[slot].Stamp = _stamps.StampInsertion(_table.Count);
@@ -183,6 +189,7 @@ internal sealed class PartitionPolicy : IResidents
     public void Clear()
     {
         SlotCount = 0;
+        _historyEntries = 0;
         EndTransfer();
         _evictor.Clear();
     }
@@ -191,6 +198,7 @@ internal sealed class PartitionPolicy : IResidents
     public void Rebuild(int[]? formerSlots)
     {
         SlotCount = SlotCountFor(_table.Extent);
+        _historyEntries = SlotCount;
         _evictor.Rebuild(formerSlots is null ? null : slot => formerSlots[slot]);
     }
 
@@ -222,8 +230,7 @@ internal sealed class PartitionPolicy : IResidents
         return isLive;
     }
 
-    // The history and a transfer take memory for every slot up to the count, so it stays close to the table's.
-    private static int SlotCountFor(int slots) => Math.Max(FewestSlots, slots + (slots / 8));
+    private static int SlotCountFor(int slots) => Math.Max(FewestSlots, (int)(slots * SlotGrowth));
 
     private int WeightOfSlot(int slot) => _countsBytes ? _table.Measure(slot) + BytesPerEntry : 1;
 
@@ -231,12 +238,21 @@ internal sealed class PartitionPolicy : IResidents
 
     private IEnumerable<uint> ListHashes() => _table.ListSlots().Select(slot => _table[slot].Hash);
 
-    /// <summary>Has the policy's arrays grow in few steps, each of which leaves the last one as garbage.</summary>
-    /// <remarks>They are not cleared, so their pages take no memory until their slots are used.</remarks>
-    private void ReserveSlots(double meanWeight)
+    /// <summary>Grows the history and the policy's arrays in few steps: each is a pause, and leaves the last size as garbage.</summary>
+    private void Grow(double entriesWhenFull)
     {
-        var whenFull = _evictor.Host.Capacity / meanWeight * 1.0625;
-        _evictor.Host.History.SlotCount = (int)Math.Clamp(whenFull, SlotCount, 4.0 * SlotCount);
+        // Until evictions are near, the history has only the residents to remember, and room for four keys an entry would lie idle.
+        // Partitions fill side by side, so each takes its steps at sizes of its own.
+        var isNearlyFull = SlotCount > entriesWhenFull * _stagger / 2;
+        var entries = isNearlyFull ? Math.Max(entriesWhenFull, SlotCount / SlotGrowth) : SlotCount * _stagger * 3 / 8;
+        if (entries > _historyEntries * (isNearlyFull ? SlotGrowth : ArrayGrowth))
+        {
+            _historyEntries = (int)entries;
+            _evictor.OnTableGrown(_historyEntries, ListHashes());
+        }
+
+        // The length that a policy's array takes when it next has to grow.
+        _evictor.Host.History.SlotCount = (int)Math.Clamp(entriesWhenFull, SlotCount, ArrayGrowth * SlotCount);
     }
 
     private bool MayBeginTransfer()

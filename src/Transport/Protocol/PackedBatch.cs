@@ -12,9 +12,13 @@ namespace Orleans.AdaptiveCache.Protocol;
 /// <remarks>One serves a direct connection for all of its batches: <see cref="Read"/>, use, <see cref="Release"/>.</remarks>
 internal sealed class PackedBatch
 {
+    // Enough for the keys of the largest batch that our client sends, at an ordinary length.
+    private const int KeyBytesKept = 64 << 10;
+
     private PackedOperation[] _operations = [];
-    private ReadOnlyMemory<byte> _bytes;
-    private byte[]? _borrowed;
+
+    // Keys are copied, because they are hashed and compared in one piece, and the connection's buffers may have split them.
+    private ArrayBufferWriter<byte> _keys = new();
 
     /// <summary>The batch without its operations.</summary>
     public CacheBatch Start { get; private set; } = null!;
@@ -27,28 +31,28 @@ internal sealed class PackedBatch
     /// <summary>An operation without its key and value.</summary>
     public ref readonly CacheOperation this[int index] => ref _operations[index].Operation;
 
-    public ReadOnlySpan<byte> KeyOf(int index) => _bytes.Span[_operations[index].Key];
+    public ReadOnlySpan<byte> KeyOf(int index) => _keys.WrittenSpan[_operations[index].Key];
 
-    public ReadOnlySpan<byte> ValueOf(int index) => _bytes.Span[_operations[index].Value];
+    public ReadOnlySequence<byte> ValueOf(int index) => _operations[index].Value;
 
     /// <param name="message">A batch in the format of <see cref="BatchCodec"/>, which must last until <see cref="Release"/>.</param>
     /// <param name="session">A fresh session of the serializer.</param>
     public void Read(in ReadOnlySequence<byte> message, SerializerSession session)
     {
-        _bytes = message.IsSingleSegment ? message.First : Join(message);
-        var reader = Reader.Create(_bytes.Span, session);
+        var reader = Reader.Create(message, session);
         reader.ReadFieldHeader();
         Start = BatchCodec.ReadStart(ref reader, out var count);
         _operations = ArrayPool<PackedOperation>.Shared.Rent(count);
         Count = count;
         HasOnlyLookups = true;
         CacheWriteOptions? options = null;
+        var values = new SequenceReader<byte>(message);
         foreach (ref var packed in _operations.AsSpan(0, count))
         {
             var kind = (OperationKind)reader.ReadByte();
             var parts = (Parts)reader.ReadByte();
-            packed.Key = parts.Has(Parts.Key) ? SkipBytes(ref reader) : 0..0;
-            packed.Value = parts.Has(Parts.Value) ? SkipBytes(ref reader) : 0..0;
+            packed.Key = parts.Has(Parts.Key) ? CopyKey(ref reader) : 0..0;
+            packed.Value = parts.Has(Parts.Value) ? SkipValue(ref reader, ref values) : ReadOnlySequence<byte>.Empty;
             packed.HasValue = parts.Has(Parts.Value);
             packed.Operation = BatchCodec.ReadAfterValue(ref reader, kind, parts, ref options);
             HasOnlyLookups &= packed.Operation.IsLookup;
@@ -91,41 +95,44 @@ internal sealed class PackedBatch
 
     public void Release()
     {
-        // Cleared, so that the pool does not keep the options alive.
+        // Cleared, so that the pool keeps neither options nor buffers alive.
         _operations.AsSpan(0, Count).Clear();
         ArrayPool<PackedOperation>.Shared.Return(_operations);
-        if (_borrowed is not null)
-        {
-            ArrayPool<byte>.Shared.Return(_borrowed);
-        }
-
         _operations = [];
-        _borrowed = null;
-        _bytes = ReadOnlyMemory<byte>.Empty;
         Count = 0;
+        _keys = _keys.Capacity > KeyBytesKept ? new() : _keys;
+        _keys.ResetWrittenCount();
     }
 
-    private static Range SkipBytes(ref Reader<SpanReaderInput> reader)
-    {
-        var length = (int)reader.ReadVarUInt32();
-        var start = (int)reader.Position;
-        return length >= 0 && reader.TryReadBytes(length, out _)
-            ? start..(start + length)
+    private static int ReadLength(ref Reader<ReadOnlySequenceInput> reader) =>
+        reader.ReadVarUInt32() is var length && length <= reader.Length - reader.Position
+            ? (int)length
             : throw new InvalidDataException("The batch ends in the middle of a key or value.");
+
+    /// <param name="reader">Stands before a value.</param>
+    /// <param name="values">Follows it through the same message, because Orleans' reader gives out no slices.</param>
+    private static ReadOnlySequence<byte> SkipValue(ref Reader<ReadOnlySequenceInput> reader, scoped ref SequenceReader<byte> values)
+    {
+        var length = ReadLength(ref reader);
+        values.Advance(reader.Position - values.Consumed);
+        values.TryReadExact(length, out var value);
+        reader.Skip(length);
+        return value;
     }
 
-    private ReadOnlyMemory<byte> Join(in ReadOnlySequence<byte> message)
+    private Range CopyKey(ref Reader<ReadOnlySequenceInput> reader)
     {
-        _borrowed = ArrayPool<byte>.Shared.Rent((int)message.Length);
-        message.CopyTo(_borrowed);
-        return _borrowed.AsMemory(0, (int)message.Length);
+        var length = ReadLength(ref reader);
+        reader.ReadBytes(_keys.GetSpan(length)[..length]);
+        _keys.Advance(length);
+        return (_keys.WrittenCount - length).._keys.WrittenCount;
     }
 
     private struct PackedOperation
     {
         public CacheOperation Operation;
         public Range Key;
-        public Range Value;
+        public ReadOnlySequence<byte> Value;
         public bool HasValue;
     }
 }

@@ -53,6 +53,8 @@ public sealed class ContainerWatchTests
         _live -= 100 * Mebibyte;
         _garbage += 100 * Mebibyte;
         Run(steps: 10_000, garbagePerStep: 0);
+        _time.Advance(TimeSpan.FromMinutes(10));
+        Run(steps: 100, garbagePerStep: 0);
         Assert.InRange(_ledger.Used, 0.98 * full, Container);
     }
 

@@ -12,6 +12,7 @@ namespace Orleans.AdaptiveCache.Grains.Tests;
 public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : IClassFixture<PackedSessionTests.TwoCaches>
 {
     private const int Partitions = 4;
+    private const int LongestValue = 20_000;
 
     private readonly long _sender = Random.Shared.NextInt64();
     private long _batches;
@@ -53,7 +54,7 @@ public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : ICla
             CacheOperation.Get(""),
             CacheOperation.Get(new string('k', CacheLimits.MaxKeyBytes + 1)),
             CacheOperation.Set("key", null),
-            CacheOperation.Set("key", new byte[(4 << 20) + 1]),
+            CacheOperation.Set("key", new byte[LongestValue + 1]),
             CacheOperation.Set("key", [], new() { TimeToLive = TimeSpan.Zero }),
             CacheOperation.WaitForLoad("key"),
             CacheOperation.RemoveByTag(0, "tag"),
@@ -126,6 +127,7 @@ public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : ICla
         {
             _cluster = await CacheCluster.StartAsync(1, silo => silo
                 .AddAdaptiveCache("packed", options => options.PartitionCount = Partitions)
+                .AddAdaptiveCache("packed", options => options.MaxValueBytes = LongestValue)
                 .AddAdaptiveCache("objects", options => options.PartitionCount = Partitions));
             var services = _cluster.Silos[0].ServiceProvider;
             Caches = services.GetRequiredService<CacheSilo>();
@@ -139,12 +141,20 @@ public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : ICla
         /// <returns>Null if the session did not take the batch.</returns>
         internal async Task<CacheResult[]> AnswerPackedAsync(CacheBatch batch)
         {
-            var message = new ReadOnlySequence<byte>(_serializer.GetSerializer<CacheBatch>().SerializeToArray(batch));
+            var message = await SplitAsync(_serializer.GetSerializer<CacheBatch>().SerializeToArray(batch));
             var before = GC.GetAllocatedBytesForCurrentThread();
             var isAnswered = _session.TryAnswer(message);
             LastAllocated = GC.GetAllocatedBytesForCurrentThread() - before;
             await _replies.Writer.FlushAsync();
             return isAnswered ? (await new FrameStream<CacheReply, CacheBatch>(new Loop(_replies), _serializer).ReadAsync()).Results : null;
+        }
+
+        // In short segments, so that keys, values and lengths all come to lie across their ends.
+        private static async Task<ReadOnlySequence<byte>> SplitAsync(byte[] bytes)
+        {
+            var pipe = new Pipe(new PipeOptions(pauseWriterThreshold: 0, minimumSegmentSize: 16));
+            await pipe.Writer.WriteAsync(bytes);
+            return (await pipe.Reader.ReadAsync()).Buffer;
         }
 
         private sealed record Loop(Pipe Pipe) : IDuplexPipe

@@ -179,7 +179,7 @@ public sealed class PackedTableTests : IDisposable
     {
         _model[key] = entry;
         var tags = PackedTags.Pack(entry.Tags);
-        var record = _table.Prepare(key.Bytes(), entry.Terms, tags, entry.Value);
+        var record = _table.Prepare(key.Bytes(), entry.Terms, tags, new(entry.Value));
         return Find(key) is not SlotIndex.None and var slot
             ? _table.Replace(slot, record, entry.Terms.ExpiresAt, tags)
             : _table.Add(record, _table.Hash(key.Bytes()), entry.Terms.ExpiresAt, tags);

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.IO.Hashing;
 using System.Runtime.CompilerServices;
 
@@ -103,16 +104,16 @@ internal sealed class PackedTable
 
     /// <summary>Writes a record and makes room to list it, or throws and changes nothing.</summary>
     /// <returns>The record, which the caller passes to <see cref="Add"/>, <see cref="Replace"/> or <see cref="Abandon"/>.</returns>
-    public uint Prepare(ReadOnlySpan<byte> key, in EntryTerms terms, ReadOnlySpan<byte> tags, ReadOnlySpan<byte> value)
+    public uint Prepare(ReadOnlySpan<byte> key, in EntryTerms terms, ReadOnlySpan<byte> tags, in ReadOnlySequence<byte> value)
     {
         _slots.Reserve();
         _tags.Reserve(new PackedTags(tags).Count);
 
         var head = EntryRecord.MeasureHead(key.Length, terms, tags.Length);
-        var record = _heap.Allocate(head + tags.Length + value.Length, head);
+        var record = _heap.Allocate(head + tags.Length + (int)value.Length, head);
         new EntryRecord(_heap.HeadOf(record)).Fill(key, terms, tags.Length);
         _heap.Slice(record, head, tags.Length).Fill(tags);
-        _heap.Slice(record, head + tags.Length, value.Length).Fill(value);
+        _heap.Slice(record, head + tags.Length, (int)value.Length).Fill(value);
         return record;
     }
 

@@ -1,3 +1,5 @@
+using System.Buffers;
+
 namespace Orleans.AdaptiveCache.Partitions.Memory;
 
 /// <summary>A range of a record's bytes, which may lie in several pieces. Enumerating it gives them in order.</summary>
@@ -31,6 +33,23 @@ internal ref struct RecordSlice(RecordHeap heap, uint record, int offset, int le
         {
             source[..part.Length].CopyTo(part);
             source = source[part.Length..];
+        }
+    }
+
+    /// <inheritdoc cref="Fill(ReadOnlySpan{byte})"/>
+    public readonly void Fill(in ReadOnlySequence<byte> source)
+    {
+        if (source.IsSingleSegment)
+        {
+            Fill(source.FirstSpan);
+            return;
+        }
+
+        var reader = new SequenceReader<byte>(source);
+        foreach (var part in this)
+        {
+            reader.TryCopyTo(part);
+            reader.Advance(part.Length);
         }
     }
 
