@@ -59,7 +59,6 @@ internal static class Clustering
         select $"{(server.IsLoopback ? "localhost" : server.Host)}:{(server.IsDefaultPort ? DefaultRedisPort : server.Port)}";
 
     // Orleans' defaults suit grains that are costly to lose. Here a dead silo's keys are unavailable until it is declared dead.
-    // Three missed probes must still take longer than the 5 seconds for which a silo that is cut off goes on serving.
     private static void DetectCrashesSooner(ClusterMembershipOptions options)
     {
         options.ProbeTimeout = TimeSpan.FromSeconds(2);
