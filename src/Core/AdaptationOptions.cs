@@ -34,7 +34,7 @@ public sealed class AdaptationOptions
     public int? Seed { get; set; }
 
     /// <summary>Gets or sets about how many keys each shadow holds, from 64 to 1,048,576. More is steadier and slower.</summary>
-    /// <remarks>A cache of less than four times as many entries uses fewer, down to a quarter.</remarks>
+    /// <remarks>An in-process cache of less than eight times as many entries uses fewer, down to an eighth.</remarks>
     public int SampleSize { get; set; } = 1024;
 
     /// <summary>Gets the policies that can be named. Add your own here.</summary>
@@ -49,8 +49,7 @@ public sealed class AdaptationOptions
     internal bool IsAdaptive => string.Equals(Policy?.Trim(), Adaptive, StringComparison.OrdinalIgnoreCase);
 
     /// <summary>The canonical name of the policy that a new cache starts with.</summary>
-    /// <remarks>Hit density is the one default candidate that is never far behind from a cold start, and that heeds weights and costs.
-    /// </remarks>
+    /// <remarks>Of the default candidates, only hit density is never far behind from a cold start, and heeds weights and costs.</remarks>
     internal string GetInitialPolicy(bool isWeighted) => Normalize(IsAdaptive ? Candidates.FirstOrDefault("hit-density") : Policy);
 
     /// <summary>The canonical names of the policies that get a shadow: none under a fixed policy.</summary>

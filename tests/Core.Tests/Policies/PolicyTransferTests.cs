@@ -25,9 +25,9 @@ public sealed class PolicyTransferTests
 
     [Theory]
     [MemberData(nameof(PoliciesAndModes))]
-    public void It_stays_sound_through_traffic_and_a_resize_in_a_hand_over_of_many_steps(string policy, SwitchMode mode)
+    public void It_stays_sound_through_traffic_and_a_resize_in_a_transfer_of_many_steps(string policy, SwitchMode mode)
     {
-        // A warm hand-over of up to 4,096 entries happens at once.
+        // A warm transfer of up to 4,096 entries happens at once.
         var capacity = mode == SwitchMode.Warm ? 4200 : 300;
         using var rig = new PolicyRig("lru", capacity, options => options.SwitchMode = mode) { ChecksEachOperation = false };
         rig.Request(Enumerable.Range(0, capacity));

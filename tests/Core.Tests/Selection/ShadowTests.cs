@@ -26,7 +26,7 @@ public class ShadowTests
     public void Epochs_that_are_played_beside_other_threads_writes_lose_no_event()
     {
         const int Threads = 4, KeysPerThread = 20_000;
-        using var cache = Traffic.CreateCache(250, options => options.ObserveOnly = true);
+        using var cache = Traffic.CreateCache(128, options => options.ObserveOnly = true);
 
         var threads = Enumerable.Range(0, Threads)
             .Select(thread => new Thread(() => cache.Play(Traffic.Loop(KeysPerThread, 1).Select(key => key + (thread * KeysPerThread)))))
@@ -46,7 +46,7 @@ public class ShadowTests
 
         var runs = Enumerable.Range(0, 4).Select(_ =>
         {
-            using var cache = Traffic.CreateCache(1000, options => options.SampleSize = 128, "lru", "lirs");
+            using var cache = Traffic.CreateCache(1000, options => options.SampleSize = 100, "lru", "lirs");
             var hitRate = cache.Play(keys);
             var switches = cache.GetAdaptation().RecentSwitches.Select(change => (change.Requests, change.To));
             return (HitRate: hitRate, Switches: string.Join(' ', switches));
@@ -98,7 +98,7 @@ public class ShadowTests
     [Fact]
     public void A_miss_on_one_thread_reaches_the_shadows_before_the_set_on_another()
     {
-        using var cache = Traffic.CreateCache(2000, options => options.SampleSize = 8000, "lru");
+        using var cache = Traffic.CreateCache(2000, options => options.SampleSize = 16_000, "lru");
         cache.Play(Traffic.Loop(2000, 1));
         var other = new Thread(() => cache.TryGet(-1, out _));
         other.Start();
@@ -138,11 +138,11 @@ public class ShadowTests
     [Fact]
     public void The_sample_keeps_its_size_when_the_entries_weights_change()
     {
-        var options = new AdaptiveCacheOptions<long, long> { Capacity = 200_000, Weigher = (key, _) => key < 1000 ? 1000 : 10 };
+        var options = new AdaptiveCacheOptions<long, long> { Capacity = 200_000, Weigher = (key, _) => key < 1000 ? 2000 : 10 };
         using var cache = new AdaptiveCache<long, long>(options);
         cache.Pin("lru");
         cache.Play(Traffic.Loop(1000, 1));
-        Assert.Equal(200, cache.ReadRaceCounts().SampledEntries);
+        Assert.Equal(100, cache.ReadRaceCounts().SampledEntries);
         cache.Play(Traffic.Pairs(30_000, 1));
 
         Assert.InRange(cache.ReadRaceCounts().SampledEntries, 1024 / 1.5, 1024 * 1.5);

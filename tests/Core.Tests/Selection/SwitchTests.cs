@@ -45,7 +45,7 @@ public class SwitchTests
     }
 
     [Fact]
-    public void A_warm_hand_over_starts_slowly_while_the_memory_of_the_new_policy_is_untouched()
+    public void A_warm_transfer_starts_slowly_while_the_memory_of_the_new_policy_is_untouched()
     {
         const int Entries = 20_000;
         var successor = new CountingFifo();
@@ -65,7 +65,7 @@ public class SwitchTests
     [Theory]
     [InlineData(SwitchMode.Warm, 512)]
     [InlineData(SwitchMode.Gradual, 8)]
-    public void A_large_cache_is_handed_over_in_bounded_steps_and_stays_readable(SwitchMode mode, int mostPerWrite)
+    public void A_large_cache_is_transferred_in_bounded_steps_and_stays_readable(SwitchMode mode, int mostPerWrite)
     {
         const int Entries = 20_000;
         var successor = new CountingFifo();

@@ -23,8 +23,8 @@ internal sealed class ShadowRace
     private const int MinSizingEntriesPerPartition = 48;
 
     // The shadows together take ten times as much for a key as the cache does. They see no more than this share of a small cache's
-    // keys, unless they would then hold less than this share of the sample size.
-    private const double SparseRate = 0.25;
+    // keys, unless they would then hold less than this share of the sample size, or are to estimate capacities.
+    private const double SparseRate = 1.0 / 8;
 
     // Below this rate the shadows cost too little to be worth a rest.
     private const double RestlessRate = 1.0 / 64;
@@ -67,8 +67,9 @@ internal sealed class ShadowRace
         _sizingScores = runsSizing ? new ShadowScores(SizingFactors.Length, countsSavings: false) : null;
 
         var ownShare = options.SampleSize / partitionCount;
-        _mostEntries = Math.Max(ownShare, Math.Min(options.SampleSize, MinEntriesPerPartition));
-        _fewestEntries = Math.Max((int)(ownShare * SparseRate), Math.Min(options.SampleSize, MinEntriesPerPartition));
+        var floor = Math.Min(options.SampleSize, MinEntriesPerPartition);
+        _mostEntries = Math.Max(ownShare, floor);
+        _fewestEntries = Math.Clamp((int)(ownShare * (runsSizing ? 1 : SparseRate)), floor, _mostEntries);
         _sizingShare = (double)Math.Max(ownShare, MinSizingEntriesPerPartition) / _mostEntries;
     }
 

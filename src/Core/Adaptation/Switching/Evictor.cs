@@ -44,9 +44,6 @@ internal sealed class Evictor(PolicyHost host, ShadowRace? shadows)
     /// <summary>The cost that was stated for an entry, if the objective is load time.</summary>
     public TimeSpan? CostOf(int slot) => _history.LoadTimes?.StatedFor(slot);
 
-    /// <summary>Whether the latest event was a miss of this key, so that no other thread's buffer need be searched for one.</summary>
-    public bool HasJustMissed(uint hash) => _latestMiss == hash;
-
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void OnHit(int slot, uint hash, int weight)
     {
@@ -170,7 +167,7 @@ internal sealed class Evictor(PolicyHost host, ShadowRace? shadows)
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void RecordSet(uint hash)
     {
-        if (HasJustMissed(hash))
+        if (_latestMiss == hash)
         {
             _latestMiss = NoMiss;
             _history.Record(hash, KeyUse.Read);
