@@ -1,5 +1,3 @@
-using Orleans.AdaptiveCache.Loading;
-
 namespace Orleans.AdaptiveCache;
 
 public sealed partial class AdaptiveCacheClient

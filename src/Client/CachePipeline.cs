@@ -44,6 +44,9 @@ internal sealed class CachePipeline : IDisposable
     /// <summary>Whether the arrays in results may also be held by a partition or the near cache.</summary>
     public bool SharesValues => Near is not null || Connection.Local is not null;
 
+    /// <summary>Whether a value is within a caller's own limit and, as far as that is known yet, within the cluster's.</summary>
+    public bool Fits(byte[] stored, long limit) => stored.Length <= Math.Min(limit, Connection.Layout?.Cache.MaxValueBytes ?? limit);
+
     public bool TryGetNear(string key, [MaybeNullWhen(false)] out NearCopy copy)
     {
         copy = null;
@@ -87,6 +90,23 @@ internal sealed class CachePipeline : IDisposable
             : null;
         ticket = Near.OnWriteQueued(operation.Key!, ticket, provisional, operation.Options?.TimeToLive ?? TimeSpan.MaxValue);
         return retention.IsWanted ? KeepWrittenAsync(call, operation, provisional, ticket, retention) : call;
+    }
+
+    /// <summary>Keeps a copy of a value that the cluster cannot have, if the operation that stands in for its write goes through.</summary>
+    /// <remarks>Other clients' writes cannot reach such a copy, so it is out of date for at most the maximum age of any copy.</remarks>
+    public async ValueTask<CacheResult> KeepUnsharedAsync(
+        CacheOperation standIn, NearCopy? copy, TimeSpan atMost, CancellationToken cancellationToken)
+    {
+        var ticket = Near!.Begin();
+        var call = ExecuteAsync(in standIn, cancellationToken);
+        ticket = Near.OnWriteQueued(standIn.Key!, ticket, provisional: null, atMost);
+        var result = await call.ConfigureAwait(false);
+        if (copy is not null && !result.IsFailure && result.Status != ResultStatus.Conflict)
+        {
+            Near.Keep(standIn.Key!, copy, in ticket, atMost);
+        }
+
+        return result;
     }
 
     /// <summary>Runs an operation on every partition. Unlike the others, it throws on failure.</summary>

@@ -18,6 +18,9 @@ internal static class AdapterKeys
         return Fit(key, CacheLimits.CheckKey(key) is null);
     }
 
+    /// <summary>Keeps a load whose value is cached nowhere apart from the entry and the other loads of its key.</summary>
+    public static string OfUncachedLoad(string key) => $"{Reserved}uncached:{key}";
+
     public static string Tag(string tag)
     {
         ArgumentNullException.ThrowIfNull(tag);

@@ -10,7 +10,7 @@ namespace Orleans.AdaptiveCache.Adapters;
 /// It owns both of its parts. Nothing is compressed on the wire, so <see cref="HybridCacheEntryFlags.DisableCompression"/> always
 /// holds.
 /// </remarks>
-internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyEntries localOnly, HybridCacheEntryOptions? defaults)
+internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyEntries localOnly, HybridSettings settings)
     : HybridCache, IDisposable
 {
     private const string Wildcard = "*";
@@ -26,8 +26,15 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
         CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(factory);
+        cancellationToken.ThrowIfCancellationRequested();
+        var call = new HybridCall(options, settings.Defaults);
+        if (!settings.IsCacheable(key))
+        {
+            client.Log.Degraded("a loader ran without the cache", "Its key is blank, has a control character or is over MaximumKeyLength.");
+            return call.Loads ? factory(state, cancellationToken) : new(default(T)!);
+        }
+
         key = AdapterKeys.Key(key);
-        var call = new HybridCall(options, defaults);
         if (call.ReadsLocal
             && (localOnly.TryGet(key, out var copy) || client.Pipeline.TryGetNear(key, out copy))
             && copy.TryDecode<T>(key, client.Codec, out var value))
@@ -41,17 +48,19 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
     }
 
     public override async ValueTask SetAsync<T>(
-        string key, T value, HybridCacheEntryOptions? options =
-            null, IEnumerable<string>? tags = null, CancellationToken cancellationToken = default)
+        string key,
+        T value,
+        HybridCacheEntryOptions? options = null,
+        IEnumerable<string>? tags = null,
+        CancellationToken cancellationToken = default)
     {
         key = AdapterKeys.Key(key);
-        var call = new HybridCall(options, defaults);
+        var call = new HybridCall(options, settings.Defaults);
         if (call.WritesCluster)
         {
-            localOnly.Remove(key);
             var write = CacheOperation.Set(key, client.Codec.Encode(key, value), Resolve(call, tags));
-            var retention = new NearRetention(call.LocalLifetime, write.Options!.RefreshWithin);
-            (await client.Pipeline.WriteAsync(in write, retention, cancellationToken).ConfigureAwait(false)).ThrowIfFailure();
+            localOnly.Remove(key);
+            (await WriteAsync(write, value, call.LocalLifetime, cancellationToken).ConfigureAwait(false)).ThrowIfFailure();
         }
         else if (call.WritesLocal)
         {
@@ -96,7 +105,35 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
 
     private ClusterLoadRequest<(TState State, Func<TState, CancellationToken, ValueTask<T>> Factory), T> Describe<TState, T>(
         string key, TState state, Func<TState, CancellationToken, ValueTask<T>> factory, HybridCall call, IEnumerable<string>? tags) =>
-        new(key, (state, factory), static (_, bound, token) => bound.Factory(bound.State, token), Resolve(call, tags), call.LocalLifetime);
+        new(key, (state, factory), static (_, bound, token) => bound.Factory(bound.State, token), Resolve(call, tags), call.LocalLifetime)
+        {
+            MaxSharedBytes = settings.MaxPayloadBytes,
+        };
+
+    private async ValueTask<CacheResult> WriteAsync<T>(
+        CacheOperation write, T value, TimeSpan localLifetime, CancellationToken cancellationToken)
+    {
+        var key = write.Key!;
+        var stored = write.Value!;
+        var isShared = client.Pipeline.Fits(stored, settings.MaxPayloadBytes);
+        var copy = isShared ? null : NearCopy.OfUnshared(value, stored);
+        if (isShared)
+        {
+            var retention = new NearRetention(localLifetime, write.Options!.RefreshWithin);
+            var result = await client.Pipeline.WriteAsync(in write, retention, cancellationToken).ConfigureAwait(false);
+            client.Pipeline.Near!.Share(key, stored, value);
+
+            // The cluster's limit may have become known only with this answer. Later writes may be ahead by now, so no copy is kept.
+            if (result.Status != ResultStatus.Invalid || client.Pipeline.Fits(stored, settings.MaxPayloadBytes))
+            {
+                return result;
+            }
+        }
+
+        client.Log.Unshared(stored.Length);
+        var removal = CacheOperation.Remove(key);
+        return await client.Pipeline.KeepUnsharedAsync(removal, copy, localLifetime, cancellationToken).ConfigureAwait(false);
+    }
 
     private async ValueTask<T> GetOrCreateByFlagsAsync<TState, T>(
         string key,
@@ -112,6 +149,7 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
                 CacheOperation.Get(key), new(call.LocalLifetime), onLate: null, cancellationToken).ConfigureAwait(false);
             if (client.Codec.TryDecode<T>(key, read.Value, out var value))
             {
+                client.Pipeline.Near!.Share(key, read.Value!, value);
                 return value;
             }
         }
@@ -131,12 +169,7 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
             return await client.Loader.GetOrCreateAsync(reload, cancellationToken).ConfigureAwait(false);
         }
 
-        if (!call.WritesLocal)
-        {
-            return await factory(state, cancellationToken).ConfigureAwait(false);
-        }
-
-        return await localOnly.LoadAsync(key, token => factory(state, token), WithMarker(tags), call.LocalLifetime, cancellationToken)
+        return await localOnly.LoadAsync(key, token => factory(state, token), WithMarker(tags), call, cancellationToken)
             .ConfigureAwait(false);
     }
 }

@@ -22,6 +22,8 @@ internal sealed class HybridSerializer(IServiceProvider services, ICacheSerializ
 
     public ICacheSerializer Select<T>() => _byType.GetOrAdd(typeof(T), static (_, self) => self.Find<T>(), this);
 
+    public bool ThrowsToCaller<T>() => Select<T>() is RegisteredSerializer<T>;
+
     private ICacheSerializer Find<T>()
     {
         if (services.GetService<IHybridCacheSerializer<T>>() is { } registered)

@@ -5,7 +5,7 @@ using Orleans.AdaptiveCache.Serialization;
 
 namespace Orleans.AdaptiveCache.Adapters;
 
-/// <summary>The entries that a <c>HybridCache</c> was told to keep out of the cluster. Other nodes cannot know of them.</summary>
+/// <summary>The entries and loads that a <c>HybridCache</c> was told to keep out of the cluster. Other nodes cannot know of them.</summary>
 internal sealed class LocalOnlyEntries(string cacheName, AdaptiveCacheClientOptions options, ValueCodec codec) : IDisposable
 {
     private readonly AdaptiveCache<string, LocalEntry> _entries = new(new AdaptiveCacheOptions<string, LocalEntry>
@@ -28,20 +28,28 @@ internal sealed class LocalOnlyEntries(string cacheName, AdaptiveCacheClientOpti
     public void Set<T>(string key, T value, string[] tags, TimeSpan lifetime)
     {
         _isInUse = true;
-        _entries.Set(key, new LocalEntry(new NearCopy(codec.Encode(key, value), version: 0), tags), Expiration.After(lifetime));
+        var copy = NearCopy.OfUnshared(value, codec.Encode(key, value));
+        _entries.Loader.Loads.Overtake(AdapterKeys.OfUncachedLoad(key));
+        _entries.Set(key, new LocalEntry(copy, tags), Expiration.After(lifetime));
     }
 
-    /// <summary>Replaces any value that the key has. Concurrent callers share one load.</summary>
+    /// <summary>Concurrent callers share one load, also if its value is to be cached nowhere.</summary>
     public async ValueTask<T> LoadAsync<T>(
-        string key, Func<CancellationToken, ValueTask<T>> loader, string[] tags, TimeSpan lifetime, CancellationToken cancellationToken)
+        string key, Func<CancellationToken, ValueTask<T>> loader, string[] tags, HybridCall call, CancellationToken cancellationToken)
     {
         _isInUse = true;
-        if (_entries.Contains(key))
+        if (call.WritesLocal && _entries.TryPeek(key, out var present))
         {
+            // Another caller's load may have ended while this one was asking the cluster.
+            if (call.ReadsLocal && present.Copy!.TryDecode<T>(key, codec, out var arrived))
+            {
+                return arrived;
+            }
+
             _entries.Remove(key);
         }
 
-        var request = new LocalLoad<T>(_entries.Loader, codec, key, loader, tags, lifetime);
+        var request = new LocalLoad<T>(this, call.WritesLocal ? key : AdapterKeys.OfUncachedLoad(key), loader, tags, call);
         var entry = await _entries.Loader.LoadAsync(request, cancellationToken).ConfigureAwait(false);
         if (entry.Uncached is T uncached)
         {
@@ -58,6 +66,7 @@ internal sealed class LocalOnlyEntries(string cacheName, AdaptiveCacheClientOpti
     {
         if (_isInUse)
         {
+            _entries.Loader.Loads.Overtake(AdapterKeys.OfUncachedLoad(key));
             _entries.Remove(key);
         }
     }
@@ -79,32 +88,28 @@ internal sealed class LocalOnlyEntries(string cacheName, AdaptiveCacheClientOpti
 
     private static int Weigh(string key, LocalEntry entry) => NearCopy.Weigh(key, entry.Copy!.Bytes);
 
-    /// <summary>Has a copy, or else a loaded value that cannot be serialized and so only passes through to the load's callers.</summary>
+    private LocalEntry Describe<T>(string key, T value, string[] tags) =>
+        codec.TryEncodeLoaded(key, value, out var stored) ? new(NearCopy.OfUnshared(value, stored), tags) : new(null, tags, value);
+
+    /// <summary>Has a copy, or else a loaded value that cannot be kept and so only passes through to the load's callers.</summary>
     private sealed record LocalEntry(NearCopy? Copy, string[] Tags, object? Uncached = null);
 
     private sealed class LocalLoad<T>(
-        CacheLoader<string, LocalEntry> entries,
-        ValueCodec codec,
-        string key,
-        Func<CancellationToken, ValueTask<T>> loader,
-        string[] tags,
-        TimeSpan lifetime) : ILoadRequest<string, LocalEntry>
+        LocalOnlyEntries owner, string key, Func<CancellationToken, ValueTask<T>> loader, string[] tags, HybridCall call)
+        : ILoadRequest<string, LocalEntry>
     {
         public string Key => key;
 
         public string[] Tags => tags;
 
-        public async ValueTask<LocalEntry> LoadAsync(CancellationToken cancellationToken)
-        {
-            var value = await loader(cancellationToken).ConfigureAwait(false);
-            return codec.TryEncodeLoaded(key, value, out var stored) ? new(new NearCopy(stored, version: 0), tags) : new(null, tags, value);
-        }
+        public async ValueTask<LocalEntry> LoadAsync(CancellationToken cancellationToken) =>
+            owner.Describe(key, await loader(cancellationToken).ConfigureAwait(false), tags);
 
         public ValueTask KeepAsync(LocalEntry value, SharedLoad<LocalEntry> load)
         {
-            if (value.Copy is not null)
+            if (call.WritesLocal && value.Copy is not null)
             {
-                entries.Keep(key, value, Expiration.After(lifetime), load);
+                owner._entries.Loader.Keep(key, value, Expiration.After(call.LocalLifetime), load);
             }
 
             return ValueTask.CompletedTask;

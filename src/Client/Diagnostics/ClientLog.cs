@@ -25,6 +25,9 @@ internal sealed partial class ClientLog(ILogger? logger, string cacheName)
         }
     }
 
+    public void Unshared(int bytes) =>
+        Degraded("a value was kept out of the cluster", $"Its {bytes} bytes are over MaxValueBytes or MaximumPayloadBytes.");
+
     [LoggerMessage(1, LogLevel.Warning, "Cache '{CacheName}': {Consequence}. {Cause}")]
     private static partial void LogDegraded(ILogger logger, string cacheName, string consequence, string cause);
 }

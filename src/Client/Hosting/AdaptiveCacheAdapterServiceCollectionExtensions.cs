@@ -1,7 +1,6 @@
 using Microsoft.Extensions.Caching.Distributed;
 using Microsoft.Extensions.Caching.Hybrid;
 using Microsoft.Extensions.DependencyInjection.Extensions;
-using Microsoft.Extensions.Options;
 using Orleans.AdaptiveCache;
 using Orleans.AdaptiveCache.Adapters;
 
@@ -68,8 +67,8 @@ public static class AdaptiveCacheAdapterServiceCollectionExtensions
             options.NearCache.CapacityUnit = CapacityUnit.Bytes;
         }
 
-        var defaults = services.GetRequiredService<IOptions<AdaptiveHybridCacheOptions>>().Value.DefaultEntryOptions;
+        var settings = HybridSettings.From(services);
         var client = services.CreateCacheClient(cacheName, options);
-        return new AdaptiveHybridCache(client, new LocalOnlyEntries(cacheName, options, client.Codec), defaults);
+        return new AdaptiveHybridCache(client, new LocalOnlyEntries(cacheName, options, client.Codec), settings);
     }
 }

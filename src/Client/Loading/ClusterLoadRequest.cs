@@ -13,6 +13,9 @@ internal readonly record struct ClusterLoadRequest<TState, T>(
     /// <summary>The version of an entry that must be replaced rather than returned.</summary>
     public long UnusableVersion { get; init; }
 
+    /// <summary>If set, a value over this or over the cluster's limit is still kept in this process.</summary>
+    public long? MaxSharedBytes { get; init; }
+
     public NearRetention Retention => new(NearLifetime, Options?.RefreshWithin ?? TimeSpan.Zero);
 
     public ValueTask<T> LoadAsync(CancellationToken cancellationToken) => Loader(Key, State, cancellationToken);

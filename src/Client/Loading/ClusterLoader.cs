@@ -59,6 +59,7 @@ internal sealed class ClusterLoader
                             _refresher.RefreshAsync(request, answer).Ignore();
                         }
 
+                        _pipeline.Near?.Share(request.Key, answer.Value!, found);
                         return found;
                     }
 
@@ -133,7 +134,7 @@ internal sealed class ClusterLoader
             }
 
             _refresher.OnLoaded(request.Key);
-            load.TrySetResult(stored is null ? LoadOutcome.Unserializable(value!) : LoadOutcome.Serialized(stored));
+            load.TrySetResult(LoadOutcome.Loaded(value, stored));
             return value;
         }
         catch (Exception exception)
@@ -147,7 +148,7 @@ internal sealed class ClusterLoader
                 throw;
             }
 
-            load.TrySetResult(LoadOutcome.Serialized(stale!));
+            load.TrySetResult(LoadOutcome.Loaded(value, stale));
             LoadLog.ServedStale(_log.Logger, exception, _log.CacheName);
             _pipeline.Telemetry.RecordStaleValue();
             return value;

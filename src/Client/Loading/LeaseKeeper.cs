@@ -1,4 +1,5 @@
 using Orleans.AdaptiveCache.Diagnostics;
+using Orleans.AdaptiveCache.Near;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serialization;
 
@@ -32,16 +33,26 @@ internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, Adap
     public async Task<(T Value, byte[]? Stored)> LoadAsync<TState, T>(ClusterLoadRequest<TState, T> request, SharedLoad<LoadOutcome> load)
     {
         var value = await MeasureAsync(request, load).ConfigureAwait(false);
-        if (!codec.TryEncodeLoaded(request.Key, value, out var stored))
+        if (!codec.TryEncodeLoaded(request.Key, value, out var stored) || load.Lease is not ({ } lease and not NoLease))
         {
-            return (value, null);
+            return (value, stored);
         }
 
-        if (load.Lease is { } lease and not NoLease)
+        if (request.MaxSharedBytes is { } limit && !pipeline.Fits(stored, limit))
+        {
+            // Extending the lease tells whether a write has overtaken the load.
+            var check = CacheOperation.RenewLease(request.Key, lease, options.LoadLease);
+            var copy = NearCopy.OfUnshared(value, stored);
+            await pipeline.KeepUnsharedAsync(check, copy, request.NearLifetime, CancellationToken.None).ConfigureAwait(false);
+            log.Unshared(stored.Length);
+            Release(request.Key, lease);
+        }
+        else
         {
             var writeOptions = value is null && !options.CacheNulls ? WriteRules.AlreadyExpired : WithCost(request.Options, load);
             var write = CacheOperation.CompleteLoad(request.Key, stored, lease, writeOptions);
             var result = await pipeline.Briefly.WriteAsync(in write, request.Retention, CancellationToken.None).ConfigureAwait(false);
+            pipeline.Near?.Share(request.Key, stored, value);
             if (result.IsFailure)
             {
                 log.Degraded("a loaded value was returned but may not have been stored", (string)result.Detail!);

@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using Orleans.AdaptiveCache.Near;
 using Orleans.AdaptiveCache.Serialization;
 
 namespace Orleans.AdaptiveCache.Loading;
@@ -7,7 +8,7 @@ namespace Orleans.AdaptiveCache.Loading;
 internal sealed class LoadOutcome
 {
     private byte[]? _stored;
-    private object? _unserializable;
+    private object? _instance;
 
     private LoadOutcome()
     {
@@ -16,16 +17,16 @@ internal sealed class LoadOutcome
     /// <summary>The load ran in another process, or stalled here, so only the partition knows what became of it.</summary>
     public static LoadOutcome AskAgain { get; } = new();
 
-    /// <summary>The stored form of the value, from which each waiter decodes its own.</summary>
-    public static LoadOutcome Serialized(byte[] stored) => new() { _stored = stored };
-
-    /// <summary>A value that cannot be copied, and that the waiters therefore share.</summary>
-    public static LoadOutcome Unserializable(object value) => new() { _unserializable = value };
+    /// <summary>
+    /// Each waiter decodes a value of its own, unless it is immutable or has no stored form. Then they share the instance.
+    /// </summary>
+    public static LoadOutcome Loaded<T>(T value, byte[]? stored) =>
+        new() { _stored = stored, _instance = stored is null || Immutability<T>.Holds ? value : null };
 
     /// <returns>False if the waiter must ask the partition again, also when the value is of another type than it wants.</returns>
     public bool TryRead<T>(string key, ValueCodec codec, [MaybeNullWhen(false)] out T value)
     {
-        if (_unserializable is T shared)
+        if (_instance is T shared)
         {
             value = shared;
             return true;

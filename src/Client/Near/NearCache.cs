@@ -98,9 +98,18 @@ internal sealed class NearCache(string cacheName, NearCacheOptions options, Time
         }
     }
 
+    /// <summary>Lets later callers have the instance of an immutable value, if the key's copy is made of these very bytes.</summary>
+    public void Share<T>(string key, byte[] stored, T value)
+    {
+        if (Immutability<T>.Holds && _copies.TryPeek(key, out var copy) && copy.Bytes == stored)
+        {
+            copy.Share(value);
+        }
+    }
+
     public void Keep(string key, byte[] value, in CacheResult result, in Ticket ticket, NearRetention retention)
     {
-        var lifetime = Min(options.Lease, retention.AtMost);
+        var lifetime = retention.AtMost;
         if (result.TimeToLive > TimeSpan.Zero)
         {
             lifetime = Min(lifetime, result.IsSliding ? result.TimeToLive / SlidingShare : result.TimeToLive - retention.Margin);
@@ -112,16 +121,20 @@ internal sealed class NearCache(string cacheName, NearCacheOptions options, Time
             return;
         }
 
-        var copy = new NearCopy(value, result.Version);
+        Keep(key, new NearCopy(value, result.Version), in ticket, lifetime);
+    }
+
+    public void Keep(string key, NearCopy copy, in Ticket ticket, TimeSpan atMost)
+    {
         ref var stripe = ref StripeOf(key);
         lock (_gate)
         {
             var isOvertaken = _lastClear > ticket.Latest
                 || (stripe.LastWrite > ticket.Latest && stripe.LastWrite != ticket.OwnWrite)
-                || (stripe.LastInvalidation > ticket.Latest && stripe.HighestInvalidVersion >= result.Version);
+                || (stripe.LastInvalidation > ticket.Latest && stripe.HighestInvalidVersion >= copy.Version);
             if (!isOvertaken && !_isDisposed)
             {
-                _copies.Set(key, copy, Expiration.After(lifetime - time.GetElapsedTime(ticket.SentAt)));
+                _copies.Set(key, copy, Expiration.After(Min(options.Lease, atMost) - time.GetElapsedTime(ticket.SentAt)));
             }
         }
     }

@@ -4,4 +4,7 @@ namespace Orleans.AdaptiveCache.Serialization;
 internal interface ISerializerSelector
 {
     ICacheSerializer Select<T>();
+
+    /// <summary>Whether what that serializer throws for a loaded value fails the get-or-create, in place of being logged.</summary>
+    bool ThrowsToCaller<T>();
 }

@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
 using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
+using System.Runtime.ExceptionServices;
 using System.Text;
 using System.Text.Encodings.Web;
 using System.Text.Json;
@@ -67,10 +68,16 @@ internal sealed partial class ValueCodec(
         }
         catch (CacheSerializationException exception)
         {
+            var thrown = exception.InnerException!;
+            if (value is not string && _selector?.ThrowsToCaller<T>() == true)
+            {
+                ExceptionDispatchInfo.Throw(thrown);
+            }
+
             if (_reportedTypes.TryAdd(typeof(T), true))
             {
                 // Another serializer's message could quote the value.
-                var cause = ReasonOf(exception.InnerException) ?? $"The serializer threw {exception.InnerException!.GetType()}.";
+                var cause = ReasonOf(thrown) ?? $"The serializer threw {thrown.GetType()}.";
                 LogNotCached(new GuardedLogger(logger), cacheName, typeof(T), cause);
             }
 

@@ -10,7 +10,20 @@ internal sealed class ValueShapes(JsonSerializerOptions options, JsonSerializerO
 {
     private readonly ConcurrentDictionary<Type, ValueShape> _finished = new();
 
-    public ValueShape Of(Type type) => _finished.TryGetValue(type, out var shape) ? shape : Build(type);
+    // Calls for one type tend to come in runs, and this spares them the lookup.
+    private ValueShape? _latest;
+
+    public ValueShape Of(Type type)
+    {
+        var shape = _latest;
+        if (shape is null || !ReferenceEquals(shape.Type, type))
+        {
+            shape = _finished.GetValueOrDefault(type) ?? Build(type);
+            _latest = shape;
+        }
+
+        return shape;
+    }
 
     /// <summary>Returns null for a type that JSON knows nothing of, such as that of a private field.</summary>
     public ValueShape? Find(Type type)
