@@ -10,7 +10,7 @@ public class SpeedBenchmark
 
     private const int RoundCount = 9;
 
-    private static readonly Dictionary<Contender, Func<int, double>> Running = [];
+    private static readonly Dictionary<(Contender Cache, int Threads), Func<int, double>> Running = [];
     private static Row? _runningRow;
     private static Array _streams = Array.Empty<string[]>();
 
@@ -52,12 +52,15 @@ public class SpeedBenchmark
         }
 
         _runningRow = new Row(Workload, Expires, Threads);
-        if (!Running.ContainsKey(Cache))
+
+        // A cache in which threads have competed for insertions may work differently afterwards, so one thread gets its own.
+        var key = (Cache, WorkloadShape.Of(Workload).AlwaysHits ? 1 : Threads);
+        if (!Running.ContainsKey(key))
         {
-            Running[Cache] = IsolatedCase.Start(Cache, Workload, Expires, _streams);
+            Running[key] = IsolatedCase.Start(Cache, Workload, Expires, _streams);
         }
 
-        _play = Running[Cache];
+        _play = Running[key];
         if (Round == 1)
         {
             IsolatedCase.WarmUp(() => Play());
