@@ -73,6 +73,7 @@ internal sealed class CacheInspector<TKey, TValue>(
         var statistics = new Dictionary<string, double>();
         using var turn = gate.Enter();
         feed.CatchUp();
+        feed.Lender.RecallAll();
         feed.Evictor.Host.Policy.Describe(statistics);
         return statistics;
     }

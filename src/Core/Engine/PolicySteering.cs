@@ -67,7 +67,7 @@ internal sealed class PolicySteering<TKey, TValue>(
                 }
 
                 _epochEnd = shadows.SampledRequests + Math.Max(ShortestEpoch, shadows.SampledEntries / EpochsPerShadowCapacity);
-                wasContended = gate.WasContended || feed.Lender.IsLending;
+                wasContended = gate.WasContended || feed.Lender.IsContended;
                 gate.WasContended = false;
                 shadows.PlaySealed();
                 var choice = JudgeEpoch();

@@ -71,13 +71,16 @@ internal sealed class TableWriter<TKey, TValue>(
         }
 
         var entry = default(EntryCursor<TKey, TValue>);
+        var followsMiss = own.EndsWithMiss(write.Hash);
         bool exists;
         using (gate.Enter())
         {
             var now = TimeOf(write);
             var slot = Locate(write.Key, write.Hash, own, now);
             exists = slot >= 0 && !view.Table.HasExpired(slot, now) && entry.TryMoveTo(view.Table, slot);
-            isStored = !exists && PutAndOfferLoan(write, slot, now).Stored;
+            var result = exists ? new SetResult(Stored: false, Evicted: 0) : Put(write, slot, now);
+            isStored = result.Stored;
+            OfferLoan(result, own, followsMiss);
         }
 
         existing = entry.Value;
@@ -197,7 +200,9 @@ internal sealed class TableWriter<TKey, TValue>(
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private bool TryBorrow(in Write<TKey, TValue> write, AccessBuffer own)
     {
-        if (!_lender.IsLending || !borrower.TryInsert(write, own, TimeOf(write), _observer))
+        // A miss that lies in another thread's buffer would reach the policy after its set, which only contention is worth.
+        var mayBorrow = _lender.IsLending && (own.EndsWithMiss(write.Hash) || _lender.IsContended);
+        if (!mayBorrow || !borrower.TryInsert(write, own, TimeOf(write), _observer))
         {
             return false;
         }
@@ -209,11 +214,13 @@ internal sealed class TableWriter<TKey, TValue>(
     [MethodImpl(MethodImplOptions.NoInlining)]
     private SetResult SetInTurn(in Write<TKey, TValue> write, AccessBuffer own)
     {
+        var followsMiss = own.EndsWithMiss(write.Hash);
         SetResult result;
         using (gate.Enter())
         {
             var now = TimeOf(write);
-            result = PutAndOfferLoan(write, Locate(write.Key, write.Hash, own, now), now);
+            result = Put(write, Locate(write.Key, write.Hash, own, now), now);
+            OfferLoan(result, own, followsMiss);
         }
 
         steering.EndEpochIfDue();
@@ -237,15 +244,12 @@ internal sealed class TableWriter<TKey, TValue>(
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private SetResult PutAndOfferLoan(in Write<TKey, TValue> write, int slot, long now)
+    private void OfferLoan(SetResult result, AccessBuffer own, bool followsMiss)
     {
-        var result = Put(write, slot, now);
-        if (result.Evicted > 0 && (gate.HasWaited || _lender.IsLending))
+        if (result.Evicted > 0)
         {
-            _lender.Offer(buffers.Current);
+            _lender.Offer(own, gate.HasWaited, followsMiss);
         }
-
-        return result;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -59,17 +59,48 @@ public class LoanTests
     }
 
     [Fact]
-    public void The_loan_of_a_thread_that_has_ended_is_recalled()
+    public void The_loan_of_a_thread_that_has_ended_is_recalled_after_a_while()
     {
         var engine = CreateFull("lru");
         var thread = new Thread(() => Borrow(engine));
         thread.Start();
         thread.Join();
+        Enumerable.Range(Capacity, 1000).ToList().ForEach(key => Set(engine, key));
         Assert.True(engine.Feed.Lender.IsLending);
-        engine.Writer.TryRemove(-1, out _);
+        Enumerable.Range(2 * Capacity, 8000).ToList().ForEach(key => Set(engine, key));
 
         Assert.False(engine.Feed.Lender.IsLending);
         engine.Inspector.Verify();
+    }
+
+    [Theory]
+    [InlineData(null, "adaptive", true)]
+    [InlineData(1, "adaptive", false)]
+    [InlineData(null, "lru", false)]
+    public void A_lone_writer_borrows_unless_its_run_must_be_exact(int? seed, string policy, bool borrows)
+    {
+        var engine = new CacheEngine<int, int>(new() { Capacity = 2 * Capacity, Adaptation = { Policy = policy, Seed = seed } });
+        Enumerable.Range(0, (2 * Capacity) + 6000).ToList().ForEach(key => Set(engine, key));
+
+        Assert.Equal(borrows, engine.Buffers.Sum().Evictions > 0);
+        engine.Inspector.Verify();
+    }
+
+    [Fact]
+    public void Only_writers_that_keep_waiting_for_each_other_are_contended_and_a_recall_is_followed_by_a_rest()
+    {
+        var rules = new LendingRules(lendsToLoneWriters: false);
+        AccessBuffer[] threads = [new(), new()];
+
+        Assert.Equal(0, CountOffers(50_000, i => (threads[0], true)));
+        Assert.Equal(0, CountOffers(50_000, i => (threads[i % 2], i % 5000 == 0)));
+        Assert.InRange(CountOffers(100, i => (threads[i % 2], true)), 80, 100);
+        rules.OnLendingEnded(slotsRecalled: 10);
+        Assert.InRange(CountOffers(2000, i => (threads[i % 2], true)), 700, 730);
+
+        int CountOffers(int evictions, Func<int, (AccessBuffer Thread, bool HasWaited)> describe) => Enumerable.Range(0, evictions)
+            .Select(describe)
+            .Count(eviction => rules.OnEviction(eviction.Thread, eviction.HasWaited, followsMiss: true, entries: 1 << 20));
     }
 
     [Fact]
@@ -128,8 +159,12 @@ public class LoanTests
         }
     }
 
-    private static SetResult Set(CacheEngine<int, int> engine, int key, Expiration expiration = default) =>
-        engine.Writer.Set(engine.Writes.Create(key, key, expiration));
+    private static SetResult Set(CacheEngine<int, int> engine, int key, Expiration expiration = default)
+    {
+        // Without contention, only a set that follows its miss borrows.
+        engine.Reader.TryGet(key, out _);
+        return engine.Writer.Set(engine.Writes.Create(key, key, expiration));
+    }
 
     private static void Borrow(CacheEngine<int, int> engine)
     {

@@ -42,7 +42,12 @@ internal sealed class AccessRecorder(AccessBuffers buffers, RecordingHints hints
     public void RecordMiss(AccessBuffer buffer, uint hash)
     {
         buffer.Misses++;
-        Note(buffer, new Access(AccessKind.Miss, slot: 0, hash));
+        hints.History.Prefetch(hash);
+
+        // In this order the miss is still in the buffer when its set comes, which looks for it there.
+        DrainIfDue(buffer);
+        buffer.Add(new Access(AccessKind.Miss, slot: 0, hash));
+        buffers.Activate(buffer);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -43,7 +43,8 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
         var host = new PolicyHost(options.Adaptation, _capacity, view.Table.IsWeighted, this, random, log.ExtensionFailed);
         Evictor = new Evictor(host, shadows);
         AccessClock = new AccessClock(skipsRepeats: !Evictor.NeedsEveryHit);
-        Lender = new SlotLender<TKey, TValue>(view, this);
+        var lendsToLoneWriters = options.Adaptation is { IsAdaptive: true, Seed: null };
+        Lender = new SlotLender<TKey, TValue>(view, this, new LendingRules(lendsToLoneWriters));
         PublishHints();
     }
 

@@ -7,7 +7,7 @@ namespace Orleans.AdaptiveCache.Engine;
 /// <summary>Lets threads insert into a large, full table at the same time, by lending each the slots of the next victims.</summary>
 /// <remarks>
 /// <para>
-/// 1. Once writers have had to wait for the lock, each that evicts gets a <see cref="SlotLoan"/>: the policy names some
+/// 1. When the <see cref="LendingRules"/> say so, a thread that evicts gets a <see cref="SlotLoan"/>: the policy names some
 ///    victims ahead of time and forgets them. Their entries stay in the table, readable, and stamped as on loan.
 /// 2. The <see cref="BorrowingWriter{TKey, TValue}"/> exchanges such an entry for a new one without the table's lock, and
 ///    leaves a note in its thread's buffer.
@@ -18,10 +18,10 @@ namespace Orleans.AdaptiveCache.Engine;
 /// </para>
 /// <para>
 /// So a live slot is either known to the policy or stamped as on loan, never both; and an insertion still evicts exactly one
-/// entry, on its own thread, before it returns. With one thread nothing is ever lent. All methods need the table's lock.
+/// entry, on its own thread, before it returns. All methods need the table's lock.
 /// </para>
 /// </remarks>
-internal sealed class SlotLender<TKey, TValue>(TableView<TKey, TValue> view, PolicyFeed<TKey, TValue> feed)
+internal sealed class SlotLender<TKey, TValue>(TableView<TKey, TValue> view, PolicyFeed<TKey, TValue> feed, LendingRules rules)
     where TKey : notnull
 {
     // The policy cannot save an entry that is on loan, so their share bounds what lending can cost in hits.
@@ -30,17 +30,15 @@ internal sealed class SlotLender<TKey, TValue>(TableView<TKey, TValue> view, Pol
     // Smaller batches save less than they cost.
     private const int SmallestLoan = 16;
 
-    // A recall gives the victims a new life, so the next loan waits until writers have taken this many turns again.
-    private const int TurnsUntilLending = 16;
-
     private readonly List<SlotLoan> _loans = [];
     private int _slotsLent;
-    private AccessBuffer? _lastWaiter;
-    private int _turnsTaken;
     private volatile bool _isPaused;
 
     /// <summary>Any thread may ask, as a hint.</summary>
     public bool IsLending => _slotsLent != 0;
+
+    /// <summary>Any thread may ask, as a hint.</summary>
+    public bool IsContended => rules.IsContended;
 
     /// <summary>Any thread may ask.</summary>
     public bool IsPaused => _isPaused;
@@ -65,13 +63,12 @@ internal sealed class SlotLender<TKey, TValue>(TableView<TKey, TValue> view, Pol
 
     public void Resume() => _isPaused = false;
 
-    /// <summary>Considers a loan to a thread that has just evicted an entry, after a wait or while others borrow.</summary>
-    public void Offer(AccessBuffer buffer)
+    /// <summary>Considers a loan to a thread that has just evicted an entry under the lock.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Offer(AccessBuffer buffer, bool hasWaited, bool followsMiss)
     {
-        // One writer that waits for a timer or an inspection is no contention, and its run must stay repeatable.
-        _turnsTaken += _lastWaiter is not null && _lastWaiter != buffer && _turnsTaken < TurnsUntilLending ? 1 : 0;
-        _lastWaiter = buffer;
-        if (IsLending || _turnsTaken >= TurnsUntilLending)
+        var entries = Table.Count;
+        if (entries >= 2 * SmallestLoan * EntriesPerLentSlot && rules.OnEviction(buffer, hasWaited, followsMiss, entries))
         {
             Lend(buffer);
         }
@@ -83,9 +80,7 @@ internal sealed class SlotLender<TKey, TValue>(TableView<TKey, TValue> view, Pol
         var table = Table;
         var budget = table.Count / EntriesPerLentSlot;
         var size = Math.Clamp(budget / Math.Max(2, Environment.ProcessorCount), SmallestLoan, SlotLoan.Capacity);
-
-        // A loan is of use only if a second thread can have one too.
-        var isAffordable = Math.Max(_slotsLent, size) + size <= budget;
+        var isAffordable = _slotsLent + size <= budget;
         if (!isAffordable || buffer.Loan?.Size > 0 || table.IsWeighted || !table.IsFull || Policy is IPolicyTransfer)
         {
             return;
@@ -97,6 +92,7 @@ internal sealed class SlotLender<TKey, TValue>(TableView<TKey, TValue> view, Pol
         buffer.Loan ??= new SlotLoan(buffer);
         _loans.Add(buffer.Loan);
         buffer.Loan.Size = size;
+        buffer.Loan.LastUsedAt = rules.CountWrite();
         _slotsLent += size;
         Policy.Resize(feed.Capacity - _slotsLent);
         for (var i = 0; i < size; i++)
@@ -117,6 +113,7 @@ internal sealed class SlotLender<TKey, TValue>(TableView<TKey, TValue> view, Pol
         }
 
         var table = Table;
+        loan.LastUsedAt = rules.CountWrite();
         feed.Evictor.BeforeInsert(hash, weight: 1);
         LendNextVictim(table, loan);
         var limit = TakeBack(table, slot);
@@ -136,21 +133,44 @@ internal sealed class SlotLender<TKey, TValue>(TableView<TKey, TValue> view, Pol
     /// <summary>Borrowers must be paused.</summary>
     public void RecallAll()
     {
+        var slotsLent = _slotsLent;
         while (_loans.Count > 0)
         {
             Recall(_loans[^1]);
+            rules.OnLendingEnded(slotsLent);
         }
     }
 
-    /// <summary>Recalls the loans of threads that have ended or gone idle. Borrowers must be paused.</summary>
+    /// <summary>Counts a write under the lock, and recalls a loan whose thread has ended or gone idle. Borrowers must be paused.</summary>
     public void RecallIdle()
     {
-        for (var i = _loans.Count - 1; i >= 0; i--)
+        rules.CountWrite();
+        foreach (var loan in _loans)
         {
-            if (!_loans[i].Buffer.IsActive)
+            if (!rules.IsIdle(loan, _slotsLent))
             {
-                Recall(_loans[i]);
+                continue;
             }
+
+            if (_loans.Count == 1)
+            {
+                RecallAll();
+            }
+            else
+            {
+                Recall(loan);
+            }
+
+            return;
+        }
+    }
+
+    /// <summary>Replays the borrowers' buffers, even one that has just been taken for idle.</summary>
+    public void CatchUp()
+    {
+        foreach (var loan in _loans)
+        {
+            feed.Drain(loan.Buffer);
         }
     }
 
@@ -184,7 +204,6 @@ internal sealed class SlotLender<TKey, TValue>(TableView<TKey, TValue> view, Pol
         }
 
         _slotsLent -= loan.Size;
-        _turnsTaken = 0;
         loan.Close();
         _loans.Remove(loan);
         feed.EndChange();

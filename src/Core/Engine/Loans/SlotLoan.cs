@@ -26,7 +26,11 @@ internal sealed class SlotLoan(AccessBuffer buffer)
     [FieldOffset(CacheLine.Size + 20)]
     private uint _taken;
 
+    /// <summary>By the clock of the <see cref="LendingRules"/>.</summary>
     [FieldOffset(CacheLine.Size + 24)]
+    public long LastUsedAt;
+
+    [FieldOffset(CacheLine.Size + 32)]
     private SlotRing _ring;
 
     public bool IsInUse => Volatile.Read(ref _isInUse) != 0;

@@ -197,6 +197,7 @@ internal sealed class EntryTable<TKey, TValue>
     }
 
     /// <summary>Starts loading what the removal of a live entry will touch.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void PrefetchRemoval(int slot)
     {
         Prefetch.Struct(ref BucketOf(Entries[slot].Hash));

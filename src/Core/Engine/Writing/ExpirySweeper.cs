@@ -48,7 +48,7 @@ internal sealed class ExpirySweeper<TKey, TValue>(
             {
                 using var turn = gate.Enter();
                 feed.CatchUp();
-                feed.Lender.RecallIdle();
+                feed.Lender.CatchUp();
                 mayHaveMore = editor.FreeExpired(StepsPerTurn, clock.Now);
             }
         }

@@ -257,8 +257,10 @@ internal sealed class TableEditor<TKey, TValue>(
 
     private TValue Evict(int slot, long now)
     {
-        var cause = Table.HasExpired(slot, now) ? RemovalCause.Expired : RemovalCause.Evicted;
+        // The waits for the table's memory and for the policy's then overlap.
+        Table.PrefetchRemoval(slot);
         Policy.Evict(slot);
+        var cause = Table.HasExpired(slot, now) ? RemovalCause.Expired : RemovalCause.Evicted;
         var removed = Unlink(slot, cause);
         Observer?.OnLeft(removed.Key);
         return removed.Value;
