@@ -55,12 +55,8 @@ public class SpeedBenchmark
 
         // A cache in which threads have competed for insertions may work differently afterwards, so one thread gets its own.
         var key = (Cache, WorkloadShape.Of(Workload).AlwaysHits ? 1 : Threads);
-        if (!Running.ContainsKey(key))
-        {
-            Running[key] = IsolatedCase.Start(Cache, Workload, Expires, _streams);
-        }
-
-        _play = Running[key];
+        _play = Running.GetValueOrDefault(key) ?? IsolatedCase.Start(Cache, Workload, Expires, _streams);
+        Running[key] = _play;
         if (Round == 1)
         {
             IsolatedCase.WarmUp(() => Play());

@@ -18,7 +18,7 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     private readonly TableWriter<TKey, TValue> _writer;
     private readonly WriteFactory<TKey, TValue> _writes;
     private readonly CacheLoader<TKey, TValue> _loader;
-    private readonly CacheMetrics? _metrics;
+    private readonly CacheMetrics _metrics;
 
     /// <summary>Creates a cache that holds up to <paramref name="capacity"/> entries.</summary>
     /// <param name="capacity">The most entries to hold; at least 1. Memory is taken as entries arrive.</param>
@@ -32,14 +32,6 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     /// <exception cref="ArgumentException">A setting is invalid; the message says which.</exception>
     [OverloadResolutionPriority(1)] // Otherwise `new() { ... }` could also mean the capacity.
     public AdaptiveCache(AdaptiveCacheOptions<TKey, TValue> options)
-        : this(options, partitionCount: null)
-    {
-        _metrics = CacheMetrics.For(options.MeterFactory);
-        _metrics.Add(_engine.Inspector, options.NameOrDefault);
-    }
-
-    /// <summary>Creates a cache that reports no metrics.</summary>
-    internal AdaptiveCache(AdaptiveCacheOptions<TKey, TValue> options, int? partitionCount)
     {
         ArgumentNullException.ThrowIfNull(options);
         options.Validate();
@@ -49,6 +41,8 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
         _writes = _engine.Writes;
         _loader = new CacheLoader<TKey, TValue>(_engine, options);
         _writer.Observer = _loader;
+        _metrics = CacheMetrics.For(options.MeterFactory);
+        _metrics.Add(_engine.Inspector, options.NameOrDefault);
     }
 
     /// <summary>Gets the number of entries, including expired ones that have not been freed yet.</summary>
@@ -160,7 +154,7 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     /// <summary>Clears the cache, stops its timer and metrics, and cancels its loaders. Reads then miss and writes throw.</summary>
     public void Dispose()
     {
-        _metrics?.Remove(_engine.Inspector);
+        _metrics.Remove(_engine.Inspector);
         _loader.Dispose();
         _writer.Dispose();
     }
