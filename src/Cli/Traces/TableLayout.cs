@@ -20,7 +20,7 @@ internal sealed record TableLayout(char Separator, int FirstLine, string[]? Head
     {
         List<SampleRow> rows =
         [
-            .. sample.Select(line => new SampleRow(line.Number, RowReader.Split(line.Text, separator)))
+            .. sample.Select(line => new SampleRow(line.Number, RowReader.Split(line.Text.TrimEnd(' '), separator)))
                 .Where(row => row.Filled > 0),
         ];
         if (rows.Count == 0)

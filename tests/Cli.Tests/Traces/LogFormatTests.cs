@@ -82,6 +82,7 @@ public sealed class LogFormatTests
     [InlineData("key,op,size,op_count,key_size\n7,SET,9,1,2\n7,GET_LEASE,9,2,2\n", "Set 7, Read 7, Read 7")]
     [InlineData("0,a,b,3,5,1,get,0\n0,a,1,5,1,add,0\n0,a,1,5,1,add,0\n1,c,1,5,1,get,0\n", "Read a,b, Set a, Read c")]
     [InlineData("1772532000 a\n1772532001 b\n", "Read a, Read b")]
+    [InlineData("1772532000 a  \n1772532001 b\n1772532002 c \n", "Read a, Read b, Read c")]
     [InlineData("1772532000.5,7\n1772532001.5,7\n", "Read 7, Read 7")]
     [InlineData("2026-03-03 10:00:00 SET a\n2026-03-03 10:00:01 GET a\n", "Set a, Read a")]
     [InlineData("timestamp,customer\n2026-03-03T10:00:00Z,a\n2026-03-03T10:00:01Z,b\n", "Read a, Read b")]
