@@ -40,7 +40,8 @@ internal sealed class ServerOptions
             || server.Scheme is not ("http" or "https"))
         {
             throw new ToolException(
-                $"'{address}' is not a server's address. Give one such as {DefaultServer}.") { ExitCode = ExitCode.Usage };
+                $"'{address}' is not a server's address. Give one such as {DefaultServer}.")
+            { ExitCode = ExitCode.Usage };
         }
 
         var key = parsed.GetValue(ApiKey) ?? Variable(ServerClient.ApiKeyVariable);

@@ -31,10 +31,10 @@ internal sealed class TraceArguments
 
     private readonly Dictionary<ColumnRole, Option<string>> _columns = ColumnRole.All.ToDictionary(
         role => role, role => new Option<string>(role.Option)
-    {
-        Description = $"The column or JSON field of {role.Help}, by name or by number from 1.",
-        HelpName = "COLUMN",
-    });
+        {
+            Description = $"The column or JSON field of {role.Help}, by name or by number from 1.",
+            HelpName = "COLUMN",
+        });
 
     private readonly Option<bool> _noFill =
         new("--no-fill") { Description = "Store nothing on a miss, so that only the trace's own sets fill the cache." };
