@@ -128,7 +128,7 @@ public sealed class StartTests
     [InlineData("AdaptiveCache:Policy", "AdaptiveCache:Adaptation:Policy")]
     [InlineData("AdaptiveCache__Store__ConnectionString", "AdaptiveCache:Store:ConnectionString")]
     [InlineData("verbose", null)]
-    public void A_setting_in_the_wrong_place_gets_a_suggestion(string unknown, string meant) =>
+    public void A_setting_in_the_wrong_place_gets_a_suggestion(string unknown, string? meant) =>
         Assert.Equal(meant, SettingNames.Suggest(unknown));
 
     [Theory]
