@@ -50,7 +50,7 @@ public sealed class AdaptationOptions
 
     /// <summary>The canonical name of the policy that a new cache starts with.</summary>
     /// <remarks>Of the default candidates, only hit density is never far behind from a cold start, and heeds weights and costs.</remarks>
-    internal string GetInitialPolicy(bool isWeighted) => Normalize(IsAdaptive ? Candidates.FirstOrDefault("hit-density") : Policy);
+    internal string GetInitialPolicy() => Normalize(IsAdaptive ? Candidates.FirstOrDefault("hit-density") : Policy);
 
     /// <summary>The canonical names of the policies that get a shadow: none under a fixed policy.</summary>
     internal string[] ResolveCandidates() =>
@@ -105,6 +105,6 @@ public sealed class AdaptationOptions
             throw new ArgumentException($"{nameof(Candidates)} names '{repeated}' twice.");
         }
 
-        GetInitialPolicy(isWeighted: false);
+        GetInitialPolicy();
     }
 }

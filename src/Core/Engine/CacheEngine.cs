@@ -28,7 +28,7 @@ internal sealed class CacheEngine<TKey, TValue>
         Feed = new(View, Buffers, hints, options, shadows, random, Log);
         var editor = new TableEditor<TKey, TValue>(View, Feed, new(View, Feed), listener is not null);
         Gate = new WriteGate<TKey, TValue>(Feed, editor, listener, Log);
-        var selector = new PolicySelector(adaptation, isWeighted, options.TimeProvider, Log.ExtensionFailed);
+        var selector = new PolicySelector(adaptation, options.TimeProvider, Log.ExtensionFailed);
         Steering = new(View, Gate, Feed, editor, Buffers, selector, Log);
         Inspector = new(View, Gate, Feed, editor, Steering, Buffers);
 

@@ -17,7 +17,6 @@ internal sealed class Decider
         var options = settings.Options;
         Selector = new PolicySelector(
             options.Adaptation,
-            options.CapacityUnit == CapacityUnit.Bytes,
             options.TimeProvider,
             (part, exception) => instruments.Logger.PolicyFailed(exception, settings.Name, part));
         Current = new Decision(DecisionNumber.None, Selector.ActivePolicy, Resize: null, Selector.Export());

@@ -44,7 +44,7 @@ internal sealed class PartitionPolicy : IResidents
         _stagger = 1 + (table.Hash([]) / 2.0 / uint.MaxValue);
         _countsBytes = cache.CapacityUnit == CapacityUnit.Bytes;
         _evictor = new Evictor(
-            new PolicyHost(adaptation, capacity, _countsBytes, this, adaptation.CreateRandom(), OnFault),
+            new PolicyHost(adaptation, capacity, this, adaptation.CreateRandom(), OnFault),
             adaptation.IsAdaptive ? new ShadowRace(adaptation, cache.PartitionCount, runsSizing: true, clock, OnFault) : null);
         _stamps = new AccessClock(skipsRepeats: !_evictor.NeedsEveryHit);
         Name = _evictor.Host.Name;

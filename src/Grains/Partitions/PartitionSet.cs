@@ -27,7 +27,7 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
     public Decision? Decision { get; private set; }
 
     public string Policy { get; private set; } =
-        context.Settings.Options.Adaptation.GetInitialPolicy(context.Settings.Options.CapacityUnit == CapacityUnit.Bytes);
+        context.Settings.Options.Adaptation.GetInitialPolicy();
 
     /// <summary>The capacity of the whole cache. Of one that fills memory, an estimate from this silo's share.</summary>
     public long Capacity => SetCapacity ?? Math.Min(_memoryPerPartition, context.Ledger.Limit) * Length;

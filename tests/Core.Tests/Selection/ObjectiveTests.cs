@@ -75,7 +75,7 @@ public class ObjectiveTests
         var options = new AdaptationOptions { Candidates = { "lru", "arc", "lirs" }, Objective = objective, Seed = 1 };
         var epoch = new RaceCounts(10_000, 6000, 10_000, [6000, 4000, 7000], [], 1000) { CandidateSavings = [40_000, 60_000, 900_000] };
 
-        Assert.Equal(winner, new PolicySelector(options, isWeighted: false, TimeProvider.System).Observe(epoch).To);
+        Assert.Equal(winner, new PolicySelector(options, TimeProvider.System).Observe(epoch).To);
     }
 
     /// <returns>The milliseconds spent on misses.</returns>

@@ -42,7 +42,7 @@ public class PolicySelectorTests
     public void A_switch_that_the_recent_mean_does_not_yet_bear_out_gives_its_lead_as_the_reason()
     {
         var options = new AdaptationOptions { Candidates = { "lru", "arc" }, BanditFactory = _ => new FollowAnyLead() };
-        var selector = new PolicySelector(options, isWeighted: false, TimeProvider.System);
+        var selector = new PolicySelector(options, TimeProvider.System);
         selector.Observe(Epoch(20_000, 5_000, 10_000));
 
         Assert.StartsWith("arc has just pulled ahead of lru.", selector.Observe(Epoch(1000, 1000, 0)).Reason);
@@ -111,7 +111,7 @@ public class PolicySelectorTests
     {
         var options = new AdaptationOptions { Seed = 1 };
         Array.ForEach(candidates, options.Candidates.Add);
-        return new PolicySelector(options, isWeighted: false, TimeProvider.System);
+        return new PolicySelector(options, TimeProvider.System);
     }
 
     private static RaceCounts Epoch(long requests, params long[] misses) =>

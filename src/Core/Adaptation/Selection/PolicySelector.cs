@@ -31,7 +31,7 @@ internal sealed class PolicySelector
     private SelectorState _state;
     private double _capacitiesUnthreatened;
 
-    public PolicySelector(AdaptationOptions options, bool isWeighted, TimeProvider timeProvider, Action<string, Exception>? onFault = null)
+    public PolicySelector(AdaptationOptions options, TimeProvider timeProvider, Action<string, Exception>? onFault = null)
     {
         _options = options;
         _timeProvider = timeProvider;
@@ -39,7 +39,7 @@ internal sealed class PolicySelector
         _bandit = options.BanditFactory?.Invoke(options.CreateRandom()) ?? new ThompsonBandit(options.CreateRandom());
         _candidates = options.ResolveCandidates();
         _switchCosts = Array.ConvertAll(_candidates, name => options.CreateHistory([name]).Reuse is null ? SwitchCost : LosslessSwitchCost);
-        _initialPolicy = options.GetInitialPolicy(isWeighted);
+        _initialPolicy = options.GetInitialPolicy();
         _observeOnlyByDefault = options.ObserveOnly;
         _state = CreateEmptyState();
     }

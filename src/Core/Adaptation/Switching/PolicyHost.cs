@@ -20,12 +20,7 @@ internal sealed class PolicyHost
     private string _installed;
 
     public PolicyHost(
-        AdaptationOptions options,
-        long capacity,
-        bool isWeighted,
-        IResidents residents,
-        Random random,
-        Action<string, Exception>? onFault = null)
+        AdaptationOptions options, long capacity, IResidents residents, Random random, Action<string, Exception>? onFault = null)
     {
         _catalog = options.Policies;
         Residents = residents;
@@ -34,7 +29,7 @@ internal sealed class PolicyHost
         Capacity = Math.Min(capacity, MaxCapacity);
         History = options.CreateHistory(options.ResolveCandidates());
         Mode = options.SwitchMode;
-        Name = options.GetInitialPolicy(isWeighted);
+        Name = options.GetInitialPolicy();
         _installed = Name;
         Policy = Create();
     }

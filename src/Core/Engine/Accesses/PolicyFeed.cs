@@ -40,7 +40,7 @@ internal sealed class PolicyFeed<TKey, TValue> : IResidents
         _buffers = buffers;
         _hints = hints;
         _capacity = options.Capacity;
-        var host = new PolicyHost(options.Adaptation, _capacity, view.Table.IsWeighted, this, random, log.ExtensionFailed);
+        var host = new PolicyHost(options.Adaptation, _capacity, this, random, log.ExtensionFailed);
         Evictor = new Evictor(host, shadows);
         AccessClock = new AccessClock(skipsRepeats: !Evictor.NeedsEveryHit);
         var lendsToLoneWriters = options.Adaptation is { IsAdaptive: true, Seed: null };
