@@ -35,7 +35,7 @@ internal static class ObjectGraph
         item is Array ? ElementsOf((Array)item) : FieldsOf(item.GetType()).Select(field => field.GetValue(item));
 
     private static IEnumerable<object> ElementsOf(Array array) =>
-        FieldsOf(array.GetType().GetElementType()).Any(field => !field.FieldType.IsValueType) || array is object[]
+        array is object[] || FieldsOf(array.GetType().GetElementType()).Any(field => !field.FieldType.IsValueType)
             ? array.Cast<object>()
             : [];
 
