@@ -40,6 +40,17 @@ public interface ICachePartitionGrain : IGrainWithIntegerCompoundKey
     [Alias("CompareAndSet")]
     Task<bool> CompareAndSetAsync(string key, byte[] value, long version, CacheWriteOptions? options = null);
 
+    /// <summary>Adds to a counter atomically, and returns the sum. A counter is a value that is a 64-bit integer in decimal text.</summary>
+    /// <param name="key">The key. Without a value it counts from zero.</param>
+    /// <param name="delta">What to add, which may be negative.</param>
+    /// <param name="options">The expiration and tags of a new counter. One that exists keeps its own.</param>
+    /// <exception cref="ArgumentException">The key's value is not a counter. It is unchanged.</exception>
+    /// <exception cref="OverflowException">The sum does not fit. The counter is unchanged.</exception>
+    /// <remarks>It has a body so that other implementations of this interface, such as fakes in tests, need not have one.</remarks>
+    [Alias("Increment")]
+    Task<long> IncrementAsync(string key, long delta = 1, CacheWriteOptions? options = null) =>
+        throw new NotSupportedException($"{GetType()} does not implement {nameof(IncrementAsync)}.");
+
     /// <summary>Removes a key from memory and the durable store.</summary>
     /// <returns>Whether it was in memory.</returns>
     [Alias("Remove")]

@@ -34,6 +34,17 @@ public sealed class PartitionGrainTests(SharedCluster shared) : IAsyncLifetime
     }
 
     [Fact]
+    public async Task Concurrent_increments_each_get_a_sum_of_their_own()
+    {
+        var sums = await Task.WhenAll(Enumerable.Range(0, 200).Select(_ => _grain.IncrementAsync(Key)));
+
+        Assert.Equal(Enumerable.Range(1, 200).Select(sum => (long)sum), sums.Order());
+        Assert.Equal("200", (await _grain.GetAsync(Key)).Text());
+        await Assert.ThrowsAsync<OverflowException>(() => _grain.IncrementAsync(Key, long.MaxValue));
+        Assert.Equal(-1, await _grain.IncrementAsync(Key, -201));
+    }
+
+    [Fact]
     public async Task Only_gets_count_as_hits_and_misses()
     {
         var before = await _grain.GetStatisticsAsync();

@@ -61,6 +61,23 @@ public sealed class PartitionStoreTests : IAsyncLifetime
     }
 
     [Fact]
+    public async Task A_counter_goes_on_from_the_store_with_its_lifetime_and_tags()
+    {
+        var options = new CacheWriteOptions { TimeToLive = TimeSpan.FromHours(1), Tags = ["counters"] };
+        await _bench.RunAsync(CacheOperation.Increment("count", 5, options));
+        _bench.Replace().Dispose();
+        _bench.Time.Advance(TimeSpan.FromMinutes(10));
+
+        Assert.Equal(7, (await _bench.RunAsync(CacheOperation.Increment("count", 2))).ToSum());
+        _bench.Replace().Dispose();
+        var stored = await _bench.RunAsync(CacheOperation.Peek("count"));
+        Assert.Equal(("7", 50), (stored.Value.Text(), Math.Round(stored.TimeToLive.TotalMinutes)));
+
+        await _bench.RunAsync(CacheOperation.RemoveByTag(0, "counters"));
+        Assert.Equal(1, (await _bench.RunAsync(CacheOperation.Increment("count", 1))).ToSum());
+    }
+
+    [Fact]
     public async Task Operations_behind_a_slow_read_keep_their_order_and_other_keys_do_not_wait()
     {
         _bench.Replace().Dispose();

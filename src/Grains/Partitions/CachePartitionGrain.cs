@@ -95,6 +95,9 @@ internal abstract class CachePartitionGrain(CacheSilo silo, CacheInstruments ins
     public Task<bool> CompareAndSetAsync(string key, byte[] value, long version, CacheWriteOptions? options) =>
         EndsInAsync(ResultStatus.Stored, CacheOperation.CompareAndSet(key, value, version, options));
 
+    public async Task<long> IncrementAsync(string key, long delta, CacheWriteOptions? options) =>
+        (await RunAsync(CacheOperation.Increment(key, delta, options))).ToSum();
+
     public Task<bool> RemoveAsync(string key) => EndsInAsync(ResultStatus.Found, CacheOperation.Remove(key));
 
     public async Task<IReadOnlyList<byte[]?>> GetManyAsync(IReadOnlyList<string> keys)

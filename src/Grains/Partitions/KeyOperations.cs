@@ -14,7 +14,8 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
     public PartitionStore? Store { get; set; }
 
     /// <summary>Whether the operation counts as a use of the entry.</summary>
-    public static bool IsAccess(OperationKind kind) => kind is OperationKind.Get or OperationKind.Renew or OperationKind.GetOrLease;
+    public static bool IsAccess(OperationKind kind) =>
+        kind is OperationKind.Get or OperationKind.Renew or OperationKind.GetOrLease or OperationKind.Increment;
 
     /// <summary>Whether the operation's outcome depends on what the key holds.</summary>
     public static bool Looks(OperationKind kind) =>
@@ -98,7 +99,9 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
             case OperationKind.CompleteLoad or OperationKind.RenewLease when !leases.IsHeld(request.KeyText, operation.Number):
                 return new(ResultStatus.Conflict) { Version = current.IsFresh ? current.Version : 0 };
             case OperationKind.Set or OperationKind.TryAdd or OperationKind.CompareAndSet or OperationKind.CompleteLoad:
-                return Write(request);
+                return Write(request, Resident.ForWrite(operation.Options, ++LastVersion, memory.Clock));
+            case OperationKind.Increment:
+                return Increment(request, current);
             case OperationKind.Remove:
                 return Remove(request);
             case OperationKind.RenewLease:
@@ -160,15 +163,50 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
         return LastVersion;
     }
 
-    private CacheResult Write(scoped in KeyRequest request)
+    private CacheResult Increment(scoped in KeyRequest request, in Resident current)
+    {
+        var count = 0L;
+        if (current.IsFresh && !CounterText.TryRead(memory, current, out count))
+        {
+            return CacheResult.Failure(ResultStatus.Invalid, "The key's value is not a 64-bit integer, so it cannot be incremented.");
+        }
+
+        var sum = (Int128)count + request.Operation.Number;
+        if (sum < long.MinValue || sum > long.MaxValue)
+        {
+            return new(ResultStatus.Conflict);
+        }
+
+        // From here on it is a set of the sum. A counter that exists keeps its times, tags and cost.
+        var write = request.Operation with { Value = CounterText.Write((long)sum) };
+        Resident life;
+        if (current.IsFresh)
+        {
+            life = new Resident(current.Terms with { Version = ++LastVersion }, current.Now);
+            var kept = new CacheWriteOptions
+            {
+                Tags = memory.TagsOf(current),
+                Cost = memory.CostOf(current),
+                WriteBehind = write.Options?.WriteBehind,
+            };
+            write = write with { Options = kept };
+        }
+        else
+        {
+            life = Resident.ForWrite(write.Options, ++LastVersion, memory.Clock);
+        }
+
+        return Write(new KeyRequest(in write, request.Key, new(write.Value!)), life, (long)sum);
+    }
+
+    private CacheResult Write(scoped in KeyRequest request, in Resident life, long sum = 0)
     {
         ref readonly var operation = ref request.Operation;
         leases.End(request.Key);
-        var life = Resident.ForWrite(operation.Options, ++LastVersion, memory.Clock);
         var tags = PackedTags.Pack(operation.Options?.Tags);
         var isStored = memory.Put(
             new NewEntry(request.Key, request.Value, life) { Tags = tags, IsWatched = operation.Watch, Cost = operation.Options?.Cost });
-        var result = isStored ? life.ToResult(ResultStatus.Stored) : new(ResultStatus.NotStored);
+        var result = (isStored ? life.ToResult(ResultStatus.Stored) : new(ResultStatus.NotStored)) with { Number = sum };
         return Store?.Write(operation, isStored ? life : Resident.Nothing, result) ?? result;
     }
 

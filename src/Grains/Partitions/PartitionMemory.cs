@@ -112,7 +112,7 @@ internal sealed class PartitionMemory : IDisposable
 
     public string[] TagsOf(in Resident entry) => entry.StoredTags ?? (entry.Exists ? _table.TagsOf(entry.Slot).Unpack() : []);
 
-    public TimeSpan? CostOf(in Resident entry) => _policy.CostOf(entry.Slot);
+    public TimeSpan? CostOf(in Resident entry) => entry.Slot == SlotIndex.None ? null : _policy.CostOf(entry.Slot);
 
     /// <summary>Notes that some client may have a near copy of an entry.</summary>
     public void Watch(in Resident entry)

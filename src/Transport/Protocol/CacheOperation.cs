@@ -21,7 +21,7 @@ internal readonly record struct CacheOperation
 
     public CacheWriteOptions? Options { get; init; }
 
-    /// <summary>A version, lease, cursor or capacity.</summary>
+    /// <summary>A version, lease, cursor, capacity or amount to add.</summary>
     public long Number { get; init; }
 
     /// <summary>A lease's duration in milliseconds, or the size of a page.</summary>
@@ -30,7 +30,7 @@ internal readonly record struct CacheOperation
     /// <summary>Whether it addresses a key. The others address a partition.</summary>
     public bool HasKey => IsLookup || Kind is OperationKind.GetOrLease or OperationKind.Set or OperationKind.TryAdd
         or OperationKind.CompareAndSet or OperationKind.Remove or OperationKind.CompleteLoad or OperationKind.RenewLease
-        or OperationKind.ReleaseLease or OperationKind.WaitForLoad;
+        or OperationKind.ReleaseLease or OperationKind.WaitForLoad or OperationKind.Increment;
 
     /// <summary>Whether it only looks a key up.</summary>
     public bool IsLookup => Kind is OperationKind.Get or OperationKind.Peek or OperationKind.Contains or OperationKind.Renew;
@@ -39,7 +39,8 @@ internal readonly record struct CacheOperation
     public bool IsRead => IsLookup
         || Kind is OperationKind.WaitForLoad or OperationKind.ReadEntries or OperationKind.ReadKeys or OperationKind.GetStatistics;
 
-    public bool IsConditional => Kind is OperationKind.TryAdd or OperationKind.CompareAndSet;
+    /// <summary>Whether what it writes depends on what the key holds, so that it must never run twice.</summary>
+    public bool IsConditional => Kind is OperationKind.TryAdd or OperationKind.CompareAndSet or OperationKind.Increment;
 
     /// <summary>At least what it adds to a message.</summary>
     public long Bytes =>
@@ -70,6 +71,13 @@ internal readonly record struct CacheOperation
     /// <summary>As <see cref="Set"/>, or Conflict (the current version, 0 if absent) if the key has another version.</summary>
     public static CacheOperation CompareAndSet(string key, byte[] value, long version, CacheWriteOptions? options = null) =>
         Set(key, value, options) with { Kind = OperationKind.CompareAndSet, Number = version };
+
+    /// <summary>
+    /// As <see cref="Set"/>, with the sum, or Conflict if the sum would overflow. Of the options only WriteBehind counts for a key that
+    /// has a value.
+    /// </summary>
+    public static CacheOperation Increment(string key, long delta, CacheWriteOptions? options = null) =>
+        new() { Kind = OperationKind.Increment, Key = key, Number = delta, Options = options };
 
     /// <summary>Found if it was in memory, else Missing; gone from the store either way. Of the options only WriteBehind counts.</summary>
     public static CacheOperation Remove(string key, CacheWriteOptions? options = null) =>

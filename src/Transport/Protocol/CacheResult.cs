@@ -18,7 +18,7 @@ internal readonly record struct CacheResult(ResultStatus Status)
     /// <summary>How long the entry had left unless read again; zero if it does not expire.</summary>
     public TimeSpan TimeToLive { get; init; }
 
-    /// <summary>A lease (never zero, and never used twice for a key), or a count.</summary>
+    /// <summary>A lease (never zero, and never used twice for a key), a count, or the sum of an increment.</summary>
     public long Number { get; init; }
 
     /// <summary>What the status comes with, if anything: a message, a silo, a page, statistics or a task.</summary>
@@ -72,6 +72,11 @@ internal readonly record struct CacheResult(ResultStatus Status)
     public Exception ToException() => Status == ResultStatus.Invalid
         ? new ArgumentException((string)Detail!)
         : new CacheUnavailableException((string)Detail!) { OutcomeUnknown = Status == ResultStatus.Unknown };
+
+    /// <summary>The sum that an increment reached.</summary>
+    public long ToSum() => ThrowIfFailure().Status == ResultStatus.Conflict
+        ? throw new OverflowException("The sum does not fit a 64-bit integer. The counter is unchanged.")
+        : Number;
 
     public CacheResult ThrowIfFailure() => IsFailure ? throw ToException() : this;
 

@@ -16,6 +16,7 @@ internal enum OperationKind : byte
     RenewLease = 10,
     ReleaseLease = 11,
     WaitForLoad = 12,
+    Increment = 13,
 
     // These address a partition by its index.
     RemoveByTag = 32,
