@@ -2,6 +2,7 @@ using System.Diagnostics.Metrics;
 using System.Runtime.CompilerServices;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
+using Orleans.AdaptiveCache.Connecting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Diagnostics;
 using Orleans.AdaptiveCache.Loading;
@@ -37,7 +38,8 @@ public sealed partial class AdaptiveCacheClient : IDisposable
     {
     }
 
-    internal AdaptiveCacheClient(CacheConnection connection, AdaptiveCacheClientOptions options, IServiceProvider? services)
+    internal AdaptiveCacheClient(
+        CacheConnection connection, AdaptiveCacheClientOptions options, IServiceProvider? services, ClusterStatus? status = null)
     {
         ArgumentException.ThrowIfNullOrEmpty(connection.CacheName, "cacheName");
         if (options.FindProblem() is { } problem)
@@ -47,7 +49,7 @@ public sealed partial class AdaptiveCacheClient : IDisposable
 
         options = options.Copy();
         Log = new ClientLog(services?.GetService<ILogger<AdaptiveCacheClient>>(), connection.CacheName);
-        Pipeline = new CachePipeline(connection, options, services?.GetService<IMeterFactory>());
+        Pipeline = new CachePipeline(connection, options, services?.GetService<IMeterFactory>(), status);
         Codec = new ValueCodec(options.Serializer, ValueFraming.Cluster, Log.Logger, connection.CacheName);
         Rules = new WriteRules(options);
         Loader = new ClusterLoader(Pipeline, Codec, options, Log);

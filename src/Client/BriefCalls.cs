@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Orleans.AdaptiveCache.Connecting;
 using Orleans.AdaptiveCache.Near;
 using Orleans.AdaptiveCache.Protocol;
 
@@ -9,13 +10,20 @@ internal sealed class BriefCalls(CachePipeline pipeline, TimeSpan patience)
 {
     private readonly CacheResult _silence = CacheResult.Failure(ResultStatus.Unavailable, $"The cluster did not answer within {patience}.");
 
+    private CacheResult Unanswered => pipeline.Status switch
+    {
+        { Fault: { } fault } => fault.ToResult(),
+        { Decided.IsCompleted: false } => ClusterFault.StillConnecting.ToResult(),
+        _ => _silence,
+    };
+
     /// <summary>An answer that comes after its caller has gone is passed to <paramref name="onLate"/>, with the key.</summary>
     public ValueTask<CacheResult> ReadAsync(
         in CacheOperation operation, NearRetention retention, Action<string, CacheResult>? onLate, CancellationToken cancellationToken)
     {
         pipeline.ThrowIfEnded(cancellationToken);
         return IsSilent(operation.Key!)
-            ? new(_silence)
+            ? new(Unanswered)
             : Limit(pipeline.ReadAsync(in operation, retention, CancellationToken.None), operation.Key!, onLate, cancellationToken);
     }
 
@@ -23,7 +31,7 @@ internal sealed class BriefCalls(CachePipeline pipeline, TimeSpan patience)
     {
         pipeline.ThrowIfEnded(cancellationToken);
         return IsSilent(operation.Key!)
-            ? new(_silence)
+            ? new(Unanswered)
             : Limit(pipeline.WriteAsync(in operation, retention, CancellationToken.None), operation.Key!, onLate: null, cancellationToken);
     }
 
@@ -53,6 +61,6 @@ internal sealed class BriefCalls(CachePipeline pipeline, TimeSpan patience)
         }
 
         cancellationToken.ThrowIfCancellationRequested();
-        return _silence;
+        return Unanswered;
     }
 }

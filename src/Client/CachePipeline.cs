@@ -2,6 +2,7 @@ using System.Diagnostics.CodeAnalysis;
 using System.Diagnostics.Metrics;
 using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Batching;
+using Orleans.AdaptiveCache.Connecting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Diagnostics;
 using Orleans.AdaptiveCache.Near;
@@ -16,22 +17,31 @@ internal sealed class CachePipeline : IDisposable
     private readonly CancellationTokenSource _disposal = new();
     private readonly Batcher _batcher;
 
-    public CachePipeline(CacheConnection connection, AdaptiveCacheClientOptions options, IMeterFactory? meters)
+    public CachePipeline(CacheConnection connection, AdaptiveCacheClientOptions options, IMeterFactory? meters, ClusterStatus? status)
     {
         Connection = connection;
+        Status = status;
         Timeout = options.Timeout;
         Telemetry = new ClientTelemetry(connection.CacheName, meters);
-        _batcher = new Batcher(connection, options, Telemetry);
+        _batcher = new Batcher(connection, options, Telemetry, status);
         Briefly = new BriefCalls(this, options.LoadFallbackTimeout);
         if (options.NearCache.Capacity > 0)
         {
             Near = new NearCache(connection.CacheName, options.NearCache, options.TimeProvider, meters);
             using var _ = ExecutionContext.SuppressFlow();
-            Task.Run(() => connection.WatchAsync(Near, _disposal.Token)).Ignore();
+            Task.Run(WatchAsync).Ignore();
+        }
+
+        if (status is not null)
+        {
+            status.Lost += _batcher.FailQueued;
         }
     }
 
     public CacheConnection Connection { get; }
+
+    /// <summary>Null unless the client was made from a connection string.</summary>
+    public ClusterStatus? Status { get; }
 
     public ClientTelemetry Telemetry { get; }
 
@@ -124,6 +134,7 @@ internal sealed class CachePipeline : IDisposable
             var status = ResultStatus.Unknown;
             try
             {
+                await RequireClusterAsync().ConfigureAwait(false);
                 var results = await Connection.BroadcastAsync(operation, Timeout).ConfigureAwait(false);
                 status = ResultStatus.Done;
                 return results;
@@ -144,6 +155,7 @@ internal sealed class CachePipeline : IDisposable
     public async ValueTask<CacheDescription> DescribeAsync(CancellationToken cancellationToken)
     {
         ThrowIfEnded(cancellationToken);
+        await RequireClusterAsync().WaitAsync(cancellationToken).ConfigureAwait(false);
         var layout = Connection.Layout
             ?? await Connection.GetLayoutAsync(Timeout).AsTask().WaitAsync(cancellationToken).ConfigureAwait(false);
         return layout.Cache;
@@ -155,12 +167,30 @@ internal sealed class CachePipeline : IDisposable
         _disposal.Cancel();
         Near?.Dispose();
         Connection.Close();
+        if (Status is not null)
+        {
+            Status.Lost -= _batcher.FailQueued;
+        }
     }
 
     public void ThrowIfEnded(CancellationToken cancellationToken)
     {
         ObjectDisposedException.ThrowIf(_disposal.IsCancellationRequested, typeof(AdaptiveCacheClient));
         cancellationToken.ThrowIfCancellationRequested();
+    }
+
+    private async Task RequireClusterAsync()
+    {
+        if (Status is not null && await Status.FindFaultAsync(Timeout).ConfigureAwait(false) is { } fault)
+        {
+            throw new CacheUnavailableException(fault.Message);
+        }
+    }
+
+    private async Task WatchAsync()
+    {
+        await (Status?.Reached ?? Task.CompletedTask).WaitAsync(_disposal.Token).ConfigureAwait(false);
+        await Connection.WatchAsync(Near!, _disposal.Token).ConfigureAwait(false);
     }
 
     /// <summary>Whether only a failure or the partition's capacity can stop a write.</summary>

@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Connecting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Diagnostics;
 using Orleans.AdaptiveCache.Protocol;
@@ -10,7 +11,8 @@ namespace Orleans.AdaptiveCache.Batching;
 /// meanwhile form the next batch, so batches grow with the load. A partition belongs to one lane, and changes lanes only
 /// between two batches of the old one, taking its queued calls along. That keeps the calls of a key in order.
 /// </remarks>
-internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOptions options, ClientTelemetry telemetry)
+internal sealed class Batcher(
+    CacheConnection connection, AdaptiveCacheClientOptions options, ClientTelemetry telemetry, ClusterStatus? status)
 {
     private readonly CacheRouter _router = connection.Router;
     private readonly Lock _gate = new();
@@ -23,6 +25,11 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
     /// <summary>Queues a call before it returns, so that calls run in the order in which they are made. Throws only if cancelled.</summary>
     public ValueTask<CacheResult> ExecuteAsync(in CacheOperation operation, CancellationToken cancellationToken)
     {
+        if (status?.Fault is { } fault)
+        {
+            return new(fault.ToResult());
+        }
+
         // A partition that has just moved into this process may still have earlier calls in a lane.
         if (_router.Local is not null && (!IsBusy || IsLaneIdle(operation.Key!)) && _router.TryExecuteLocal(in operation, out var result))
         {
@@ -44,6 +51,20 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
 
     /// <summary>How long the silo of a key has left this client without an answer.</summary>
     public TimeSpan SilenceOf(string key) => IsBusy ? LaneOf(key).Silence : TimeSpan.Zero;
+
+    /// <summary>Ends the calls that have not left yet. A batch in flight runs on, so that no later write can overtake it.</summary>
+    public void FailQueued(ClusterFault fault)
+    {
+        PendingCall[] calls;
+        lock (_gate)
+        {
+            calls = [.. _laneOfPartition.Distinct().SelectMany(lane => lane.TakeAll())];
+        }
+
+        ThreadPool.UnsafeQueueUserWorkItem(new Completions(calls, Fail(calls.Length, fault)), preferLocal: false);
+    }
+
+    private static CacheResult[] Fail(int count, ClusterFault fault) => [.. Enumerable.Repeat(fault.ToResult(), count)];
 
     private static SiloLane LaneOf(SiloLane[] lanes, string key) => lanes[CachePartitionMap.IndexOf(key, lanes.Length)];
 
@@ -140,8 +161,15 @@ internal sealed class Batcher(CacheConnection connection, AdaptiveCacheClientOpt
         }
 
         telemetry.RecordBatch(calls.Length);
-        return Delivery.SendAsync(_router, operations, calls[^1].Deadline, mayPoll);
+        return status is { IsUp: false }
+            ? SendIfUpAsync(operations, calls[^1].Deadline)
+            : Delivery.SendAsync(_router, operations, calls[^1].Deadline, mayPoll);
     }
+
+    private async ValueTask<CacheResult[]> SendIfUpAsync(CacheOperation[] operations, Deadline deadline) =>
+        await status!.FindFaultAsync(deadline.Remaining).ConfigureAwait(false) is { } fault
+            ? Fail(operations.Length, fault)
+            : await Delivery.SendAsync(_router, operations, deadline, mayPoll: false).ConfigureAwait(false);
 
     private PendingCall[] NextBatch(SiloLane lane, bool wasAnswered)
     {
