@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Runtime.InteropServices;
+using Microsoft.Extensions.Time.Testing;
 
 namespace Orleans.AdaptiveCache.Core.Tests.Engine;
 
@@ -53,7 +54,15 @@ public class OutOfMemoryTests
     {
         var reports = new int[100 * Capacity];
         var stored = new bool[reports.Length];
-        using var cache = new AdaptiveCache<int, int>(new() { Capacity = Capacity, OnRemoved = (key, _, _) => reports[key]++ });
+
+        // A real timer would start threads while the heap is full, and the runtime does not survive that.
+        using var cache = new AdaptiveCache<int, int>(new()
+        {
+            Capacity = Capacity,
+            TimeProvider = new FakeTimeProvider(),
+            Adaptation = { Seed = 1 },
+            OnRemoved = (key, _, _) => reports[key]++,
+        });
         var ballast = new List<byte[]>(capacity: 20_000);
         var failures = 0;
         var key = 0;
