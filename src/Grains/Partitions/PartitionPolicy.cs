@@ -20,7 +20,10 @@ internal sealed class PartitionPolicy : IResidents
     private const int BytesPerEntryInTransfer = 32;
     private const int FewestSlots = 16;
     private const double SlotGrowth = 1.0625;
-    private const double ArrayGrowth = 1.5;
+    private const double HistoryGrowth = 1.5;
+
+    // A policy's arrays are written from the front, so their unused ends take no physical memory. Outgrown copies do.
+    private const double ArrayGrowth = 4;
     private const int ReadsBetweenSteps = 64;
 
     private readonly PackedTable _table;
@@ -245,7 +248,7 @@ internal sealed class PartitionPolicy : IResidents
         // Partitions fill side by side, so each takes its steps at sizes of its own.
         var isNearlyFull = SlotCount > entriesWhenFull * _stagger / 2;
         var entries = isNearlyFull ? Math.Max(entriesWhenFull, SlotCount / SlotGrowth) : SlotCount * _stagger * 3 / 8;
-        if (entries > _historyEntries * (isNearlyFull ? SlotGrowth : ArrayGrowth))
+        if (entries > _historyEntries * (isNearlyFull ? SlotGrowth : HistoryGrowth))
         {
             _historyEntries = (int)entries;
             _evictor.OnTableGrown(_historyEntries, ListHashes());
