@@ -45,18 +45,22 @@ current_version() {
   sed -n 's|.*<VersionPrefix>\(.*\)</VersionPrefix>.*|\1|p' src/Directory.Build.props
 }
 
-# build_consumer PROJECT VERSION FEEDS [OPTION...]: builds a project outside the checkout against our packages in the given folders.
-build_consumer() {
-  # A package folder of its own keeps an earlier build of the same version from standing in for this one.
-  # The usual folder still supplies everyone else's packages.
+# Gives this shell a package folder of its own, so that an earlier build of the same version cannot stand in for this one.
+# The usual folder still supplies everyone else's packages.
+isolate_packages() {
   local usual
   usual=$(dotnet nuget locals global-packages --list | sed 's/^[^:]*: //')
   if compgen -G "$usual/orleans.adaptivecache.*" > /dev/null; then
     usual=
   fi
-  NUGET_PACKAGES="$work/packages" NUGET_FALLBACK_PACKAGES="$usual" RestoreAdditionalProjectSources="$3" \
-    dotnet build "$1" "${quietly[@]}" -p:AdaptiveCacheVersion="$2" "${@:4}"
+  export NUGET_PACKAGES="$work/packages" NUGET_FALLBACK_PACKAGES="$usual"
 }
+
+# build_consumer PROJECT VERSION FEEDS [OPTION...]: builds a project outside the checkout against our packages in the given folders.
+build_consumer() (
+  isolate_packages
+  RestoreAdditionalProjectSources="$3" dotnet build "$1" "${quietly[@]}" -p:AdaptiveCacheVersion="$2" "${@:4}"
+)
 
 # check_server LOG: sets $url to the server that was started last, and puts a value through it.
 check_server() {

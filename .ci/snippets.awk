@@ -1,30 +1,18 @@
-# Writes each C# block of the given Markdown files to a source file in "folder", with compiler errors pointing back at the page.
-# A block is using directives, then statements, then type declarations.
-/^```csharp/ {
-  file = folder "/Snippet" ++count ".cs"
-  part = "usings"
+# Writes each C# block of the given Markdown files, as it is printed, to a file of its own in "folder".
+# The file is named after its page, and the lines before the block are blank, so a compiler error gives the page's line.
+/^ *```(csharp|cs|c#)( |$)/ {
+  page = FILENAME
+  gsub(/\//, "-", page)
+  file = folder "/" page "." ++count ".cs"
+  for (line = 1; line <= FNR; line++) print "" > file
   next
 }
-/^```/ && file {
-  if (part == "usings") open_method()
-  if (part == "statements") print "}}" > file
+/^ *```/ && file {
   close(file)
   file = ""
 }
-file {
-  if (part == "usings" && $0 !~ /^(using (static )?[A-Za-z0-9.]+;.*)?$/) open_method()
-  if (part == "statements" && $0 ~ /^(\[[A-Z]|(public |internal |sealed |static |partial |readonly )*(class|record|struct|interface|enum) )/) {
-    print "}}" > file
-    part = "types"
-  }
-  printf "#line %d \"%s\"\n%s\n", FNR, FILENAME, $0 > file
-}
+file { print > file }
 END {
   print count " code blocks in the docs"
   exit count == 0
-}
-
-function open_method() {
-  print "namespace Snippet" count ";\nstatic class Snippet { static async Task RunAsync(string[] args) {" > file
-  part = "statements"
 }

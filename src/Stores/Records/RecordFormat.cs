@@ -5,7 +5,7 @@ using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Orleans.AdaptiveCache.Stores;
 
-/// <summary>The bytes of a stored entry, as docs/stores.md lays them out. Every later release must read version 1.</summary>
+/// <summary>The bytes of a stored entry, as docs/internals.md lays them out. Every later release must read version 1.</summary>
 internal static class RecordFormat
 {
     private const byte FormatVersion = 1;
