@@ -160,7 +160,9 @@ internal sealed class Topology(IMembership membership)
             .Where(host => host.Reason is not null)
             .ToList();
         var agreeing = hosts.Select(host => host.Silo).Except(conflicts.Select(host => host.Silo)).ToList();
-        var unknown = _snapshot.Members.Keys.Where(silo => !_advertised.ContainsKey(silo)).ToList();
+
+        // Sorted, because the order of a snapshot differs between processes, and a simulated run must repeat.
+        var unknown = _snapshot.Members.Keys.Where(silo => !_advertised.ContainsKey(silo)).Order().ToList();
         SiloAddress[] active = [.. agreeing.Where(IsActive)];
         var owners = previous is not null && previous.Cache == settings.Cache && previous.Active.SequenceEqual(active)
             ? previous.Owners
