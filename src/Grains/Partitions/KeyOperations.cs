@@ -104,9 +104,11 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
                 return Increment(request, current);
             case OperationKind.Remove:
                 return Remove(request);
+            case OperationKind.RenewLease when operation.Options?.Tags is { } tags && !leases.TryAddTags(request.KeyText, tags):
+                return new(ResultStatus.Conflict);
             case OperationKind.RenewLease:
                 leases.Renew(request.KeyText, TimeSpan.FromMilliseconds(operation.Limit));
-                return new(ResultStatus.Leased) { Number = operation.Number };
+                return new(ResultStatus.Leased) { Number = operation.Number, Version = operation.Number };
             case OperationKind.ReleaseLease:
                 if (leases.IsHeld(request.KeyText, operation.Number))
                 {
@@ -159,7 +161,7 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
     private long Lease(scoped in KeyRequest request, in Resident replaced)
     {
         string[] tags = [.. request.Operation.Options?.Tags ?? [], .. memory.TagsOf(replaced)];
-        leases.Grant(request.KeyText, ++LastVersion, TimeSpan.FromMilliseconds(request.Operation.Limit), tags);
+        leases.GrantNew(request.KeyText, ++LastVersion, TimeSpan.FromMilliseconds(request.Operation.Limit), tags);
         return LastVersion;
     }
 

@@ -1,4 +1,5 @@
 using System.Text;
+using Orleans.AdaptiveCache.Loading;
 using Orleans.AdaptiveCache.Peers;
 
 namespace Orleans.AdaptiveCache.Partitions;
@@ -11,6 +12,7 @@ internal sealed class LoadLeases(TimeProvider time)
     public const int MaxCount = 50_000;
 
     private readonly Dictionary<string, Lease> _leases = [];
+    private readonly TagRemovals _tagRemovals = new();
 
     public bool IsFull => _leases.Count >= MaxCount;
 
@@ -20,10 +22,28 @@ internal sealed class LoadLeases(TimeProvider time)
 
     public bool IsHeld(string key, long id) => _leases.TryGetValue(key, out var lease) && lease.Id == id;
 
-    public void Grant(string key, long id, TimeSpan duration, string[] tags)
+    public void GrantNew(string key, long id, TimeSpan duration, string[] tags) => Grant(key, id, duration, tags, _tagRemovals.Position);
+
+    /// <summary>Without a position, this continues a lease of another silo, where any tag may have been removed.</summary>
+    public void Grant(string key, long id, TimeSpan duration, string[] tags, long tagRemovalsBefore = TagRemovals.Unknown)
     {
         End(key);
-        _leases[key] = new Lease(id, tags) { Since = time.GetTimestamp(), Duration = duration };
+        _leases[key] = new Lease(id, tagRemovalsBefore) { Tags = tags, Since = time.GetTimestamp(), Duration = duration };
+    }
+
+    /// <summary>Gives a lease more tags, or ends it if one of them may have been removed since it was granted.</summary>
+    public bool TryAddTags(string key, IReadOnlyList<string> tags)
+    {
+        var lease = _leases[key];
+        string[] added = [.. tags.Except(lease.Tags)];
+        if (added.Length > 0 && _tagRemovals.MayInclude(added, lease.TagRemovalsBefore))
+        {
+            End(key);
+            return false;
+        }
+
+        lease.Tags = [.. lease.Tags, .. added];
+        return true;
     }
 
     public void Renew(string key, TimeSpan duration)
@@ -61,7 +81,14 @@ internal sealed class LoadLeases(TimeProvider time)
         }
     }
 
-    public void EndByTag(string tag) => EndWhere(lease => lease.Tags.Contains(tag));
+    public void EndByTag(string tag)
+    {
+        if (_leases.Count > 0)
+        {
+            _tagRemovals.Add(tag);
+            EndWhere(lease => lease.Tags.Contains(tag));
+        }
+    }
 
     public void EndAll() => EndWhere(_ => true);
 
@@ -85,8 +112,10 @@ internal sealed class LoadLeases(TimeProvider time)
         }
     }
 
-    private sealed record Lease(long Id, string[] Tags)
+    private sealed record Lease(long Id, long TagRemovalsBefore)
     {
+        public required string[] Tags { get; set; }
+
         public long Since { get; set; }
 
         public TimeSpan Duration { get; set; }

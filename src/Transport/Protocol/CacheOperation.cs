@@ -106,9 +106,13 @@ internal readonly record struct CacheOperation
         string key, byte[] value, long lease, CacheWriteOptions? options = null, bool watch = false) =>
         Set(key, value, options, watch) with { Kind = OperationKind.CompleteLoad, Number = lease };
 
-    /// <summary>Leased, for the duration from now, or Conflict if the lease was revoked or taken over.</summary>
-    public static CacheOperation RenewLease(string key, long lease, TimeSpan duration) =>
-        new() { Kind = OperationKind.RenewLease, Key = key, Number = lease, Limit = Milliseconds(duration) };
+    /// <summary>
+    /// Leased, for the duration from now, or Conflict if the lease was revoked or taken over. It gains the tags in
+    /// <paramref name="options"/>, or is revoked if one of them was removed since it was granted. A silo confirms that it has
+    /// checked them, which version 1.0 does not, by giving the lease as the result's version too.
+    /// </summary>
+    public static CacheOperation RenewLease(string key, long lease, TimeSpan duration, CacheWriteOptions? options = null) =>
+        new() { Kind = OperationKind.RenewLease, Key = key, Number = lease, Limit = Milliseconds(duration), Options = options };
 
     /// <summary>Done. Gives up a load, so that a waiting caller can take it.</summary>
     public static CacheOperation ReleaseLease(string key, long lease) =>
