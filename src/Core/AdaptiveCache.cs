@@ -162,6 +162,10 @@ public sealed partial class AdaptiveCache<TKey, TValue> : IDisposable
     /// <summary>For string keys only.</summary>
     internal bool TryGetBySpan(ReadOnlySpan<char> key, [MaybeNullWhen(false)] out TValue value) => _reader.TryGet(key, out value);
 
+    /// <inheritdoc cref="ValueUpdater{TKey, TValue}.Update"/>
+    internal TValue Update<TState>(TKey key, TState state, Func<TValue?, TState, TValue> update, in Expiration expiration) =>
+        _engine.Updater.Update(NotNull(key), state, update, expiration);
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static TKey NotNull(TKey key)
     {

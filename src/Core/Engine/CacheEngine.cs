@@ -37,6 +37,7 @@ internal sealed class CacheEngine<TKey, TValue>
         var inPlace = new InPlaceWriter<TKey, TValue>(View, recorder, Clock, listener);
         var borrower = new BorrowingWriter<TKey, TValue>(View, Feed.Lender, Gate, recorder, listener);
         Writer = new(View, Gate, Feed, editor, inPlace, borrower, sweeper, Steering, Buffers, listener);
+        Updater = new(View, Writes, inPlace, Writer, Buffers, Clock);
         Reader = new(View, recorder, Clock, sweeper.FreeIfExpired);
     }
 
@@ -59,6 +60,8 @@ internal sealed class CacheEngine<TKey, TValue>
     public WriteFactory<TKey, TValue> Writes { get; }
 
     public TableWriter<TKey, TValue> Writer { get; }
+
+    public ValueUpdater<TKey, TValue> Updater { get; }
 
     public PolicySteering<TKey, TValue> Steering { get; }
 

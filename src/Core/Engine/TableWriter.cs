@@ -118,6 +118,33 @@ internal sealed class TableWriter<TKey, TValue>(
         return loss is null;
     }
 
+    /// <summary>Overwrites an entry if it is unexpired and still as it was seen.</summary>
+    public bool TryReplace(EntryTable<TKey, TValue> table, in EntryCursor<TKey, TValue> seen, in Write<TKey, TValue> write)
+    {
+        using (gate.Enter())
+        {
+            var now = TimeOf(write);
+            var slot = Locate(write.Key, write.Hash, buffers.Current, now);
+            if (table != view.Table || slot != seen.Slot || table.HasExpired(slot, now) || !table.TryFreeze(slot, seen.State))
+            {
+                return false;
+            }
+
+            // Frozen, it cannot be overwritten in place while room is made for the new value.
+            try
+            {
+                Put(write, slot, now);
+            }
+            finally
+            {
+                table.Thaw(slot);
+            }
+        }
+
+        steering.EndEpochIfDue();
+        return true;
+    }
+
     /// <summary>Reports a value that was too heavy or had already expired, for a caller who is not told so.</summary>
     public void ReportRefused(in Write<TKey, TValue> write) => listener?.Report(write.Key, write.Value, write.Hash, CauseOfRefusal(write));
 

@@ -20,7 +20,7 @@ internal static class EntryState
     /// <summary>Its deadlines are more than that one time: it slides, or is due for a refresh at some point.</summary>
     public const uint HasRule = 8;
 
-    /// <summary>The table has been replaced: the entry can still be read but no longer written.</summary>
+    /// <summary>The entry can be read but not overwritten in place: its table has been replaced, or it is being updated.</summary>
     public const uint Frozen = 16;
 
     public const uint Flags = Busy | Live | Expires | HasRule | Frozen;

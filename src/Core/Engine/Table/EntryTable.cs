@@ -248,6 +248,12 @@ internal sealed class EntryTable<TKey, TValue>
         return ref entry;
     }
 
+    /// <summary>Freezes an entry, if it still has this state, until it is written under the table's lock or thawed.</summary>
+    public bool TryFreeze(int slot, uint state) =>
+        Interlocked.CompareExchange(ref Entries[slot].State, state | EntryState.Frozen, state) == state;
+
+    public void Thaw(int slot) => Interlocked.And(ref Entries[slot].State, ~EntryState.Frozen);
+
     public void Verify(in KeyHasher<TKey> hasher)
     {
         var slots = LiveSlots.ToList();

@@ -47,6 +47,23 @@ internal sealed class InPlaceWriter<TKey, TValue>(
         return true;
     }
 
+    /// <summary>Changes only the value of an entry, if that is still as it was seen, and not frozen.</summary>
+    public bool TryReplaceValue(
+        EntryTable<TKey, TValue> table, in EntryCursor<TKey, TValue> seen, TValue value, uint hash, AccessBuffer buffer)
+    {
+        ref var entry = ref table.Entries[seen.Slot];
+        if (!EntryState.TryAcquire(ref entry.State, seen.State))
+        {
+            return false;
+        }
+
+        entry.Value = value;
+        EntryState.Release(ref entry.State, seen.State & EntryState.Flags);
+        listener?.Report(seen.Key, seen.Value, hash, RemovalCause.Replaced);
+        recorder.RecordOverwrite(buffer, seen.Slot, seen.Stamp, hash);
+        return true;
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private bool CanPostpone(in Deadlines old, in Deadlines next) =>
         next.ExpiresAt >= old.ExpiresAt && Math.Min(old.RefreshAt, next.RefreshAt) == long.MaxValue && !clock.HasPassed(old.ExpiresAt);

@@ -27,6 +27,8 @@ internal sealed class WriteFactory<TKey, TValue>(KeyHasher<TKey> hasher, CacheCl
         return new(key, value, _hasher.Hash(key), _weigher is null ? 1 : Weigh(key, value), Deadlines.From(lifetime, now), now);
     }
 
+    public int WeightOf(TKey key, TValue value) => _weigher is null ? 1 : Weigh(key, value);
+
     private int Weigh(TKey key, TValue value) => _weigher!(key, value) switch
     {
         < 0 and var weight => throw new InvalidOperationException($"The weigher returned {weight}; a weight cannot be negative."),
