@@ -25,4 +25,7 @@ public readonly record struct CacheEntryOptions
     /// <summary>Creates options that have only an expiration.</summary>
     /// <param name="expiration">When the entry expires.</param>
     public static implicit operator CacheEntryOptions(Expiration expiration) => new() { Expiration = expiration };
+
+    /// <summary>For options that are read after their caller may have changed its list of tags.</summary>
+    internal CacheEntryOptions WithCopiedTags() => Tags is null ? this : this with { Tags = Tags.ToArray() };
 }

@@ -1,6 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
 using Orleans.AdaptiveCache.Expiry;
-using Orleans.AdaptiveCache.Loading;
 using Orleans.AdaptiveCache.Serialization;
 using Orleans.AdaptiveCache.Stores;
 
@@ -12,7 +11,7 @@ namespace Orleans.AdaptiveCache;
 /// Reads treat a failing store as a miss. Writes throw <see cref="CacheStoreException"/>. Cancelling a write ends only
 /// the wait for it. Register the cache with <c>AddDurableAdaptiveCache</c>.
 /// </remarks>
-public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
+public sealed partial class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
 {
     private readonly DurableMemory<TValue> _memory;
     private readonly AdaptiveCache<string, TValue> _cache;
@@ -50,29 +49,6 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
     /// </exception>
     public ValueTask<CacheLookup<TValue>> TryGetAsync(string key, CancellationToken cancellationToken = default) =>
         TryHit(key, out var value, out _) ? new(new CacheLookup<TValue>(value, version: 0)) : MissAsync(key, cancellationToken);
-
-    /// <summary>Reads a value or, if neither tier has one, loads and stores it. Concurrent callers share one load.</summary>
-    /// <remarks>
-    /// The loaded value is returned even if it cannot be serialized or the store fails. It is then not cached, unless a
-    /// write-behind can queue it.
-    /// </remarks>
-    public ValueTask<TValue> GetOrCreateAsync(
-        string key, Func<string, CancellationToken, ValueTask<TValue>> loader, CacheEntryOptions options = default,
-        CancellationToken cancellationToken = default)
-    {
-        ArgumentNullException.ThrowIfNull(loader);
-        if (!TryHit(key, out var value, out var isRefreshDue))
-        {
-            return ReadOrLoadAsync(key, loader, options, cancellationToken);
-        }
-
-        if (isRefreshDue)
-        {
-            Refresh(key, loader, options);
-        }
-
-        return new(value);
-    }
 
     /// <summary>Stores a value in both tiers. If the store refuses it, memory does not get it either.</summary>
     /// <param name="key">The key.</param>
@@ -180,57 +156,6 @@ public sealed class DurableAdaptiveCache<TValue> : IAsyncDisposable, IDisposable
         catch (CacheSerializationException exception) when (!exception.IsMismatch)
         {
             // It has been counted and logged, and is a miss.
-        }
-    }
-
-    private async ValueTask<TValue> ReadOrLoadAsync(
-        string key,
-        Func<string, CancellationToken, ValueTask<TValue>> loader,
-        CacheEntryOptions options,
-        CancellationToken cancellationToken)
-    {
-        var answer = await _tiers.ReadAsync(key).WaitAsync(cancellationToken).ConfigureAwait(false);
-        if (answer.Outcome == ReadOutcome.Found)
-        {
-            return answer.Value;
-        }
-
-        // A store that has just failed the read would only keep the caller waiting for a write-through too.
-        var isCached = answer.Outcome == ReadOutcome.Missing || _pipeline.ModeOf(options.WriteBehind) == StoreWriteMode.WriteBehind;
-        var load = new DurableLoad(this, key, loader, options, Copy(options.Tags), isCached);
-        return await _cache.Loader.LoadAsync(load, cancellationToken).ConfigureAwait(false);
-    }
-
-    private void Refresh(string key, Func<string, CancellationToken, ValueTask<TValue>> loader, CacheEntryOptions options)
-    {
-        var tags = Copy(options.Tags);
-        if (_cache.Loader.TryClaimRefresh(key) is { } refresh)
-        {
-            _cache.Loader.Refresh(refresh, new DurableLoad(this, key, loader, options, tags, IsCached: true));
-        }
-    }
-
-    private sealed record DurableLoad(
-        DurableAdaptiveCache<TValue> Owner,
-        string Key,
-        Func<string, CancellationToken, ValueTask<TValue>> Loader,
-        CacheEntryOptions Options,
-        string[] Tags,
-        bool IsCached) : ILoadRequest<string, TValue>
-    {
-        public ValueTask<TValue> LoadAsync(CancellationToken cancellationToken) => Loader(Key, cancellationToken);
-
-        public ValueTask KeepAsync(TValue value, SharedLoad<TValue> load)
-        {
-            if (!IsCached)
-            {
-                return ValueTask.CompletedTask;
-            }
-
-            var set = (value is not null || Owner._cachesNulls) && Owner._codec.TryEncodeLoaded(Key, value, out var bytes)
-                ? Owner.Stage(value, bytes, Options.Expiration, Tags, Options.Cost ?? load.LoadTime)
-                : null;
-            return Owner._tiers.KeepLoadedAsync(Key, set, Options.WriteBehind, load);
         }
     }
 }

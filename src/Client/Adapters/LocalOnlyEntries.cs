@@ -102,6 +102,8 @@ internal sealed class LocalOnlyEntries(string cacheName, AdaptiveCacheClientOpti
 
         public string[] Tags => tags;
 
+        public BatchedKey<string, LocalEntry>? Batched => null;
+
         public async ValueTask<LocalEntry> LoadAsync(CancellationToken cancellationToken) =>
             owner.Describe(key, await loader(cancellationToken).ConfigureAwait(false), tags);
 

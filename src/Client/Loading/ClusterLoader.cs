@@ -56,7 +56,7 @@ internal sealed class ClusterLoader
                     {
                         if (answer.Number != LeaseKeeper.NoLease)
                         {
-                            _refresher.RefreshAsync(request, answer).Ignore();
+                            _refresher.RefreshAsync(request.ForRefresh(), answer).Ignore();
                         }
 
                         _pipeline.Near?.Share(request.Key, answer.Value!, found);
@@ -69,7 +69,7 @@ internal sealed class ClusterLoader
                     continue;
                 }
 
-                load = JoinUnderLease(request.Key, load, in answer, out var isLoader);
+                load = JoinUnderLease(in request, load, in answer, out var isLoader);
                 using var wait = load.Node.BeginWait();
                 if (isLoader)
                 {
@@ -78,10 +78,17 @@ internal sealed class ClusterLoader
                     return await run.WaitAsync(cancellationToken).ConfigureAwait(false);
                 }
 
+                request.Batched?.Pass();
                 var outcome = await load.Task.WaitAsync(cancellationToken).ConfigureAwait(false);
                 if (outcome.TryRead<T>(request.Key, _codec, out var shared))
                 {
                     return shared;
+                }
+
+                if (request.Batched is { } batched)
+                {
+                    batched.Answer = outcome == LoadOutcome.Absent ? LoadAnswer.Absent : LoadAnswer.AskAgain;
+                    return default!;
                 }
             }
             finally
@@ -97,8 +104,10 @@ internal sealed class ClusterLoader
         _refresher.CancelAll();
     }
 
-    private SharedLoad<LoadOutcome> JoinUnderLease(string key, SharedLoad<LoadOutcome> joined, in CacheResult answer, out bool isLoader)
+    private SharedLoad<LoadOutcome> JoinUnderLease<TState, T>(
+        in ClusterLoadRequest<TState, T> request, SharedLoad<LoadOutcome> joined, in CacheResult answer, out bool isLoader)
     {
+        var key = request.Key;
         if (answer.Status == ResultStatus.Invalid)
         {
             throw answer.ToException();
@@ -115,7 +124,7 @@ internal sealed class ClusterLoader
         isLoader = answer.Status == ResultStatus.Leased;
         if (isFirst && !isLoader)
         {
-            _leases.FollowAsync(key, load).Ignore();
+            _leases.FollowAsync(key, load, request.Batched?.Batch).Ignore();
         }
 
         return load;
@@ -134,7 +143,12 @@ internal sealed class ClusterLoader
             }
 
             _refresher.OnLoaded(request.Key);
-            load.TrySetResult(LoadOutcome.Loaded(value, stored));
+            load.TrySetResult(load.Answer switch
+            {
+                LoadAnswer.Value => LoadOutcome.Loaded(value, stored),
+                LoadAnswer.Absent => LoadOutcome.Absent,
+                _ => LoadOutcome.AskAgain,
+            });
             return value;
         }
         catch (Exception exception)

@@ -33,6 +33,8 @@ internal sealed class ClusterRefresher(CachePipeline pipeline, LeaseKeeper lease
         }
         finally
         {
+            // If the loader was never called, the other keys of a bulk refresh must not wait for this one.
+            request.Batched?.Pass();
             _refreshes.Leave(request.Key, refresh);
             leases.Release(request.Key, refresh.Lease);
             await ended.CancelAsync().ConfigureAwait(false);

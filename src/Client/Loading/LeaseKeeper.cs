@@ -14,6 +14,7 @@ internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, Adap
     // So that a lease outlasts one lost extension and one late one.
     private const int ExtensionsPerLease = 3;
 
+    private readonly WriteRules _rules = new(options);
     private Action<string, CacheResult>? _decline;
 
     public TimeSpan ExtensionPeriod { get; } = new(Math.Min(options.LoadLease.Ticks, options.LoadStallTimeout.Ticks) / ExtensionsPerLease);
@@ -29,16 +30,41 @@ internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, Adap
     }
 
     /// <summary>Runs the loader and caches its value, unless the lease was revoked or taken over meanwhile.</summary>
-    /// <returns>The value, and its stored form unless it cannot be serialized; the caller must then release the lease.</returns>
+    /// <returns>The value, and its stored form unless it cannot be kept; the caller must then release the lease.</returns>
     public async Task<(T Value, byte[]? Stored)> LoadAsync<TState, T>(ClusterLoadRequest<TState, T> request, SharedLoad<LoadOutcome> load)
     {
         var value = await MeasureAsync(request, load).ConfigureAwait(false);
-        if (!codec.TryEncodeLoaded(request.Key, value, out var stored) || load.Lease is not ({ } lease and not NoLease))
+        if (request.Context is { } context)
+        {
+            var terms = context.ToOptions();
+            var hasNewTags = context.HasTags || (terms.Tags is { Count: > 0 } && request.Options?.Tags is null);
+            if (hasNewTags && !await TryRetagAsync(request.Key, load, terms.Tags!).ConfigureAwait(false))
+            {
+                load.Answer = LoadAnswer.AskAgain;
+                return (value, null);
+            }
+
+            load.Answer = request.Batched?.Answer ?? LoadAnswer.Value;
+            request = request with { Options = _rules.Resolve(in terms) };
+        }
+
+        var stored = load.Answer == LoadAnswer.Absent ? [] : codec.TryEncodeLoaded(request.Key, value, out var bytes) ? bytes : null;
+        var isDeclined = request.Context is { ShouldCache: false } || (value is null && !options.CacheNulls);
+        if (load.Lease is not ({ } lease and not NoLease))
         {
             return (value, stored);
         }
 
-        if (request.MaxSharedBytes is { } limit && !pipeline.Fits(stored, limit))
+        if (isDeclined)
+        {
+            // The value that this one would have replaced is out of date all the same.
+            await CompleteAsync(request.Key, [], lease, WriteRules.AlreadyExpired, NearRetention.None).ConfigureAwait(false);
+        }
+        else if (stored is null)
+        {
+            return (value, null);
+        }
+        else if (request.MaxSharedBytes is { } limit && !pipeline.Fits(stored, limit))
         {
             // Extending the lease tells whether a write has overtaken the load.
             var check = CacheOperation.RenewLease(request.Key, lease, options.LoadLease);
@@ -49,15 +75,8 @@ internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, Adap
         }
         else
         {
-            var writeOptions = value is null && !options.CacheNulls ? WriteRules.AlreadyExpired : WithCost(request.Options, load);
-            var write = CacheOperation.CompleteLoad(request.Key, stored, lease, writeOptions);
-            var result = await pipeline.Briefly.WriteAsync(in write, request.Retention, CancellationToken.None).ConfigureAwait(false);
+            await CompleteAsync(request.Key, stored, lease, WithCost(request.Options, load), request.Retention).ConfigureAwait(false);
             pipeline.Near?.Share(request.Key, stored, value);
-            if (result.IsFailure)
-            {
-                log.Degraded("a loaded value was returned but may not have been stored", (string)result.Detail!);
-                Release(request.Key, lease);
-            }
         }
 
         return (value, stored);
@@ -120,12 +139,11 @@ internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, Adap
     }
 
     /// <summary>Sends the waiters back to the partition when another process's lease ends, or after a short while.</summary>
-    public async Task FollowAsync(string key, SharedLoad<LoadOutcome> load)
+    public async Task FollowAsync<T>(string key, SharedLoad<LoadOutcome> load, LoadBatch<string, T>? batch)
     {
         try
         {
-            // Outside the batches, whose pending results would all wait for this one.
-            await pipeline.Connection.ExecuteAsync(CacheOperation.WaitForLoad(key), options.LoadFallbackTimeout).ConfigureAwait(false);
+            await (batch is null ? WaitAsync() : batch.Follow(WaitAsync)).ConfigureAwait(false);
         }
         finally
         {
@@ -135,11 +153,53 @@ internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, Adap
                 load.TrySetResult(LoadOutcome.AskAgain);
             }
         }
+
+        // Outside the batches of calls, whose pending results would all wait for this one.
+        Task WaitAsync() => pipeline.Connection.ExecuteAsync(CacheOperation.WaitForLoad(key), options.LoadFallbackTimeout).AsTask();
     }
 
     /// <summary>A cost that the caller stated wins over the measured one.</summary>
     private static CacheWriteOptions WithCost(CacheWriteOptions? asked, SharedLoad<LoadOutcome> load) =>
         (asked ?? new()) with { Cost = asked?.Cost ?? load.LoadTime };
+
+    private async Task CompleteAsync(string key, byte[] stored, long lease, CacheWriteOptions terms, NearRetention retention)
+    {
+        var write = CacheOperation.CompleteLoad(key, stored, lease, terms);
+        var result = await pipeline.Briefly.WriteAsync(in write, retention, CancellationToken.None).ConfigureAwait(false);
+        if (result.IsFailure)
+        {
+            log.Degraded("a loaded value was returned but may not have been stored", (string)result.Detail!);
+            Release(key, lease);
+        }
+    }
+
+    /// <summary>Adds to a lease the tags that its loader has set.</summary>
+    /// <returns>False if one of them may have been removed since the lease was granted.</returns>
+    private async Task<bool> TryRetagAsync(string key, SharedLoad<LoadOutcome> load, IReadOnlyList<string> tags)
+    {
+        var tagged = new CacheWriteOptions { Tags = tags };
+        if (CacheLimits.CheckOptions(tagged) is { } problem)
+        {
+            throw new ArgumentException($"A loader set tags that its entry cannot have. {problem}");
+        }
+
+        if (load.Lease is not ({ } lease and not NoLease))
+        {
+            return true;
+        }
+
+        var retag = CacheOperation.RenewLease(key, lease, options.LoadLease, tagged);
+        var result = await pipeline.Briefly.ReadAsync(in retag, NearRetention.None, onLate: null, CancellationToken.None)
+            .ConfigureAwait(false);
+        var isConfirmed = result.Status == ResultStatus.Leased && result.Version == lease;
+        if (!isConfirmed && result.Status != ResultStatus.Conflict)
+        {
+            var cause = result.Detail as string ?? "Its silo is too old for tags that a loader sets. Upgrade silos before their clients.";
+            log.Degraded("a loaded value was returned but not stored", cause);
+        }
+
+        return isConfirmed;
+    }
 
     private async Task<T> MeasureAsync<TState, T>(ClusterLoadRequest<TState, T> request, SharedLoad<LoadOutcome> load)
     {

@@ -14,8 +14,11 @@ internal sealed class LoadOutcome
     {
     }
 
-    /// <summary>The load ran in another process, or stalled here, so only the partition knows what became of it.</summary>
+    /// <summary>The load ran in another process, stalled, or had a tag removed, so only the partition knows the value.</summary>
     public static LoadOutcome AskAgain { get; } = new();
+
+    /// <inheritdoc cref="LoadAnswer.Absent"/>
+    public static LoadOutcome Absent { get; } = new();
 
     /// <summary>
     /// Each waiter decodes a value of its own, unless it is immutable or has no stored form. Then they share the instance.

@@ -31,8 +31,11 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
         _cachesNulls = options.CacheNulls;
         _servesStale = options.StaleOnFailure is not null;
         _refreshesAhead = options.RefreshAhead is not null;
-        Loads = new LoadTable<TKey, TValue>(options.Comparer);
+        Comparer = options.Comparer;
+        Loads = new LoadTable<TKey, TValue>(Comparer);
     }
+
+    public IEqualityComparer<TKey>? Comparer { get; }
 
     public LoadTable<TKey, TValue> Loads { get; }
 
@@ -72,16 +75,32 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
     public async ValueTask<TValue> LoadAsync<TRequest>(TRequest request, CancellationToken cancellationToken)
         where TRequest : ILoadRequest<TKey, TValue>
     {
-        cancellationToken.ThrowIfCancellationRequested();
-        var load = Join(request.Key, request.Tags, out var isFirst);
-        try
+        while (true)
         {
-            using var wait = isFirst ? Start(load, request) : load.Node.BeginWait();
-            return await load.Task.WaitAsync(cancellationToken).ConfigureAwait(false);
-        }
-        finally
-        {
-            Loads.Leave(request.Key, load);
+            cancellationToken.ThrowIfCancellationRequested();
+            var load = Join(request.Key, request.Tags, out var isFirst);
+            try
+            {
+                using var wait = isFirst ? Start(load, request) : load.Node.BeginWait();
+
+                // By now the loader has been called, if it ever will be.
+                request.Batched?.Pass();
+                var value = await load.Task.WaitAsync(cancellationToken).ConfigureAwait(false);
+                if (isFirst || load.Answer == LoadAnswer.Value)
+                {
+                    return value;
+                }
+
+                if (request.Batched is { } batched)
+                {
+                    batched.Answer = load.Answer;
+                    return value;
+                }
+            }
+            finally
+            {
+                Loads.Leave(request.Key, load);
+            }
         }
     }
 
@@ -89,15 +108,22 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
     public TValue Load<TRequest>(TRequest request)
         where TRequest : ILoadRequest<TKey, TValue>
     {
-        var load = Join(request.Key, request.Tags, out var isFirst);
-        try
+        while (true)
         {
-            using var wait = isFirst ? Start(load, request) : load.Node.BeginWait();
-            return load.Task.GetAwaiter().GetResult();
-        }
-        finally
-        {
-            Loads.Leave(request.Key, load);
+            var load = Join(request.Key, request.Tags, out var isFirst);
+            try
+            {
+                using var wait = isFirst ? Start(load, request) : load.Node.BeginWait();
+                var value = load.Task.GetAwaiter().GetResult();
+                if (isFirst || load.Answer == LoadAnswer.Value)
+                {
+                    return value;
+                }
+            }
+            finally
+            {
+                Loads.Leave(request.Key, load);
+            }
         }
     }
 
@@ -106,8 +132,7 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
     {
         if (value is null && !_cachesNulls)
         {
-            // The value that the null would have replaced is out of date all the same.
-            _engine.Writer.RemoveIf(key, load, static load => load.IsCurrent);
+            KeepNothing(key, load);
             return;
         }
 
@@ -124,6 +149,9 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
 
         _engine.Writer.SetIf(write, load, static load => load.IsCurrent);
     }
+
+    /// <summary>Ends a load whose value is not cached. The value that it would have replaced is out of date all the same.</summary>
+    public void KeepNothing(TKey key, SharedLoad<TValue> load) => _engine.Writer.RemoveIf(key, load, static load => load.IsCurrent);
 
     /// <summary>When this returns, each load with the tag has either put its value in the table or never will.</summary>
     public void OvertakeTagged(string tag, TKey anyKey)
@@ -198,6 +226,7 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
             if (!_reader.TryPeek(request.Key, out var value, out _))
             {
                 value = await load.RunAsync<TRequest, TValue>(request, _loadClock).ConfigureAwait(false);
+                load.Answer = request.Batched?.Answer ?? LoadAnswer.Value;
                 await request.KeepAsync(value, load).ConfigureAwait(false);
                 if (_refreshesAhead)
                 {
@@ -255,6 +284,10 @@ internal sealed class CacheLoader<TKey, TValue> : IWriteObserver<TKey>, IDisposa
             {
                 _backoff.Warn(exception);
             }
+        }
+        finally
+        {
+            request.Batched?.Pass();
         }
 
         // Nothing was written, so the entry is still due. The refresh keeps its place, and so keeps others away for a while.

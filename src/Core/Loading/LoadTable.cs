@@ -16,6 +16,7 @@ internal sealed class LoadTable<TKey, TResult>(IEqualityComparer<TKey>? comparer
     private readonly Lock _gate = new();
     private readonly Dictionary<TKey, SharedLoad<TResult>> _current = new(comparer);
     private readonly HashSet<SharedLoad<TResult>> _overtaken = [];
+    private readonly TagRemovals _tagRemovals = new();
 
     // Read without the lock, so that writes and evictions pay nothing while there is nothing to overtake.
     private int _currentCount;
@@ -128,6 +129,11 @@ internal sealed class LoadTable<TKey, TResult>(IEqualityComparer<TKey>? comparer
     {
         lock (_gate)
         {
+            if (_current.Count + _overtaken.Count > 0)
+            {
+                _tagRemovals.Add(tag);
+            }
+
             foreach (var (key, load) in _current)
             {
                 if (load.Tags.Contains(tag))
@@ -135,6 +141,23 @@ internal sealed class LoadTable<TKey, TResult>(IEqualityComparer<TKey>? comparer
                     Overtake(key, onlyRefresh: false);
                 }
             }
+        }
+    }
+
+    /// <summary>Gives a load the tags that its loader has set, and overtakes it if one may have been removed since it began.</summary>
+    /// <returns>False in that case. Callers may have joined it after the removal, and must not get its value.</returns>
+    public bool TryRetag(TKey key, SharedLoad<TResult> load, string[] tags)
+    {
+        lock (_gate)
+        {
+            var isOutdated = _tagRemovals.MayInclude(tags.Except(load.Tags), load.TagRemovalsBefore);
+            load.Tags = tags;
+            if (isOutdated && load.IsCurrent)
+            {
+                Overtake(key);
+            }
+
+            return !isOutdated;
         }
     }
 
@@ -175,6 +198,7 @@ internal sealed class LoadTable<TKey, TResult>(IEqualityComparer<TKey>? comparer
     private SharedLoad<TResult> Add(TKey key, SharedLoad<TResult> load)
     {
         Overtake(key);
+        load.TagRemovalsBefore = _tagRemovals.Position;
         _current.Add(key, load);
         if (load.IsRefresh)
         {

@@ -13,6 +13,8 @@ internal readonly struct MemoryLoadRequest<TKey, TValue, TState>(
 
     public string[] Tags { get; init; } = [];
 
+    public BatchedKey<TKey, TValue>? Batched => null;
+
     public ValueTask<TValue> LoadAsync(CancellationToken cancellationToken) => loader(key, state, cancellationToken);
 
     public ValueTask KeepAsync(TValue value, SharedLoad<TValue> load)

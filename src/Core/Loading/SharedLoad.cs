@@ -21,6 +21,12 @@ internal sealed class SharedLoad<TResult>() : TaskCompletionSource<TResult>(Task
     /// <summary>The tags that its entry will have.</summary>
     public string[] Tags { get; set; } = [];
 
+    /// <summary>Where its table's <see cref="TagRemovals"/> stood when it began.</summary>
+    public long TagRemovalsBefore { get; set; }
+
+    /// <summary>What its result means for the callers who joined it. Set before it completes.</summary>
+    public LoadAnswer Answer { get; set; }
+
     /// <summary>The cluster's lease that it runs under, once that is known.</summary>
     public long? Lease { get; set; }
 

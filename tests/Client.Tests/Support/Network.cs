@@ -25,6 +25,9 @@ internal sealed class Network
 
     public Valve Invalidations { get; } = new();
 
+    /// <summary>Changes each result on its way back.</summary>
+    public Converter<CacheResult, CacheResult> Rewrite { get; set; }
+
     /// <summary>Each batch once, however often it was sent.</summary>
     public ConcurrentDictionary<BatchId, CacheOperation[]> Batches { get; } = new();
 
@@ -73,7 +76,7 @@ internal sealed class Network
             await network.Requests.PassAsync();
             var reply = await inner.ExecuteAsync(batch, relayTo);
             await network.Replies.PassAsync();
-            return reply;
+            return network.Rewrite is null ? reply : new CacheReply(Array.ConvertAll(reply.Results, network.Rewrite));
         }
 
         public Task<CacheReply> CollectAsync(BatchId batch, SiloAddress relayTo) => inner.CollectAsync(batch, relayTo);
