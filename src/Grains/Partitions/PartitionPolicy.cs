@@ -22,6 +22,9 @@ internal sealed class PartitionPolicy : IResidents
     private const double SlotGrowth = 1.0625;
     private const double HistoryGrowth = 1.5;
 
+    // Until evictions are near, the history has only the residents to remember, and room for four keys an entry would lie idle.
+    private const double EarlyHistoryShare = 0.47;
+
     // A policy's arrays are written from the front, so their unused ends take no physical memory. Outgrown copies do.
     private const double ArrayGrowth = 4;
     private const int ReadsBetweenSteps = 64;
@@ -244,11 +247,11 @@ internal sealed class PartitionPolicy : IResidents
     /// <summary>Grows the history and the policy's arrays in few steps: each is a pause, and leaves the last size as garbage.</summary>
     private void Grow(double entriesWhenFull)
     {
-        // Until evictions are near, the history has only the residents to remember, and room for four keys an entry would lie idle.
-        // Partitions fill side by side, so each takes its steps at sizes of its own.
+        // Partitions fill side by side, so each takes its steps at sizes of its own, and their pauses do not come together.
         var isNearlyFull = SlotCount > entriesWhenFull * _stagger / 2;
-        var entries = isNearlyFull ? Math.Max(entriesWhenFull, SlotCount / SlotGrowth) : SlotCount * _stagger * 3 / 8;
-        if (entries > _historyEntries * (isNearlyFull ? SlotGrowth : HistoryGrowth))
+        var lastStep = _stagger * Math.Pow(HistoryGrowth, Math.Floor(Math.Log(SlotCount / _stagger, HistoryGrowth)));
+        var entries = isNearlyFull ? Math.Max(entriesWhenFull, SlotCount / SlotGrowth) : lastStep * EarlyHistoryShare;
+        if (entries > _historyEntries * SlotGrowth)
         {
             _historyEntries = (int)entries;
             _evictor.OnTableGrown(_historyEntries, ListHashes());

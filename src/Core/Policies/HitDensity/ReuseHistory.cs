@@ -19,6 +19,7 @@ internal sealed class ReuseHistory
     private const double RecordsPerEntry = 4;
     private const int FewestSets = 2;
     private const int WritesBeforeBulk = 32;
+    private const int KeysLoadedTogether = 32;
 
     // Learning from this many sets is as good as from all, and bounds the pause of a census.
     private const int MaxSetsCounted = 2048;
@@ -90,15 +91,23 @@ internal sealed class ReuseHistory
         var old = _sets;
         _sets = new HistorySet[setCount];
         ChooseSetsCounted();
+
+        // Callers wait meanwhile, and both sets of a key are far from the last one's, so they are loaded for many keys at once.
+        Span<uint> group = stackalloc uint[KeysLoadedTogether];
+        var count = 0;
         foreach (var hash in keep)
         {
-            ref var from = ref old[HistorySet.IndexOf(hash, old)];
-            if (from.Find(hash) is < Ways and var way)
+            new HistoryPrefetcher(old).Prefetch(hash);
+            Prefetcher.Prefetch(hash);
+            group[count++] = hash;
+            if (count == group.Length)
             {
-                ref var to = ref _sets[HistorySet.IndexOf(hash, _sets)];
-                to.Write(Vacate(ref to, counts: null), hash, from.Profiles[way], from.Times[way]);
+                CarryOver(group, old);
+                count = 0;
             }
         }
+
+        CarryOver(group[..count], old);
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
@@ -186,6 +195,19 @@ internal sealed class ReuseHistory
         var index = HistorySet.IndexOf(hash, _sets);
         counts = index < _setsCounted ? _counts ?? CreateCounts() : null;
         return ref _sets[index];
+    }
+
+    private void CarryOver(ReadOnlySpan<uint> hashes, HistorySet[] old)
+    {
+        foreach (var hash in hashes)
+        {
+            ref var from = ref old[HistorySet.IndexOf(hash, old)];
+            if (from.Find(hash) is < Ways and var way)
+            {
+                ref var to = ref _sets[HistorySet.IndexOf(hash, _sets)];
+                to.Write(Vacate(ref to, counts: null), hash, from.Profiles[way], from.Times[way]);
+            }
+        }
     }
 
     private ReuseCounts CreateCounts() => _counts = new ReuseCounts();
