@@ -8,7 +8,8 @@ public sealed class CacheSiloOptions
 
     /// <summary>
     /// Gets or sets the most bytes that this silo's entries may take, whatever the capacities; at least 1 MiB. The default is
-    /// half of what the garbage collector may use beyond 64 MiB, which in a container follows from the container's limit.
+    /// half of what the garbage collector may use beyond 64 MiB, which leaves the application its room. The ready-made server
+    /// instead fills its container.
     /// </summary>
     public long? MemoryLimit { get; set; }
 
