@@ -17,6 +17,8 @@ internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServic
 {
     private const int SecretBytes = 16;
 
+    private static readonly TimeSpan RefusalGrace = TimeSpan.FromSeconds(1);
+
     private readonly byte[] _ticket = [.. Greeting, .. RandomNumberGenerator.GetBytes(SecretBytes)];
 
     // Orleans' connections begin with a length of at most 1,024, which this is not. The digit is the version of the framing.
@@ -36,9 +38,23 @@ internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServic
         input.AdvanceTo(start.Buffer.Start);
         if (!start.IsCanceled)
         {
-            await (isDirect ? ServeAsync(context.Transport) : next(context));
+            await (isDirect ? ServeAsync(context.Transport) : PassOnAsync(next, context));
         }
     };
+
+    private static async Task PassOnAsync(ConnectionDelegate next, ConnectionContext context)
+    {
+        try
+        {
+            await next(context);
+        }
+        catch (InvalidOperationException)
+        {
+            // Orleans hangs up on a client of another cluster so quickly that its greeting, which has the right id, is often lost.
+            await Task.Delay(RefusalGrace);
+            throw;
+        }
+    }
 
     private async Task ServeAsync(IDuplexPipe transport)
     {
