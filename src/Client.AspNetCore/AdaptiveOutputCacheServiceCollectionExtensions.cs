@@ -2,6 +2,7 @@ using Microsoft.AspNetCore.OutputCaching;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 using Orleans.AdaptiveCache;
 using Orleans.AdaptiveCache.Adapters;
+using Orleans.AdaptiveCache.Hosting;
 
 namespace Microsoft.Extensions.DependencyInjection;
 
@@ -18,11 +19,16 @@ public static class AdaptiveOutputCacheServiceCollectionExtensions
     public static IServiceCollection AddAdaptiveOutputCache(
         this IServiceCollection services, string cacheName = CacheDescription.DefaultName)
     {
-        services.AddAdaptiveCacheClient(cacheName);
+        ArgumentException.ThrowIfNullOrEmpty(cacheName);
+        return services.AddOutputCacheStore(new ClientRegistration(cacheName, Connection: null));
+    }
+
+    internal static IServiceCollection AddOutputCacheStore(this IServiceCollection services, ClientRegistration registration)
+    {
+        services.AddClient(registration);
         return services
             .AddOutputCache()
             .RemoveAll<IOutputCacheStore>()
-            .AddSingleton<IOutputCacheStore>(
-                provider => new AdaptiveOutputCacheStore(provider.GetRequiredKeyedService<AdaptiveCacheClient>(cacheName)));
+            .AddSingleton<IOutputCacheStore>(provider => new AdaptiveOutputCacheStore(provider.GetCacheClient(registration)));
     }
 }

@@ -170,11 +170,12 @@ public sealed partial class AdaptiveCacheClient : IDisposable
             ResultStatus.Found,
             Pipeline.WriteAsync(CacheOperation.Remove(key, writeBehind ? Behind : Through), NearRetention.None, cancellationToken));
 
-    /// <summary>Empties the near cache, stops following invalidations and cancels loaders. The Orleans client stays open.</summary>
+    /// <summary>Empties the near cache, stops following invalidations and cancels loaders. A shared connection stays open.</summary>
     public void Dispose()
     {
         Loader.CancelLoaders();
         Pipeline.Dispose();
+        OwnServices?.Dispose();
     }
 
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]

@@ -14,7 +14,7 @@ internal sealed class BriefCalls(CachePipeline pipeline, TimeSpan patience)
     {
         { Fault: { } fault } => fault.ToResult(),
         { Decided.IsCompleted: false } => ClusterFault.StillConnecting.ToResult(),
-        _ => _silence,
+        _ => pipeline.Connection.Router.Refusal is { } refusal ? CacheResult.Failure(ResultStatus.Unavailable, refusal) : _silence,
     };
 
     /// <summary>An answer that comes after its caller has gone is passed to <paramref name="onLate"/>, with the key.</summary>

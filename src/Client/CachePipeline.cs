@@ -35,6 +35,7 @@ internal sealed class CachePipeline : IDisposable
         if (status is not null)
         {
             status.Lost += _batcher.FailQueued;
+            status.Restored += AdoptLayout;
         }
     }
 
@@ -170,6 +171,7 @@ internal sealed class CachePipeline : IDisposable
         if (Status is not null)
         {
             Status.Lost -= _batcher.FailQueued;
+            Status.Restored -= AdoptLayout;
         }
     }
 
@@ -177,6 +179,15 @@ internal sealed class CachePipeline : IDisposable
     {
         ObjectDisposedException.ThrowIf(_disposal.IsCancellationRequested, typeof(AdaptiveCacheClient));
         cancellationToken.ThrowIfCancellationRequested();
+    }
+
+    // Otherwise the first calls after an outage would go to the silos from before it.
+    private void AdoptLayout()
+    {
+        if (Status!.Layout is { } layout)
+        {
+            Connection.Router.Adopt(layout);
+        }
     }
 
     private async Task RequireClusterAsync()

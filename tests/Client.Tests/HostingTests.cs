@@ -55,10 +55,12 @@ public sealed class HostingTests(SharedCluster shared) : ClientTest(shared)
             "UseOrleansClient", Assert.Throws<InvalidOperationException>(services.GetRequiredService<AdaptiveCacheClient>).Message);
     }
 
+    // The connection abstractions are a plain package that every Orleans client has, and not the ASP.NET Core framework.
     [Fact]
     public void The_client_package_depends_on_neither_the_silo_side_nor_AspNetCore() =>
         Assert.DoesNotContain(
-            typeof(AdaptiveCacheClient).Assembly.GetReferencedAssemblies(),
+            typeof(AdaptiveCacheClient).Assembly.GetReferencedAssemblies()
+                .Where(assembly => assembly.Name != "Microsoft.AspNetCore.Connections.Abstractions"),
             assembly => assembly.Name is "Orleans.AdaptiveCache.Grains" or "Orleans.Runtime" || assembly.Name.StartsWith(
                 "Microsoft.AspNetCore", StringComparison.Ordinal));
 

@@ -3,6 +3,7 @@ using Microsoft.Extensions.Caching.Hybrid;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 using Orleans.AdaptiveCache;
 using Orleans.AdaptiveCache.Adapters;
+using Orleans.AdaptiveCache.Hosting;
 
 namespace Microsoft.Extensions.DependencyInjection;
 
@@ -20,13 +21,8 @@ public static class AdaptiveCacheAdapterServiceCollectionExtensions
     public static IServiceCollection AddAdaptiveDistributedCache(
         this IServiceCollection services, string cacheName = CacheDescription.DefaultName)
     {
-        services.AddAdaptiveCacheClient(cacheName);
-        return services
-            .RemoveAll<IDistributedCache>()
-            .RemoveAll<IBufferDistributedCache>()
-            .AddSingleton<IBufferDistributedCache>(provider => new AdaptiveDistributedCache(
-                provider.GetRequiredKeyedService<AdaptiveCacheClient>(cacheName), provider.GetCacheClientOptions(cacheName).TimeProvider))
-            .AddSingleton<IDistributedCache>(provider => provider.GetRequiredService<IBufferDistributedCache>());
+        ArgumentException.ThrowIfNullOrEmpty(cacheName);
+        return services.AddDistributedCache(new ClientRegistration(cacheName, Connection: null), key: null);
     }
 
     /// <summary>
@@ -47,19 +43,77 @@ public static class AdaptiveCacheAdapterServiceCollectionExtensions
     public static IServiceCollection AddAdaptiveHybridCache(
         this IServiceCollection services, string cacheName, Action<AdaptiveHybridCacheOptions>? configure = null)
     {
-        services.AddAdaptiveCacheClient(cacheName);
+        ArgumentException.ThrowIfNullOrEmpty(cacheName);
+        return services.AddHybrid(new ClientRegistration(cacheName, Connection: null), key: null, configure);
+    }
+
+    /// <summary>
+    /// Registers an <see cref="IDistributedCache"/> and an <see cref="IBufferDistributedCache"/> under a service key.
+    /// </summary>
+    /// <param name="services">The services.</param>
+    /// <param name="name">The service key. It is also the cache name, unless the connection string gives one.</param>
+    /// <param name="connection">
+    /// A name under <c>ConnectionStrings</c>, or a connection string. Without one it connects as the client of that name does.
+    /// </param>
+    /// <returns>The services.</returns>
+    public static IServiceCollection AddKeyedAdaptiveDistributedCache(
+        this IServiceCollection services, string name, string? connection = null) =>
+        services.AddDistributedCache(Keyed(name, connection), key: name);
+
+    /// <summary>Registers a <see cref="HybridCache"/> under a service key, which is also the name of its options.</summary>
+    /// <param name="services">The services.</param>
+    /// <param name="name">The service key. It is also the cache name, unless the connection string gives one.</param>
+    /// <param name="connection">
+    /// A name under <c>ConnectionStrings</c>, or a connection string. Without one it connects as the client of that name does.
+    /// </param>
+    /// <param name="configure">Changes the settings.</param>
+    /// <returns>The services.</returns>
+    public static IServiceCollection AddKeyedAdaptiveHybridCache(
+        this IServiceCollection services, string name, string? connection = null, Action<AdaptiveHybridCacheOptions>? configure = null) =>
+        services.AddHybrid(Keyed(name, connection), key: name, configure);
+
+    // To the container, a null key means a service without one.
+    internal static IServiceCollection AddDistributedCache(this IServiceCollection services, ClientRegistration registration, string? key)
+    {
+        services.AddClient(registration);
+        return services
+            .RemoveAllKeyed<IDistributedCache>(key)
+            .RemoveAllKeyed<IBufferDistributedCache>(key)
+            .AddKeyedSingleton<IBufferDistributedCache>(key, (provider, _) => new AdaptiveDistributedCache(
+                provider.GetCacheClient(registration), provider.GetCacheClientOptions(registration.Name).TimeProvider))
+            .AddKeyedSingleton<IDistributedCache>(key, (provider, _) => provider.GetRequiredKeyedService<IBufferDistributedCache>(key));
+    }
+
+    internal static IServiceCollection AddHybrid(
+        this IServiceCollection services, ClientRegistration registration, string? key, Action<AdaptiveHybridCacheOptions>? configure)
+    {
+        services.AddClient(registration);
+        var optionsName = key ?? Options.Options.DefaultName;
         if (configure is not null)
         {
-            services.Configure(configure);
+            services.Configure(optionsName, configure);
         }
 
-        return services.RemoveAll<HybridCache>().AddSingleton<HybridCache>(provider => CreateHybridCache(provider, cacheName));
+        return services
+            .RemoveAllKeyed<HybridCache>(key)
+            .AddKeyedSingleton<HybridCache>(key, (provider, _) => CreateHybridCache(provider, registration, optionsName));
+    }
+
+    private static ClientRegistration Keyed(string name, string? connection)
+    {
+        ArgumentException.ThrowIfNullOrEmpty(name);
+        if (connection is not null)
+        {
+            ArgumentException.ThrowIfNullOrWhiteSpace(connection);
+        }
+
+        return new ClientRegistration(name, connection);
     }
 
     // It gets a client of its own, because its local level must not turn on a near cache for other users of the cache.
-    private static AdaptiveHybridCache CreateHybridCache(IServiceProvider services, string cacheName)
+    private static AdaptiveHybridCache CreateHybridCache(IServiceProvider services, ClientRegistration registration, string optionsName)
     {
-        var options = services.GetCacheClientOptions(cacheName).Copy();
+        var options = services.GetCacheClientOptions(registration.Name).Copy();
         options.Serializer = new HybridSerializer(services, options.Serializer);
         if (options.NearCache.Capacity == 0)
         {
@@ -67,8 +121,8 @@ public static class AdaptiveCacheAdapterServiceCollectionExtensions
             options.NearCache.CapacityUnit = CapacityUnit.Bytes;
         }
 
-        var settings = HybridSettings.From(services);
-        var client = services.CreateCacheClient(cacheName, options);
-        return new AdaptiveHybridCache(client, new LocalOnlyEntries(cacheName, options, client.Codec), settings);
+        var settings = HybridSettings.From(services, optionsName);
+        var client = services.CreateCacheClient(registration, options);
+        return new AdaptiveHybridCache(client, new LocalOnlyEntries(client.CacheName, options, client.Codec), settings);
     }
 }

@@ -35,6 +35,18 @@ internal sealed class CacheRouter(
     /// <summary>The latest known layout, a new object whenever it changes; null before the first call has reached the cluster.</summary>
     public CacheLayout? Layout => _layout;
 
+    /// <summary>Is cancelled once the host whose Orleans this uses has started; null if there is no such host.</summary>
+    public CancellationToken? HostStarted { get; set; }
+
+    /// <summary>Why there has never been a layout, if the cause is known to be something other than an outage.</summary>
+    public string? Refusal => (_layout, _fetchFailure) switch
+    {
+        (null, CacheUnavailableException refusal) => refusal.Message,
+        (null, _) when HostStarted is { IsCancellationRequested: false } =>
+            $"Cache '{cacheName}' was called before the host had started. Call it later, or give it a connection string.",
+        _ => null,
+    };
+
     public static SiloAddress OwnerOf(in CacheOperation operation, CacheLayout layout) =>
         layout.Silos.Length == 1 ? layout.Silos[0] : layout.Owners[operation.PartitionIn(layout.Owners.Length)];
 
@@ -96,9 +108,8 @@ internal sealed class CacheRouter(
             await clock.WaitAsync(FetchLayoutAsync(), deadline.Remaining);
         }
 
-        var failure = _fetchFailure;
-        return _layout ?? throw new CacheUnavailableException(
-            failure is CacheUnavailableException ? failure.Message : $"Cache '{cacheName}' could not be reached in time.", failure);
+        return _layout
+            ?? throw new CacheUnavailableException(Refusal ?? $"Cache '{cacheName}' could not be reached in time.", _fetchFailure);
     }
 
     /// <summary>Fetches the layout again. Callers share one fetch; it never throws, and keeps the old layout if it fails.</summary>
@@ -119,6 +130,18 @@ internal sealed class CacheRouter(
             }
 
             return _fetch;
+        }
+    }
+
+    /// <summary>Takes a layout in place of the known one, if it is news.</summary>
+    public void Adopt(CacheLayout layout)
+    {
+        lock (_lock)
+        {
+            if (_layout is null || layout.Supersedes(_layout))
+            {
+                _layout = layout;
+            }
         }
     }
 
@@ -172,17 +195,6 @@ internal sealed class CacheRouter(
         else
         {
             Adopt(await CacheCatalog.GetLayoutAsync(grains, cacheName).ConfigureAwait(false));
-        }
-    }
-
-    private void Adopt(CacheLayout layout)
-    {
-        lock (_lock)
-        {
-            if (_layout is null || layout.Supersedes(_layout))
-            {
-                _layout = layout;
-            }
         }
     }
 }

@@ -32,6 +32,10 @@ internal sealed partial class DirectDialer(IServiceProvider services, ILogger<Di
         }
     }
 
+    // The TCP transport is internal, and the only one in Orleans' core assembly.
+    public static bool IsOrleansSocket(ConnectionContext context) =>
+        context.GetType().Assembly == typeof(SocketConnectionOptions).Assembly;
+
     /// <returns>Null if the silo offers no direct connection or it cannot be opened. Never throws.</returns>
     public async Task<DirectConnection?> DialAsync(SiloAddress silo, ICacheEndpoint endpoint, bool polls)
     {
@@ -78,10 +82,6 @@ internal sealed partial class DirectDialer(IServiceProvider services, ILogger<Di
             return next(context);
         });
     }
-
-    // The TCP transport is internal, and the only one in Orleans' core assembly.
-    private static bool IsOrleansSocket(ConnectionContext context) =>
-        context.GetType().Assembly == typeof(SocketConnectionOptions).Assembly;
 
     // Behind a forwarded port, the address that a silo advertises may mean another machine here.
     private async Task<bool> IsGatewayAsync(IPEndPoint endpoint)

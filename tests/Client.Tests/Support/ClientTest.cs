@@ -64,7 +64,8 @@ public abstract class ClientTest(SharedCluster shared) : IAsyncLifetime
     private protected AdaptiveCacheClient ConnectInSilo()
     {
         var options = BePatient(new AdaptiveCacheClientOptions { TimeProvider = Clock });
-        _clients.Add(Cluster.Silos[0].ServiceProvider.CreateCacheClient(CacheDescription.DefaultName, options));
+        var services = Cluster.Silos[0].ServiceProvider;
+        _clients.Add(new AdaptiveCacheClient(new CacheConnection(CacheDescription.DefaultName, services), options, services));
         return _clients[^1];
     }
 
