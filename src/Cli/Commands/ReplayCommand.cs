@@ -4,6 +4,7 @@ using Orleans.AdaptiveCache.Cli.Output;
 using Orleans.AdaptiveCache.Cli.Replay;
 using Orleans.AdaptiveCache.Cli.Simulation;
 using Orleans.AdaptiveCache.Cli.Traces;
+using Orleans.AdaptiveCache.Connecting;
 
 namespace Orleans.AdaptiveCache.Cli.Commands;
 
@@ -26,17 +27,17 @@ internal sealed class ReplayCommand : Command
         CustomParser = Parsers.One(Capacity.Parse),
     };
 
-    private readonly Option<Uri> _gateway = new("--gateway")
+    private readonly Option<ConnectionString> _gateway = new("--gateway")
     {
-        Description = "Use the running cluster behind this Orleans gateway. The trace competes with the cache's real entries.",
+        Description = "Use the running cluster behind this Orleans gateway, or a client's connection string. "
+            + "The trace competes with the cache's real entries.",
         HelpName = "HOST:PORT",
         CustomParser = Parsers.One(ParseGateway),
     };
 
     private readonly Option<string> _clusterId = new("--cluster-id")
     {
-        Description = "The Orleans cluster id behind --gateway. By default, "
-            + $"{string.Join(" and ", GatewayTarget.ServerClusterIds)} are tried.",
+        Description = "The Orleans cluster id behind --gateway. By default, the one that the gateway has.",
         HelpName = "ID",
     };
 
@@ -55,10 +56,9 @@ internal sealed class ReplayCommand : Command
         SetAction(RunAsync);
     }
 
-    private static Uri ParseGateway(string text) =>
-        Uri.TryCreate($"tcp://{text}", UriKind.Absolute, out var address) && address is { Port: > 0, PathAndQuery: "/" }
-            ? address
-            : throw new ToolException($"'{text}' is not a gateway. Give a host and a port, such as 127.0.0.1:30000.");
+    private static ConnectionString ParseGateway(string text) => text.AsSpan().ContainsAny(':', '=')
+        ? ConnectionStringParser.Parse(text, "--gateway")
+        : throw new ToolException($"'{text}' is not a gateway. Give a host and a port, such as 127.0.0.1:30000.");
 
     private void CheckOneKindOfCluster(CommandResult result)
     {
@@ -84,7 +84,11 @@ internal sealed class ReplayCommand : Command
     {
         if (parsed.GetValue(_gateway) is { } gateway)
         {
-            return new GatewayTarget(gateway, parsed.GetValue(_clusterId), parsed.GetRequiredValue(_server.CacheName));
+            return new GatewayTarget(gateway with
+            {
+                ClusterId = parsed.GetValue(_clusterId) ?? gateway.ClusterId,
+                Cache = parsed.GetResult(_server.CacheName) is { Implicit: false } ? parsed.GetValue(_server.CacheName) : gateway.Cache,
+            });
         }
 
         if (parsed.GetValue(_server.Address) is not null)

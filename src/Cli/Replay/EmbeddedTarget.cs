@@ -2,6 +2,7 @@ using System.Net;
 using System.Net.Sockets;
 using Orleans.AdaptiveCache.Cli.Simulation;
 using Orleans.AdaptiveCache.Cli.Traces;
+using Orleans.AdaptiveCache.Connecting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
@@ -21,6 +22,7 @@ internal sealed class EmbeddedTarget(Capacity capacity, int? partitions, int sil
     private static readonly TimeSpan EpochInterval = TimeSpan.FromMilliseconds(1);
     private static readonly TimeSpan SettlePoll = TimeSpan.FromMilliseconds(20);
 
+    private readonly HostGroup _hosts = new();
     private long _played;
 
     public CacheObjective Objective { get; init; }
@@ -44,12 +46,14 @@ internal sealed class EmbeddedTarget(Capacity capacity, int? partitions, int sil
             var (silo, gateway) = FindFreeEndpoints();
             primary ??= silo;
             gateways.Add(gateway);
-            await Hosts.StartSiloAsync(builder => builder
+            await _hosts.StartSiloAsync(builder => builder
                 .UseLocalhostClustering(silo.Port, gateway.Port, primary, clusterId: clusterId)
                 .AddAdaptiveCache(Configure));
         }
 
-        Connection = new CacheConnection(CacheDescription.DefaultName, await Hosts.StartClientAsync(clusterId, [.. gateways]));
+        var monitor = Links.Open(ConnectionString.Of(gateways) with { ClusterId = clusterId }, CacheDescription.DefaultName);
+        await monitor.Status.Reached.WaitAsync(Timeout);
+        Connection = new CacheConnection(monitor.CacheName, monitor.Link.Grains);
         await WaitForPartitionsToSettleAsync(Connection);
     }
 
@@ -59,6 +63,12 @@ internal sealed class EmbeddedTarget(Capacity capacity, int? partitions, int sil
         _played += batch.Count;
         await Connection!.Grains.GetGrain<ICoordinatorPulse>(CacheAddresses.Coordinator(Connection.CacheName)).WaitForEpochAsync();
         return hits;
+    }
+
+    public override async ValueTask DisposeAsync()
+    {
+        await base.DisposeAsync();
+        await _hosts.DisposeAsync();
     }
 
     private static (IPEndPoint Silo, IPEndPoint Gateway) FindFreeEndpoints()

@@ -1,17 +1,12 @@
-using System.Net;
-using System.Net.Sockets;
+using Orleans.AdaptiveCache.Connecting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Protocol;
-using Orleans.Configuration;
 
 namespace Orleans.AdaptiveCache.Cli.Replay;
 
 /// <summary>A live cluster behind an Orleans gateway. The replay's entries are tagged, and removed when it ends.</summary>
-internal sealed class GatewayTarget(Uri gateway, string? clusterId, string cacheName) : OrleansTarget
+internal sealed class GatewayTarget(ConnectionString target) : OrleansTarget
 {
-    /// <summary>The ids that the server takes by default: alone, and in a cluster.</summary>
-    public static readonly string[] ServerClusterIds = [ClusterOptions.DefaultClusterId, "adaptive-cache"];
-
     private const string Tag = "adaptive-cache-replay";
 
     public override int BatchLength => 1000;
@@ -20,15 +15,14 @@ internal sealed class GatewayTarget(Uri gateway, string? clusterId, string cache
 
     public override async Task StartAsync()
     {
-        var grains = await ConnectAsync();
-        var names = (await grains.GetCachesAsync()).Select(cache => cache.Name).ToList();
-        if (!names.Contains(cacheName))
+        var monitor = Links.Open(target, CacheDescription.DefaultName);
+        if (await monitor.Status.FindFaultAsync(Timeout) is { } fault)
         {
-            throw new ToolException($"The cluster has no cache named '{cacheName}'. Pass --cache with one of: {string.Join(", ", names)}.");
+            throw new ToolException(fault.IsMistake ? fault.Message : $"Cannot reach a cluster at {target}. {fault.Message}");
         }
 
         // What an interrupted replay left behind would count as hits.
-        Connection = new CacheConnection(cacheName, grains);
+        Connection = new CacheConnection(monitor.CacheName, monitor.Link.Grains);
         await RemoveEntriesAsync();
     }
 
@@ -41,28 +35,4 @@ internal sealed class GatewayTarget(Uri gateway, string? clusterId, string cache
 
     private Task RemoveEntriesAsync() =>
         Connection?.BroadcastAsync(partition => CacheOperation.RemoveByTag(partition, Tag), Timeout) ?? Task.CompletedTask;
-
-    private async Task<IGrainFactory> ConnectAsync()
-    {
-        Exception? failure = null;
-        foreach (var id in clusterId is null ? ServerClusterIds : [clusterId])
-        {
-            try
-            {
-                // IPv4 first: "localhost" names both families, and silos listen on 127.0.0.1.
-                var address = (await Dns.GetHostAddressesAsync(gateway.IdnHost)).MinBy(address => address.AddressFamily)!;
-                return await Hosts.StartClientAsync(id, [new IPEndPoint(address, gateway.Port)]);
-            }
-            catch (Exception exception) when (exception is SocketException or OrleansException or TimeoutException)
-            {
-                failure = exception;
-            }
-        }
-
-        throw new ToolException(
-            $"Cannot reach a cluster at {gateway.Authority}. Check that this is a silo's gateway port, not its HTTP port, "
-            + "and check --cluster-id; " +
-            $"for a cluster that requires TLS, use --server. The cause was: {failure!.GetBaseException().Message}",
-            failure);
-    }
 }

@@ -1,27 +1,21 @@
-using System.Net;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
-using Orleans.Configuration;
 
 namespace Orleans.AdaptiveCache.Cli.Replay;
 
-/// <summary>Silos and clients that read no configuration, log nothing, leave Ctrl+C to end the process, and stop together.</summary>
+/// <summary>Silos that read no configuration, log nothing, leave Ctrl+C to end the process, and stop together.</summary>
 internal sealed class HostGroup : IAsyncDisposable
 {
-    private static readonly TimeSpan OpenTimeout = TimeSpan.FromSeconds(15);
-
     private readonly List<IHost> _hosts = [];
 
-    public Task StartSiloAsync(Action<ISiloBuilder> configure) => StartAsync(builder => builder.UseOrleans(configure));
-
-    public async Task<IGrainFactory> StartClientAsync(string clusterId, IPEndPoint[] gateways)
+    public Task StartSiloAsync(Action<ISiloBuilder> configure)
     {
-        var host = await StartAsync(builder => builder.UseOrleansClient(client => client
-            .UseStaticClustering(gateways)
-            .UseConnectionRetryFilter((_, _) => Task.FromResult(false))
-            .Configure<ClusterOptions>(options => options.ClusterId = clusterId)
-            .Configure<ConnectionOptions>(options => options.OpenConnectionTimeout = OpenTimeout)));
-        return host.Services.GetRequiredService<IGrainFactory>();
+        var builder = Host.CreateEmptyApplicationBuilder(settings: null);
+        builder.Services.AddSingleton<IHostLifetime>(new NoLifetime());
+        builder.UseOrleans(configure);
+        var host = builder.Build();
+        _hosts.Add(host);
+        return host.StartAsync();
     }
 
     public async ValueTask DisposeAsync() =>
@@ -32,17 +26,6 @@ internal sealed class HostGroup : IAsyncDisposable
     {
         await using var disposal = (IAsyncDisposable)host;
         await host.StopAsync(new CancellationToken(canceled: true));
-    }
-
-    private async Task<IHost> StartAsync(Action<HostApplicationBuilder> configure)
-    {
-        var builder = Host.CreateEmptyApplicationBuilder(settings: null);
-        builder.Services.AddSingleton<IHostLifetime>(new NoLifetime());
-        configure(builder);
-        var host = builder.Build();
-        _hosts.Add(host);
-        await host.StartAsync();
-        return host;
     }
 
     private sealed class NoLifetime : IHostLifetime

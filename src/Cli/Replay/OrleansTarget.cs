@@ -1,4 +1,5 @@
 using Orleans.AdaptiveCache.Cli.Traces;
+using Orleans.AdaptiveCache.Connecting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Protocol;
 
@@ -16,7 +17,7 @@ internal abstract class OrleansTarget : IReplayTarget
 
     public abstract int BatchLength { get; }
 
-    protected HostGroup Hosts { get; } = new();
+    protected ClusterLinks Links { get; } = new();
 
     protected CacheConnection? Connection { get; set; }
 
@@ -43,7 +44,7 @@ internal abstract class OrleansTarget : IReplayTarget
     public Task<ClusterCacheStatistics> GetStatisticsAsync() =>
         Connection!.Grains.GetCacheCoordinator(Connection.CacheName).GetStatisticsAsync();
 
-    public virtual ValueTask DisposeAsync() => Hosts.DisposeAsync();
+    public virtual ValueTask DisposeAsync() => Links.DisposeAsync();
 
     // A value over the cache's limit cannot be stored: a read of it misses every time, and a set only ends the old value.
     private void Translate(TraceRequest request, bool fits, List<CacheOperation> operations)
