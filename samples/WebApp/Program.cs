@@ -4,26 +4,19 @@ using WebApp;
 
 var builder = WebApplication.CreateBuilder(args);
 
-// The app is its own one-silo cluster, unless it is given the gateway of a server: --Gateway 30000.
-if (builder.Configuration.GetValue<int?>("Gateway") is { } gateway)
-{
-    builder.UseOrleansClient(client => client.UseLocalhostClustering(gateway));
-}
-else
-{
-    builder.UseOrleans(silo =>
-        silo.UseLocalhostClustering(builder.Configuration.GetValue("SiloPort", 11111), gatewayPort: 0).AddAdaptiveCache());
-}
-
-builder.Services.AddAdaptiveCacheClient();
-builder.Services.AddAdaptiveHybridCache();
-builder.Services.AddAdaptiveOutputCache();
-builder.Services.AddAdaptiveDistributedCache().AddSession();
+// "cache" is the name of a connection string in appsettings.json. The app starts and serves whether or not the server is up.
+builder.AddAdaptiveCacheClient("cache");
+builder.AddAdaptiveHybridCache("cache");
+builder.AddAdaptiveOutputCache("cache");
+builder.AddAdaptiveDistributedCache("cache");
+builder.Services.AddHealthChecks().AddAdaptiveCacheClient();
+builder.Services.AddSession();
 builder.Services.AddSingleton<Catalog>();
 
 var app = builder.Build();
 app.UseOutputCache();
 app.UseSession();
+app.MapHealthChecks("/health");
 
 // The typed client: one load for all callers on all nodes.
 app.MapGet("/products/{id:int}", async (int id, AdaptiveCacheClient cache, Catalog catalog, CancellationToken token) =>
