@@ -17,25 +17,19 @@ internal static class Server
     /// <summary>Checks the settings and builds the server, which listens on nothing until it is started.</summary>
     public static WebApplication Build(string[] args, PortClaims ports)
     {
-        // The full builder would also load IIS integration, QUIC and more loggers, whose memory the entries could use.
-        var builder = WebApplication.CreateSlimBuilder(CommandLine.ToSettings(args));
+        // The slim builder would save little memory, and ignores settings such as the log's format.
+        var builder = WebApplication.CreateBuilder(CommandLine.ToSettings(args));
         var configuration = builder.Configuration;
         ServerDefaults.AddTo(configuration);
         SizeSettings.ExpandUnits(configuration);
 
         var access = new HttpAccess(configuration);
         HttpAddresses.Apply(configuration, access, ports);
-        builder.WebHost.UseKestrelHttpsConfiguration().ConfigureKestrel(kestrel =>
+        builder.WebHost.ConfigureKestrel(kestrel =>
         {
             kestrel.AddServerHeader = false;
             kestrel.Limits.MaxRequestLineSize = MaxRequestLineBytes;
         });
-
-        if (configuration.GetSection("Kestrel").Exists())
-        {
-            // Only those settings can ask for HTTP/3.
-            builder.WebHost.UseQuic();
-        }
 
         var caches = CacheSections.Read(configuration);
         builder.UseOrleans(silo =>
