@@ -44,6 +44,9 @@ public sealed partial class AdaptiveCacheClient
         var writes = Array.ConvertAll(
             TakeBatch(entries, entry => entry.Key), entry => CacheOperation.Set(
                 entry.Key, Encode(entry.Key, entry.Value), Rules.Resolve(in options)));
+
+        // During an outage the call ends at the next step, before any write has been made.
+        Array.ForEach(writes, write => Pipeline.Outage?.Drop(write.Key));
         var cache = await Pipeline.DescribeAsync(cancellationToken).ConfigureAwait(false);
         if (writes.Select(write => write.Check(cache)).FirstOrDefault(problem => problem is not null) is { } problem)
         {

@@ -36,6 +36,12 @@ public sealed class AdaptiveCacheClientOptions
     /// </summary>
     public TimeSpan LoadFallbackTimeout { get; set; } = TimeSpan.FromSeconds(2);
 
+    /// <summary>
+    /// Gets or sets for how long, from the start of its load, a get-or-create reuses a value that it loaded while the cluster is down.
+    /// Other clients' writes cannot reach that value. Zero keeps nothing. Unset, it is 30 seconds with a connection string, else zero.
+    /// </summary>
+    public TimeSpan? KeepDuringOutage { get; set; }
+
     /// <summary>Gets or sets how soon another caller takes over a load whose process has died; 5 seconds by default.</summary>
     public TimeSpan LoadLease { get; set; } = TimeSpan.FromSeconds(5);
 
@@ -75,6 +81,8 @@ public sealed class AdaptiveCacheClientOptions
         { RefreshAhead: not (null or (> 0 and < 1)) } => $"{nameof(RefreshAhead)} must be between 0 and 1, but is {RefreshAhead}.",
         { StaleOnFailure.Ticks: <= 0 } => $"{nameof(StaleOnFailure)} must be positive, but is {StaleOnFailure}.",
         { Expiration.TimeToLive.Ticks: <= 0 } => $"The default time to live must be positive, but is {Expiration.TimeToLive}.",
+        { KeepDuringOutage.Ticks: < 0 or > TimeSpan.TicksPerDay } =>
+            $"{nameof(KeepDuringOutage)} must be from zero to 1 day, but is {KeepDuringOutage}.",
         { MaxQueuedCalls: < 1 } => $"{nameof(MaxQueuedCalls)} must be positive, but is {MaxQueuedCalls}.",
         { MaxQueuedBytes: < 1 } => $"{nameof(MaxQueuedBytes)} must be positive, but is {MaxQueuedBytes}.",
         { NearCache.Capacity: < 0 } => $"NearCache.Capacity must be zero or more, but is {NearCache.Capacity}.",

@@ -25,9 +25,10 @@ internal sealed class CachePipeline : IDisposable
         Telemetry = new ClientTelemetry(connection.CacheName, meters);
         _batcher = new Batcher(connection, options, Telemetry, status);
         Briefly = new BriefCalls(this, options.LoadFallbackTimeout);
+        Outage = OutageCopies.Create(connection.CacheName, options, meters, status);
         if (options.NearCache.Capacity > 0)
         {
-            Near = new NearCache(connection.CacheName, options.NearCache, options.TimeProvider, meters);
+            Near = new NearCache($"{connection.CacheName}:near", options.NearCache, options.TimeProvider, meters);
             using var _ = ExecutionContext.SuppressFlow();
             Task.Run(WatchAsync).Ignore();
         }
@@ -49,6 +50,8 @@ internal sealed class CachePipeline : IDisposable
     public BriefCalls Briefly { get; }
 
     public NearCache? Near { get; }
+
+    public OutageCopies? Outage { get; }
 
     public TimeSpan Timeout { get; }
 
@@ -89,6 +92,7 @@ internal sealed class CachePipeline : IDisposable
 
     public ValueTask<CacheResult> WriteAsync(in CacheOperation operation, NearRetention retention, CancellationToken cancellationToken)
     {
+        Outage?.Drop(operation.Key);
         if (Near is null)
         {
             return ExecuteAsync(in operation, cancellationToken);
@@ -108,6 +112,7 @@ internal sealed class CachePipeline : IDisposable
     public async ValueTask<CacheResult> KeepUnsharedAsync(
         CacheOperation standIn, NearCopy? copy, TimeSpan atMost, CancellationToken cancellationToken)
     {
+        Outage?.Drop(standIn.Key);
         var ticket = Near!.Begin();
         var call = ExecuteAsync(in standIn, cancellationToken);
         ticket = Near.OnWriteQueued(standIn.Key!, ticket, provisional: null, atMost);
@@ -131,6 +136,11 @@ internal sealed class CachePipeline : IDisposable
         async Task<CacheResult[]> RunAsync()
         {
             var first = operation(0);
+            if (!first.IsRead)
+            {
+                Outage?.DropAll();
+            }
+
             var measurement = Telemetry.Start(first.Kind);
             var status = ResultStatus.Unknown;
             try
@@ -167,6 +177,7 @@ internal sealed class CachePipeline : IDisposable
         // Not disposed: it holds nothing, and the watcher may not have asked for its token yet.
         _disposal.Cancel();
         Near?.Dispose();
+        Outage?.Dispose();
         Connection.Close();
         if (Status is not null)
         {

@@ -108,6 +108,7 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
         new(key, (state, factory), static (_, bound, token) => bound.Factory(bound.State, token), Resolve(call, tags), call.LocalLifetime)
         {
             MaxSharedBytes = settings.MaxPayloadBytes,
+            IgnoresCopies = !call.ReadsLocal,
         };
 
     private async ValueTask<CacheResult> WriteAsync<T>(
@@ -150,6 +151,11 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
             if (client.Codec.TryDecode<T>(key, read.Value, out var value))
             {
                 client.Pipeline.Near!.Share(key, read.Value!, value);
+                return value;
+            }
+
+            if (call.ReadsLocal && client.Loader.TryGetOutageCopy<T>(key, in read, out value))
+            {
                 return value;
             }
         }

@@ -16,6 +16,9 @@ internal readonly record struct ClusterLoadRequest<TState, T>(
     /// <summary>If set, a value over this or over the cluster's limit is still kept in this process.</summary>
     public long? MaxSharedBytes { get; init; }
 
+    /// <summary>Whether the loader must run during an outage, even if this process has a copy.</summary>
+    public bool IgnoresCopies { get; init; }
+
     /// <summary>Where the loader leaves its terms, if it can set any. They then take the place of <see cref="Options"/>.</summary>
     public LoadContext? Context { get; init; }
 

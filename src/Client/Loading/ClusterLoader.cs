@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using Orleans.AdaptiveCache.Diagnostics;
 using Orleans.AdaptiveCache.Protocol;
@@ -18,6 +19,7 @@ namespace Orleans.AdaptiveCache.Loading;
 /// </item>
 /// <item>Callers who are told of the same lease share one load. An overtaken load has another lease, so nobody new waits for it.</item>
 /// <item>If that load runs in another process, its waiters ask again when it ends.</item>
+/// <item>If the partition does not answer, the callers here share a load without a lease, or what an earlier such load has left.</item>
 /// </list>
 /// </remarks>
 internal sealed class ClusterLoader
@@ -50,6 +52,15 @@ internal sealed class ClusterLoader
             try
             {
                 var answer = await _leases.AskAsync(in request, cancellationToken).ConfigureAwait(false);
+                if (!answer.IsFailure)
+                {
+                    _pipeline.Outage?.OnAnswered();
+                }
+                else if (!request.IgnoresCopies && TryGetOutageCopy<T>(request.Key, in answer, out var kept))
+                {
+                    return kept;
+                }
+
                 if (answer.Status == ResultStatus.Found)
                 {
                     if (_codec.TryDecode<T>(request.Key, answer.Value, out var found))
@@ -96,6 +107,16 @@ internal sealed class ClusterLoader
                 _loads.Leave(request.Key, load);
             }
         }
+    }
+
+    /// <summary>Finds what this client has loaded during an outage, if that is why the cluster gave no answer.</summary>
+    public bool TryGetOutageCopy<T>(string key, in CacheResult answer, [MaybeNullWhen(false)] out T value)
+    {
+        value = default;
+        return answer is { IsFailure: true, Status: not ResultStatus.Invalid }
+            && _pipeline.Outage is { } outage
+            && outage.TryGet(key, out var copy)
+            && copy.TryDecode(key, _codec, out value);
     }
 
     public void CancelLoaders()

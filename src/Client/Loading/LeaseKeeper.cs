@@ -33,6 +33,7 @@ internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, Adap
     /// <returns>The value, and its stored form unless it cannot be kept; the caller must then release the lease.</returns>
     public async Task<(T Value, byte[]? Stored)> LoadAsync<TState, T>(ClusterLoadRequest<TState, T> request, SharedLoad<LoadOutcome> load)
     {
+        var outageTicket = load.Lease == NoLease ? pipeline.Outage?.BeginLoad() : null;
         var value = await MeasureAsync(request, load).ConfigureAwait(false);
         if (request.Context is { } context)
         {
@@ -52,6 +53,13 @@ internal sealed class LeaseKeeper(CachePipeline pipeline, ValueCodec codec, Adap
         var isDeclined = request.Context is { ShouldCache: false } || (value is null && !options.CacheNulls);
         if (load.Lease is not ({ } lease and not NoLease))
         {
+            // A load that stalled has been taken over by a later one.
+            if (outageTicket is { } ticket && !load.Task.IsCompleted)
+            {
+                var lifetime = isDeclined || stored is null ? TimeSpan.Zero : request.NearLifetime;
+                pipeline.Outage!.Keep(request.Key, NearCopy.OfUnshared(value, stored ?? []), in ticket, request.Options, lifetime);
+            }
+
             return (value, stored);
         }
 

@@ -13,7 +13,7 @@ namespace Orleans.AdaptiveCache.Near;
 /// notes the latest number before it leaves, and its reply is kept only if nothing later has touched its key. Keys share
 /// a fixed table of such numbers; a collision costs one more read, never a stale copy.
 /// </remarks>
-internal sealed class NearCache(string cacheName, NearCacheOptions options, TimeProvider time, IMeterFactory? meters)
+internal sealed class NearCache(string name, NearCacheOptions options, TimeProvider time, IMeterFactory? meters)
     : IInvalidationListener, IDisposable
 {
     private const int StripeCount = 4096;
@@ -26,7 +26,7 @@ internal sealed class NearCache(string cacheName, NearCacheOptions options, Time
     private readonly int[] _lastMissed = new int[StripeCount];
     private readonly AdaptiveCache<string, NearCopy> _copies = new(new AdaptiveCacheOptions<string, NearCopy>
     {
-        Name = $"{cacheName}:near",
+        Name = name,
         Capacity = options.Capacity,
         Weigher = options.CapacityUnit == CapacityUnit.Bytes ? static (key, copy) => NearCopy.Weigh(key, copy.Bytes) : null,
         TimeProvider = time,
