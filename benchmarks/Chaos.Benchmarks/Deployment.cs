@@ -36,6 +36,7 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
     {
         if (Environment.GetEnvironmentVariable("CHAOS_LOGS") is { } folder)
         {
+            Directory.CreateDirectory(folder);
             await File.WriteAllTextAsync(Path.Combine(folder, $"{prefix}-{silo.SiloPort}.log"), silo.Output);
         }
     }
