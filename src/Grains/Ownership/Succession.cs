@@ -71,12 +71,14 @@ internal sealed class Succession(SiloContext context, IMembershipRows table, Ser
         }
     }
 
-    // A majority that vouched within the grace outnumbers the silos that were active throughout and did not vouch.
+    // A majority that vouched within the grace outnumbers the silos that were active throughout and did not vouch. A silo that is
+    // leaving is not asked, so it does not count.
     private bool MayHaveLostMajority()
     {
         var dead = _departures.Count(silo => silo.WasSeenAlive && !silo.DiedAt!.Value.Plus(MajorityGrace).HasPassed);
         return dead > 1 && dead > _silos.Count(silo => silo.Value is { DiedAt: null, ActiveAt: { } since }
-            && since.Plus(MajorityGrace).HasPassed && context.Topology.HostsAnyCache(silo.Key));
+            && since.Plus(MajorityGrace).HasPassed && context.Topology.HostsAnyCache(silo.Key)
+            && _snapshot!.GetSiloStatus(silo.Key) == SiloStatus.Active);
     }
 
     private void Update()
