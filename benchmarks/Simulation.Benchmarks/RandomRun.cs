@@ -15,7 +15,7 @@ internal sealed class RandomRun(SimulatedCluster cluster)
     private readonly List<SimulatedClient> _clients = [];
 
     /// <summary>Most clusters are small, because the faults of ownership show with few silos and those runs are cheap.</summary>
-    public static ClusterSetup SetUp(int seed, int? silos)
+    public static ClusterSetup SetUp(int seed, int? silos, int backups)
     {
         var random = new Random(~seed);
         var size = silos ?? random.GetItems<int>([1, 2, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 5, 5, random.Next(6, 10)], 1)[0];
@@ -26,8 +26,10 @@ internal sealed class RandomRun(SimulatedCluster cluster)
             Partitions = partitions,
             Keys = 2 * partitions,
             HasStore = random.Next(2) == 0,
+            Backups = backups,
             GossipLoss = random.Next(3) == 0 ? 0.3 : 0,
             TableKind = random.Next(10) == 0 ? MembershipTableKind.Costly : MembershipTableKind.Volatile,
+            ValueBytes = backups > 0 && random.Next(16) == 0 ? 600_000 : sizeof(int),
         };
     }
 
@@ -59,6 +61,13 @@ internal sealed class RandomRun(SimulatedCluster cluster)
                 cluster.Director.Post(_random.Next(4), kinds[_random.Next(kinds.Length)]);
             }
         };
+        cluster.CopySent = (sender, keeper, message) =>
+        {
+            if (message.Chunks.Exists(chunk => chunk.IsFirst || chunk.Contents?.State is null))
+            {
+                cluster.ChunkSent(sender, keeper, null);
+            }
+        };
         while (!end.HasPassed)
         {
             await cluster.Director.SleepAsync(_random.Next(3) == 0 ? _random.NextDouble() / 10 : 6 * _random.NextDouble());
@@ -79,7 +88,7 @@ internal sealed class RandomRun(SimulatedCluster cluster)
             cluster.AddSilo();
         }
 
-        await cluster.ExpectAsync(() => working.IsCompleted && cluster.IsSettled(), RecoverySeconds, "service returns");
+        await cluster.ExpectAsync(() => working.IsCompleted && cluster.IsWhole(), RecoverySeconds, "service returns");
         if (cluster.Setup.HasStore)
         {
             await cluster.Director.DelayAsync(2.5 * ClusterSetup.StoreTimeout);
@@ -154,7 +163,8 @@ internal sealed class RandomRun(SimulatedCluster cluster)
     {
         if (cluster.Running.Count < Math.Max(9, cluster.Setup.Silos + 1))
         {
-            cluster.AddSilo();
+            // The setting is changed by a rolling restart, so silos can differ in it.
+            cluster.AddSilo(backups: cluster.Setup.Backups > 0 && _random.Next(8) == 0 ? 0 : null);
         }
     }
 

@@ -3,13 +3,20 @@ using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Simulation.Benchmarks;
 
+/// <summary>A staged event: its name, its cluster for each seed, and its script.</summary>
+internal sealed record Scenario(string Name, Func<int, ClusterSetup> SetUp, Func<SimulatedCluster, Task> Run);
+
 /// <summary>The events of the manual, staged one by one. Beside the checks of every step, each says what must go on or come back.</summary>
 internal sealed class Scenarios(SimulatedCluster cluster)
 {
     private readonly Faults _faults = new(cluster);
     private readonly SimulatedClient _client = cluster.AddClient();
 
-    public static IReadOnlyList<(string Name, ClusterSetup Setup, Func<Scenarios, Task> Run)> All { get; } =
+    public static IEnumerable<Scenario> All => WithoutBackups
+        .Select(staged => new Scenario(staged.Name, seed => staged.Setup with { Seed = seed }, cluster => staged.Run(new(cluster))))
+        .Concat(BackupScenarios.All);
+
+    private static IReadOnlyList<(string Name, ClusterSetup Setup, Func<Scenarios, Task> Run)> WithoutBackups { get; } =
     [
         ("majority-cut-off", new(0), run => run.MajorityCutOffAsync()),
         ("minority-cut-off", new(0), run => run.MinorityCutOffAsync()),

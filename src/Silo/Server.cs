@@ -105,7 +105,7 @@ internal static class Server
     // The first line is the status alone, as ASP.NET Core writes it.
     private static Task WriteReadinessAsync(HttpContext context, HealthReport report)
     {
-        var reasons = report.Entries.Values.Where(entry => entry.Status != HealthStatus.Healthy).Select(entry => entry.Description);
+        var reasons = report.Entries.Values.Select(entry => entry.Description).OfType<string>();
         context.Response.ContentType = MediaTypeNames.Text.Plain;
         return context.Response.WriteAsync(string.Join('\n', reasons.Prepend(report.Status.ToString())));
     }

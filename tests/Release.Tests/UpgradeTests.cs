@@ -31,9 +31,14 @@ public sealed class UpgradeTests(ITestOutputHelper output) : IAsyncLifetime
     public Task No_call_fails_and_the_entries_stay_with_a_store(string version) => UpgradeAsync(new ReleasedBuild(version), "redis");
 
     [ReleaseTheory, MemberData(nameof(ReleasedBuild.Versions), MemberType = typeof(ReleasedBuild))]
-    public async Task No_call_fails_and_the_entries_stay_without_a_store(string version)
+    public async Task No_call_fails_and_the_entries_stay_without_a_store_and_then_outlast_a_crash_with_backups(string version)
     {
-        await UpgradeAsync(new ReleasedBuild(version), "none");
+        await UpgradeAsync(new ReleasedBuild(version), "none", backups: 1);
+        await Eventually.HoldsAsync(async () => (await _servers[0].Http.GetStringAsync("/readyz")) == "Healthy");
+        await _servers[1].KillAsync();
+        await Eventually.HoldsAsync(async () => (await _servers[0].Http.GetAsync("/readyz")) is { IsSuccessStatusCode: true } ready
+            && (await ready.Content.ReadAsStringAsync()).Contains("have no backup", StringComparison.Ordinal));
+        Assert.InRange((await AskLoadAsync("kept")).Kept, 0.99, 1);
 
         // The proof that this can fail, on either count.
         (await _servers[0].Http.PostAsync("/caches/default/clear", null)).EnsureSuccessStatusCode();
@@ -45,7 +50,7 @@ public sealed class UpgradeTests(ITestOutputHelper output) : IAsyncLifetime
     // The load reports a wrong answer as an InvalidOperationException, and clearing the cache under it causes some.
     private static bool IsFailedCall(string failure) => !failure.StartsWith(nameof(InvalidOperationException), StringComparison.Ordinal);
 
-    private async Task UpgradeAsync(ReleasedBuild release, string store)
+    private async Task UpgradeAsync(ReleasedBuild release, string store, int backups = 0)
     {
         _redis = await RedisServer.StartAsync();
         string[] settings = [$"--AdaptiveCache:Redis:ConnectionString={_redis.ConnectionString}", $"--AdaptiveCache:Store:Kind={store}"];
@@ -58,6 +63,7 @@ public sealed class UpgradeTests(ITestOutputHelper output) : IAsyncLifetime
         {
             Assert.Equal(0, await server.StopAsync());
             server.Build = ServerProcess.Assembly;
+            server.Environment["AdaptiveCache__Backups"] = $"{backups}";
             await server.RestartAsync();
             await LetLoadRunAsync();
             await CallAcrossAsync();

@@ -15,6 +15,8 @@ public sealed partial class SimulationTests
     [Theory]
     [InlineData("--scenario all --seeds 1-5")]
     [InlineData("--seeds 1-800")]
+    [InlineData("--backups --seeds 1-100")]
+    [InlineData("--scenario one-at-a-time --seeds 6-30")]
     [InlineData("--silos 9 --seeds 1-30")]
     public async Task Every_guarantee_holds_and_service_returns(string arguments)
     {
@@ -42,6 +44,9 @@ public sealed partial class SimulationTests
     [Theory]
     [InlineData("majority-cut-off", "SplitRule")]
     [InlineData("store-down", "MovingQueue")]
+    [InlineData("silent-backup", "ConfirmedCopy")]
+    [InlineData("copy-behind", "CurrentCopy")]
+    [InlineData("crash-with-store-down", "CopiedQueue")]
     public async Task A_staged_event_fails_without_its_fix(string scenario, string fix) =>
         Assert.Equal(1, (await RunAsync($"--scenario {scenario} --without {fix}")).ExitCode);
 
@@ -52,6 +57,7 @@ public sealed partial class SimulationTests
 
         Assert.Equal(digest, await DigestAsync("1-30"));
         Assert.NotEqual(digest, await DigestAsync("31"));
+        Assert.Equal(await DigestAsync("1-5 --backups"), await DigestAsync("1-5 --backups"));
     }
 
     [GeneratedRegex("FAILED (?<arguments>[^:]+): .*")]

@@ -44,7 +44,7 @@ internal sealed class History
     {
         OnEnded(result);
         _cluster.Log($"{client}: {kind} {write}: {result}");
-        if (result.Status is ResultStatus.Stored or ResultStatus.Found or ResultStatus.Missing)
+        if (result.Status is ResultStatus.Stored or ResultStatus.Found or ResultStatus.Missing or ResultStatus.Done)
         {
             write.Ended = ++_order;
         }
@@ -66,7 +66,7 @@ internal sealed class History
 
         // Of the changes that were acknowledged before the read, the one that began last replaces the most.
         var writes = _writesOfKey[key];
-        var latest = writes.FindLast(write => write.Ended < began.Order && !write.MayBeLost)!;
+        var latest = writes.FindLast(write => Math.Min(write.Ended, write.FirstRead) < began.Order && !write.MayBeLost)!;
         if (seen is not null && (seen.WasRefused || seen.Key != key))
         {
             _cluster.Fail($"A read of {NameOf(key)} gave {seen}, which was never stored there");
@@ -79,6 +79,12 @@ internal sealed class History
             && !writes.Exists(write => write is { IsRemoval: true, WasRefused: false } && write.Ended >= latest.Began))
         {
             _cluster.Fail($"Lost change: a read missed after {latest} had been acknowledged");
+        }
+
+        // With copies, what has been read counts as acknowledged. A store may still refuse it.
+        if (seen is not null && _cluster.Setup is { Backups: > 0, HasStore: false })
+        {
+            seen.FirstRead = Math.Min(seen.FirstRead, ++_order);
         }
     }
 
@@ -137,6 +143,8 @@ internal sealed class History
     {
         /// <summary>When it was acknowledged. One with an unknown outcome may take effect at any time.</summary>
         public long Ended { get; set; } = Never;
+
+        public long FirstRead { get; set; } = Never;
 
         public bool WasRefused { get; set; }
 

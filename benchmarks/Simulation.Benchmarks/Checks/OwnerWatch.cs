@@ -10,6 +10,8 @@ internal sealed class OwnerWatch(SimulatedCluster cluster)
     private readonly SimulatedSilo?[] _lastServing = new SimulatedSilo?[cluster.Setup.Partitions];
     private readonly Token?[] _tokens = new Token?[cluster.Setup.Partitions];
     private readonly HashSet<Partition> _seen = [];
+    private readonly HashSet<Partition> _copies = [];
+    private readonly SimulatedSilo[][] _currentOn = [.. Enumerable.Repeat<SimulatedSilo[]>([], cluster.Setup.Partitions)];
     private readonly HashSet<Guid> _handOvers = [];
     private readonly HashSet<(int Partition, SimulatedSilo Receiver)> _taken = [];
 
@@ -36,6 +38,7 @@ internal sealed class OwnerWatch(SimulatedCluster cluster)
             return;
         }
 
+        _copies.UnionWith(silo.Host.Partitions.Copies);
         for (var index = 0; index < _tokens.Length; index++)
         {
             if (silo.Host.Partitions[index] is not { } partition)
@@ -45,7 +48,13 @@ internal sealed class OwnerWatch(SimulatedCluster cluster)
 
             if (_seen.Add(partition))
             {
-                OnArrived(index, silo);
+                OnArrived(index, silo, wasCopy: _copies.Contains(partition));
+            }
+
+            if (_tokens[index]?.Holder == silo && cluster.Setup.Backups > 0)
+            {
+                partition.ArrangeCopies(
+                    copies => _currentOn[index] = [.. copies.Where(copy => copy.IsCurrent).Select(copy => cluster.SiloAt(copy.Silo))]);
             }
 
             if (_lastServing[index] != silo && silo.Serves(index))
@@ -78,7 +87,7 @@ internal sealed class OwnerWatch(SimulatedCluster cluster)
         return silo.Permit.IsValid && hasLostTable && hasStrangers && (wasWiped || wasReplaced);
     });
 
-    private void OnArrived(int index, SimulatedSilo silo)
+    private void OnArrived(int index, SimulatedSilo silo, bool wasCopy)
     {
         var last = _tokens[index];
         if (_taken.Remove((index, silo)))
@@ -95,10 +104,26 @@ internal sealed class OwnerWatch(SimulatedCluster cluster)
                 cluster.Fail($"Lost partition: {silo} started {index} afresh, though nothing kept {last.Holder} from handing it over");
             }
 
-            cluster.History.OnPartitionLost(index);
+            if (!wasCopy)
+            {
+                OnLost(index, silo, last);
+            }
         }
 
         _tokens[index] = new Token(silo, Giver: null);
+    }
+
+    private void OnLost(int index, SimulatedSilo silo, Token last)
+    {
+        // A receiver drops its own copy as it takes the token.
+        var keepers = _currentOn[index];
+        if (cluster.Setup.LosesNothing || (keepers.Length > 0 && !keepers.Any(keeper => MayHaveLost(keeper) || keeper == last.Holder)))
+        {
+            var copies = string.Join(", ", keepers.AsEnumerable());
+            cluster.Fail($"Lost partition: {silo} started {index} afresh after {last.Holder}, with copies on [{copies}]");
+        }
+
+        cluster.History.OnPartitionLost(index);
     }
 
     private bool MayHaveLost(SimulatedSilo silo) => !silo.LeftInPeace && (silo.HasEnded || !cluster.Table.HasLiving(silo.Address));

@@ -12,6 +12,15 @@ internal enum Fix
 
     /// <summary>The changes that the store has not taken move with their partition.</summary>
     MovingQueue,
+
+    /// <summary>A result waits until the copy has what it shows. Without the fix, chunks are confirmed as they are sent.</summary>
+    ConfirmedCopy,
+
+    /// <summary>A copy that is still being made does not take over.</summary>
+    CurrentCopy,
+
+    /// <summary>The changes that the store has not taken reach the copy.</summary>
+    CopiedQueue,
 }
 
 /// <summary>What stays the same throughout one simulated run.</summary>
@@ -26,6 +35,14 @@ internal sealed record ClusterSetup(int Seed)
     public int Keys { get; init; } = 16;
 
     public bool HasStore { get; init; }
+
+    public int Backups { get; init; }
+
+    /// <summary>Whether faults come one at a time, so that nothing at all may be lost.</summary>
+    public bool LosesNothing { get; init; }
+
+    /// <summary>The size of a value. Large ones make a copy or a hand-over take several chunks.</summary>
+    public int ValueBytes { get; init; } = sizeof(int);
 
     /// <summary>The chance that a change of the membership reaches a silo only when that next reads the table.</summary>
     public double GossipLoss { get; init; }

@@ -189,7 +189,7 @@ internal sealed class MembershipAgent(SimulatedCluster cluster, SimulatedSilo si
                 member => member.Status == SiloStatus.Active).Select(member => member.SiloAddress).Order().ToList();
             _manifests = active
                 .Where(other => _manifests.ContainsKey(other) || cluster.Network.Probe(silo, cluster.SiloAt(other)))
-                .ToImmutableDictionary(other => other, _ => manifest);
+                .ToImmutableDictionary(other => other, other => cluster.SiloAt(other).Membership.OwnManifest);
             Manifests = new ClusterManifest(new(Snapshot.Version.Value, 0), _manifests);
             if (_manifests.Count == active.Count)
             {

@@ -39,10 +39,17 @@ internal sealed class SimulatedClient : Machine
         {
             Kind = kind,
             Key = History.NameOf(key),
-            Value = write.IsRemoval ? null : BitConverter.GetBytes(write.Id),
-            Options = new() { WriteBehind = writeBehind },
+            Value = write.IsRemoval ? null : [.. BitConverter.GetBytes(write.Id), .. new byte[_cluster.Setup.ValueBytes - sizeof(int)]],
+            Options = new() { WriteBehind = writeBehind, Tags = _cluster.Setup.Backups > 0 ? [History.NameOf(key)] : null },
             Number = version,
         };
+
+        // Each key is its own tag, so to the history these are all removals of one key.
+        if (write.IsRemoval && _cluster.Setup.Backups > 0 && _cluster.Random.Next(2) == 0)
+        {
+            operation = CacheOperation.RemoveByTag(operation.PartitionIn(_cluster.Setup.Partitions), operation.Key);
+        }
+
         var result = await _connection.ExecuteAsync(operation, Timeout);
         _cluster.History.EndWrite(this, write, kind, result);
         return result;

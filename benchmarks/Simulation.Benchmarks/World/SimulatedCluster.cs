@@ -63,6 +63,9 @@ internal sealed class SimulatedCluster
 
     public Action<SimulatedSilo, SimulatedSilo, HandOverChunk?>? ChunkSent { get; set; }
 
+    /// <summary>Called as a silo is about to apply chunks to its copies, with their sender first.</summary>
+    public Action<SimulatedSilo, SimulatedSilo, CopyMessage>? CopySent { get; set; }
+
     public bool IsOver => _isOver;
 
     public static async Task<Outcome> RunAsync(ClusterSetup setup, Func<SimulatedCluster, Task> script)
@@ -86,11 +89,12 @@ internal sealed class SimulatedCluster
     public SimulatedClient AddClient() => Add(number => new SimulatedClient(this, number));
 
     /// <param name="inPlaceOf">A silo that is down, whose address the new one takes.</param>
-    public SimulatedSilo AddSilo(SimulatedSilo? inPlaceOf = null)
+    /// <param name="backups">Its setting, if that is not the cluster's.</param>
+    public SimulatedSilo AddSilo(SimulatedSilo? inPlaceOf = null, int? backups = null)
     {
         var port = inPlaceOf?.Address.Endpoint.Port ?? FirstPort + Silos.Count;
         var address = SiloAddress.New(IPAddress.Loopback, port, generation: 1 + Silos.Count);
-        var silo = Add(number => new SimulatedSilo(this, number, address));
+        var silo = Add(number => new SimulatedSilo(this, number, address, backups ?? Setup.Backups));
         _byAddress[address] = silo;
         Silos.Add(silo);
         Log($"{silo} starts at {address}");
@@ -142,6 +146,10 @@ internal sealed class SimulatedCluster
             && silo.Host.View.Active.Length == running.Count && silo.Host.Acquirer.CountMissing() == 0);
     }
 
+    /// <summary>Whether it has settled, and every partition has the copy that it should have and no other.</summary>
+    public bool IsWhole() => IsSettled() && Running.TrueForAll(silo => silo.Host.CountMissingCopies() == 0
+        && silo.Host.Partitions.Copies.All(copy => silo.Address.Equals(silo.Host.View.BackupOf(copy.Index))));
+
     /// <summary>Fails the run unless a condition comes to hold in time.</summary>
     public async Task ExpectAsync(Func<bool> condition, double seconds, string what)
     {
@@ -159,6 +167,7 @@ internal sealed class SimulatedCluster
         if (!holds)
         {
             var silos = Running.Select(silo => $"{silo} has [{string.Join(' ', silo.Host.Partitions.Held.Select(held => held.Index))}]"
+                + $" and copies of [{string.Join(' ', silo.Host.Partitions.Copies.Select(copy => copy.Index))}]"
                 + $" in version {silo.Membership.Snapshot.Version.Value} of {Table.Version}. {silo.Permit.Problem}");
             Fail($"Expected: {what}. {string.Join(' ', silos)}");
         }

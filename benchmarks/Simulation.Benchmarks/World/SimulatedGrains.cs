@@ -41,7 +41,7 @@ internal class SimulatedGrains : DispatchProxy
     private sealed class SiloReference(SimulatedCluster cluster, Machine caller, SimulatedSilo silo) : ICacheEndpoint, ICachePeer
     {
         public ValueTask<CacheReply> ExecuteAsync(CacheBatch batch, SiloAddress? relayTo) =>
-            new(CallAsync(() => relayTo is null ? Task.FromResult(Run(batch)) : Onward(relayTo).ExecuteAsync(batch, null).AsTask()));
+            new(CallAsync(() => relayTo is null ? RunAsync(batch) : Onward(relayTo).ExecuteAsync(batch, null).AsTask()));
 
         public Task<CacheReply> CollectAsync(BatchId batch, SiloAddress? relayTo) =>
             CallAsync(() => relayTo is null ? silo.Replies.CollectAsync(batch) : Onward(relayTo).CollectAsync(batch, null));
@@ -64,6 +64,21 @@ internal class SimulatedGrains : DispatchProxy
             return cluster.Setup.Without == Fix.MovingQueue && chunk is not null ? chunk with { Queued = null } : chunk;
         });
 
+        public Task<Guid[]?> CopyAsync(string cacheName, CopyMessage message, SiloAddress? relayTo)
+        {
+            var answer = CallAsync(
+                () => relayTo is null ? Task.FromResult(Apply(message)) : Onward(relayTo).CopyAsync(cacheName, message, null));
+            return cluster.Setup.Without == Fix.ConfirmedCopy && message.Chunks.TrueForAll(chunk => chunk.Contents?.State is not null)
+                ? Task.FromResult<Guid[]?>([])
+                : answer;
+        }
+
+        public Task SettleCopiesAsync(string cacheName, Guid[] promoted, Guid[] discarded) => CallAsync(() =>
+        {
+            silo.Host.Keeper.Settle(promoted, discarded);
+            return Task.FromResult(true);
+        });
+
         public Task<SiloReport> ExchangeAsync(string cacheName, DecisionNumber current, Decision? decision, bool withStatistics) =>
             throw new NotSupportedException("The simulation has no coordinator.");
 
@@ -76,9 +91,22 @@ internal class SimulatedGrains : DispatchProxy
 
         private SiloReference Onward(SiloAddress other) => new(cluster, silo, cluster.SiloAt(other));
 
-        private CacheReply Run(CacheBatch batch)
+        private Guid[]? Apply(CopyMessage message)
         {
-            var reply = silo.Caches.Run(batch);
+            cluster.CopySent?.Invoke(cluster.SiloAt(message.Sender), silo, message);
+            var chunks = message.Chunks.ConvertAll(chunk => (cluster.Setup.Without, chunk.Contents) switch
+            {
+                (Fix.CopiedQueue, { } contents) => chunk with { Contents = contents with { Queued = null } },
+                (Fix.CurrentCopy, { State: null } contents) =>
+                    chunk with { Contents = contents with { State = new(0, default, null, []) } },
+                _ => chunk,
+            });
+            return silo.Host.Keeper.Apply(message with { Chunks = chunks });
+        }
+
+        private async Task<CacheReply> RunAsync(CacheBatch batch)
+        {
+            var reply = await silo.Caches.RunAsync(batch);
             for (var i = 0; i < batch.Operations.Length; i++)
             {
                 _ = cluster.History.OnAnsweredAsync(silo, batch.Operations[i], reply.Results[i]);

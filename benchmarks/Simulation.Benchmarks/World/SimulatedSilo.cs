@@ -23,14 +23,14 @@ internal sealed class SimulatedSilo : Machine, IMeterFactory, ILoggerFactory, IL
     private readonly List<IDisposable> _owned = [];
     private long _frozenAt;
 
-    public SimulatedSilo(SimulatedCluster cluster, int number, SiloAddress address)
+    public SimulatedSilo(SimulatedCluster cluster, int number, SiloAddress address, int backups)
         : base(cluster.Loop, number, $"silo {number}")
     {
         _cluster = cluster;
         Address = address;
         var setup = cluster.Setup;
         var settings = new CacheSettings(
-            CacheName, new FixedOptions<ClusterCacheOptions>(CreateOptions()), setup.HasStore ? OpenStore() : null);
+            CacheName, new FixedOptions<ClusterCacheOptions>(CreateOptions(backups)), setup.HasStore ? OpenStore() : null);
         var options = Options.Create(new CacheSiloOptions { MemoryLimit = 1L << 30, MembershipOutageLimit = setup.OutageLimit });
         var instruments = new CacheInstruments(this, this);
         Membership = new MembershipAgent(cluster, this, Advertise(settings));
@@ -149,7 +149,7 @@ internal sealed class SimulatedSilo : Machine, IMeterFactory, ILoggerFactory, IL
         {
             _cluster.Owners.OnTokenTaken((int)fields.Single(field => field.Key == "Partition").Value!, this);
         }
-        else if (eventId.Name == nameof(Hosting.Log.UpkeepFailed))
+        else if (eventId.Name is nameof(Hosting.Log.UpkeepFailed) or nameof(Hosting.Log.CopyFailed))
         {
             _cluster.Fail($"The upkeep of {this} threw {exception}");
         }
@@ -159,7 +159,7 @@ internal sealed class SimulatedSilo : Machine, IMeterFactory, ILoggerFactory, IL
     {
         var catalog = GrainType.Create(CacheAddresses.CatalogType);
         Dictionary<string, string> properties = [];
-        new CacheAdvertiser([settings]).Populate(typeof(CacheCatalogGrain), catalog, properties);
+        new CacheAdvertiser([settings], Options.Create(new CacheSiloOptions())).Populate(typeof(CacheCatalogGrain), catalog, properties);
         return new GrainManifest(
             ImmutableDictionary<GrainType,
                 GrainProperties>.Empty.Add(catalog, new(properties.ToImmutableDictionary(StringComparer.Ordinal))),
@@ -167,11 +167,12 @@ internal sealed class SimulatedSilo : Machine, IMeterFactory, ILoggerFactory, IL
     }
 
     // Nothing is evicted, so that every entry which is missing has been lost.
-    private ClusterCacheOptions CreateOptions() => new()
+    private ClusterCacheOptions CreateOptions(int backups) => new()
     {
         PartitionCount = _cluster.Setup.Partitions,
         CapacityUnit = CapacityUnit.Entries,
         Capacity = 64 * _cluster.Setup.Partitions,
+        Backups = backups,
         TimeProvider = this,
         Adaptation = { Policy = "lru", Seed = 1 },
     };

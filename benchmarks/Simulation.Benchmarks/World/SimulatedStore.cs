@@ -6,10 +6,13 @@ namespace Orleans.AdaptiveCache.Simulation.Benchmarks;
 internal sealed class SimulatedStore(EventLoop loop, int number) : Machine(loop, number, "store")
 {
     private readonly SortedDictionary<string, StoreRecord> _records = new(StringComparer.Ordinal);
+    private readonly Dictionary<string, IReadOnlyList<string>> _tags = [];
     private readonly Dictionary<string, long> _fences = [];
 
     /// <summary>The store as one silo reaches it. A write whose reply is lost has still happened.</summary>
     public ICacheStore ConnectFrom(Machine silo, Network network) => new StoreConnection(this, silo, network);
+
+    private IEnumerable<string> ListKeys(string? tag) => _records.Keys.Where(key => tag is null || _tags[key].Contains(tag));
 
     private StoreFence? Write(IReadOnlyList<StoreFence> fences, IReadOnlyList<StoreChange> changes)
     {
@@ -28,6 +31,7 @@ internal sealed class SimulatedStore(EventLoop loop, int number) : Machine(loop,
             if (change.Kind == StoreChangeKind.Set)
             {
                 _records[change.Key] = new StoreRecord(change.Data.ToArray(), change.ExpiresAt);
+                _tags[change.Key] = change.Tags;
             }
             else if (change.Kind == StoreChangeKind.Remove)
             {
@@ -53,7 +57,7 @@ internal sealed class SimulatedStore(EventLoop loop, int number) : Machine(loop,
             CallAsync(() => store.Write(fences, changes), cancellationToken);
 
         public Task<StoreKeyPage> ListKeysAsync(string cacheName, string? tag, string? cursor, CancellationToken cancellationToken) =>
-            CallAsync(() => new StoreKeyPage([.. store._records.Keys], Cursor: null), cancellationToken);
+            CallAsync(() => new StoreKeyPage([.. store.ListKeys(tag)], Cursor: null), cancellationToken);
 
         public Task RemoveExpiredAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 

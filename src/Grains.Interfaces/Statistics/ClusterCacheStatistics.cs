@@ -88,6 +88,10 @@ public sealed record ClusterCacheStatistics
     [Id(20)]
     public TimeSpan? LoadTimeSaved { get; init; }
 
+    /// <summary>How many copies each partition should have. <see cref="PartitionStatistics.BackupSilo"/> says which have one.</summary>
+    [Id(21)]
+    public int Backups { get; init; }
+
     /// <summary>Hits as a share of hits and misses, from 0 to 1.</summary>
     public double HitRate => Hits + Misses == 0 ? 0 : (double)Hits / (Hits + Misses);
 }

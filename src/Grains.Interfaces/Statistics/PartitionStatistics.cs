@@ -52,6 +52,10 @@ public sealed record PartitionStatistics
     [Id(11)]
     public IReadOnlyDictionary<string, double> PolicyStatistics { get; init; } = new Dictionary<string, double>();
 
+    /// <summary>The address of another silo that has a current copy; null if none has, so that a crash would lose its entries.</summary>
+    [Id(12)]
+    public string? BackupSilo { get; init; }
+
     /// <summary>Hits as a share of hits and misses, from 0 to 1.</summary>
     public double HitRate => Hits + Misses == 0 ? 0 : (double)Hits / (Hits + Misses);
 }

@@ -32,7 +32,7 @@ public sealed record SiloStatistics
     [Id(6)]
     public long Count { get; init; }
 
-    /// <summary>The memory that they take, bookkeeping included.</summary>
+    /// <summary>The memory that they take, bookkeeping and <see cref="BackupBytes"/> included.</summary>
     [Id(7)]
     public long MemoryBytes { get; init; }
 
@@ -43,6 +43,14 @@ public sealed record SiloStatistics
     /// <summary>The sum of the costs of its hits, which the coordinator adds up.</summary>
     [Id(9)]
     internal TimeSpan LoadTimeSaved { get; init; }
+
+    /// <summary>How many copies of other silos' partitions it keeps.</summary>
+    [Id(10)]
+    public int BackupCount { get; init; }
+
+    /// <summary>The memory that those copies take.</summary>
+    [Id(11)]
+    public long BackupBytes { get; init; }
 
     /// <summary>Hits as a share of hits and misses, from 0 to 1.</summary>
     public double HitRate => Hits + Misses == 0 ? 0 : (double)Hits / (Hits + Misses);

@@ -1,4 +1,5 @@
 using Microsoft.Extensions.Options;
+using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Serving;
 
 namespace Orleans.AdaptiveCache.Budgeting;
@@ -6,7 +7,7 @@ namespace Orleans.AdaptiveCache.Budgeting;
 /// <summary>Sets the silo's memory limit, and divides it among its partitions.</summary>
 /// <remarks>
 /// Caches get equal shares, except that what one's capacity does not need goes to the others. A cache's share is split equally among
-/// its partitions. Those that use little of theirs then lend to those that are full, and have it back as they fill.
+/// its partitions and copies. Those that use little of theirs then lend to those that are full, and have it back as they fill.
 /// </remarks>
 internal sealed class MemoryBudget : IDisposable
 {
@@ -50,20 +51,28 @@ internal sealed class MemoryBudget : IDisposable
         {
             _hosts = hosts;
             var shares = ShareOut(hosts);
-            var lendable = shares.Sum(share => share.Host.Partitions.Held.Sum(partition => share.LendableAt(partition.Bytes)));
-            var borrowers = shares.Sum(share => share.Host.Partitions.Held.Count(partition => share.BorrowsAt(partition.Bytes)));
-            foreach (var share in shares)
-            {
-                var step = Math.Max(1, share.Bytes / LoanStepsPerShare);
-                var loan = lendable / Math.Max(1, borrowers) / step * step;
-                share.Host.Partitions.LimitMemory(share.Bytes, partition => share.BorrowsAt(partition.Bytes) ? loan : 0);
-            }
+
+            // A copy is small only until its entries arrive, and would lose them if a partition had borrowed its room.
+            Lend(shares, partitions => partitions.Held);
+            Lend(shares, partitions => partitions.Copies);
         }
     }
 
     public void Dispose() => _isDisposed = true;
 
     private static void Collect() => GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
+
+    private static void Lend(List<PartitionShare> shares, Func<PartitionSet, IEnumerable<Partition>> among)
+    {
+        var lendable = shares.Sum(share => among(share.Host.Partitions).Sum(partition => share.LendableAt(partition.Bytes)));
+        var borrowers = shares.Sum(share => among(share.Host.Partitions).Count(partition => share.BorrowsAt(partition.Bytes)));
+        foreach (var share in shares)
+        {
+            var step = Math.Max(1, share.Bytes / LoanStepsPerShare);
+            var loan = lendable / Math.Max(1, borrowers) / step * step;
+            share.Host.Partitions.LimitMemory(share.Bytes, among, partition => share.BorrowsAt(partition.Bytes) ? loan : 0);
+        }
+    }
 
     private List<PartitionShare> ShareOut(IReadOnlyList<CacheHost> hosts)
     {

@@ -50,6 +50,7 @@ internal static class StatisticsBuilder
             CapacityEstimates = status.CapacityEstimates
                 .Select(size => new ClusterCapacityEstimate { CapacityFactor = size.CapacityFactor, HitRate = size.HitRate })
                 .ToArray(),
+            Backups = reports.Select(report => report.Backups).DefaultIfEmpty().Max(),
             Partitions = partitions,
             Silos = reports.Select(report => report.Silo).OrderBy(silo => silo.Silo, StringComparer.Ordinal).ToArray(),
         };

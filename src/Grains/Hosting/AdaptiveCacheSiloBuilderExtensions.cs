@@ -79,6 +79,9 @@ public static class AdaptiveCacheSiloBuilderExtensions
             .Validate(
                 options => options.MembershipOutageLimit.TotalDays is >= 0 and <= CacheSiloOptions.MaxOutageDays,
                 $"MembershipOutageLimit must be from 0 to {CacheSiloOptions.MaxOutageDays} days, such as 00:15:00.")
+            .Validate(
+                options => options.MachineName is null or { Length: > 0 and <= CacheSiloOptions.MaxMachineNameLength },
+                $"MachineName must have 1 to {CacheSiloOptions.MaxMachineNameLength} characters.")
             .ValidateOnStart();
 
         services.AddSingleton<OrleansMembership>();

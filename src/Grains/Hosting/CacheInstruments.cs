@@ -14,6 +14,7 @@ internal sealed class CacheInstruments
     private readonly Counter<long> _switches;
     private readonly Counter<long> _refusals;
     private readonly Counter<long> _created;
+    private readonly Counter<long> _promoted;
     private readonly Histogram<double> _handOvers;
 
     public CacheInstruments(IMeterFactory meters, ILoggerFactory loggers)
@@ -25,6 +26,8 @@ internal sealed class CacheInstruments
             "adaptive_cache.silo.refusals", "{request}", "Requests refused because too many were waiting.");
         _created = _meter.CreateCounter<long>(
             "adaptive_cache.silo.partitions_created", "{partition}", "Partitions started empty: at first, or after their silo was lost.");
+        _promoted = _meter.CreateCounter<long>(
+            "adaptive_cache.silo.backups_promoted", "{partition}", "Copies that took over after their partition's silo was lost.");
         _handOvers = _meter.CreateHistogram(
             "adaptive_cache.silo.hand_over.duration", "s", "Time to take over a partition with its entries.", tags: null,
             new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.01, 0.05, 0.1, 0.5, 1, 5, 10, 30] });
@@ -44,6 +47,7 @@ internal sealed class CacheInstruments
             _switches.Add(0, tag);
             _refusals.Add(0, tag);
             _created.Add(0, tag);
+            _promoted.Add(0, tag);
         }
     }
 
@@ -61,6 +65,12 @@ internal sealed class CacheInstruments
         Logger.PartitionsCreated(cacheName, partitions);
     }
 
+    public void Promoted(string cacheName, int partitions)
+    {
+        _promoted.Add(partitions, Tag(cacheName));
+        Logger.CopiesPromoted(cacheName, partitions);
+    }
+
     public void TookOver(string cacheName, TimeSpan duration) => _handOvers.Record(duration.TotalSeconds, Tag(cacheName));
 
     public void Observe(IReadOnlyList<CacheHost> hosts)
@@ -74,9 +84,16 @@ internal sealed class CacheInstruments
             "adaptive_cache.silo.expirations", Read(silo => silo.Expirations), "{entry}", "Entries removed because their time was up.");
         _meter.CreateObservableUpDownCounter("adaptive_cache.silo.entries", Read(silo => silo.Count), "{entry}", "Entries in memory.");
         _meter.CreateObservableUpDownCounter(
-            "adaptive_cache.silo.memory.usage", Read(silo => silo.MemoryBytes), "By", "The memory that entries take.");
+            "adaptive_cache.silo.memory.usage", Read(silo => silo.MemoryBytes), "By", "The memory that entries take, with copies.");
         _meter.CreateObservableUpDownCounter(
             "adaptive_cache.silo.partitions", Read(silo => silo.PartitionCount), "{partition}", "Partitions held.");
+        _meter.CreateObservableUpDownCounter(
+            "adaptive_cache.silo.backups", Read(silo => silo.BackupCount), "{partition}", "Copies kept of other silos' partitions.");
+        _meter.CreateObservableUpDownCounter(
+            "adaptive_cache.silo.partitions_without_backup",
+            () => hosts.Select(host => new Measurement<long>(host.Partitions.CountWithoutBackup(), Tag(host.Settings.Name))),
+            "{partition}",
+            "Partitions held that should have a current copy on another silo, and do not.");
         _meter.CreateObservableUpDownCounter(
             "adaptive_cache.silo.memory.limit", () => hosts[0].MemoryLimit, "By", "The memory that all caches' entries may take.");
         _meter.CreateObservableGauge(

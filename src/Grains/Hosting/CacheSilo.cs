@@ -1,4 +1,5 @@
 using System.Collections.Frozen;
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Peers;
@@ -46,6 +47,9 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
 
     public bool IsLeaving { get; private set; }
 
+    /// <summary>Whether a health check has ever found it with all of its partitions and copies.</summary>
+    public bool HasBeenReady { get; set; }
+
     /// <summary>Why this silo's settings do not go with another's, if they do not.</summary>
     public string? Conflict => Hosts.Select(host => host.View.Conflict).FirstOrDefault(conflict => conflict is not null);
 
@@ -65,9 +69,19 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
             return new CacheReply(Array.ConvertAll(batch.Operations, _ => CacheResult.Retry));
         }
 
-        // With a store even a lookup can be pending, and is then collected from the log.
-        var needsNoLog = host.Settings.Store is null && Array.TrueForAll(batch.Operations, operation => operation.IsLookup);
+        // With a store, or behind a write that a copy has yet to confirm, even a lookup can be pending. It is collected from the log.
+        var needsNoLog = host.Settings.Store is null && !host.Links.HasUnconfirmed
+            && Array.TrueForAll(batch.Operations, operation => operation.IsLookup);
         return new CacheReply(needsNoLog ? host.Execute(batch.Operations) : _replies.RunOnce(batch, host));
+    }
+
+    /// <summary>The same, but with the final results if the batch waits only for copies, and those confirm promptly.</summary>
+    public ValueTask<CacheReply> RunAsync(CacheBatch batch)
+    {
+        var reply = Run(batch);
+        var isHeld = Find(batch.CacheName) is { Links: { HasCopies: true, ArePrompt: true }, Settings.Store: null }
+            && HeldReply.IsWorthHolding(batch.Operations, reply.Results);
+        return isHeld ? HeldReply.AwaitAsync(reply, Context.Clock) : new(reply);
     }
 
     public Holdings AnswerSurvey(string cacheName, long viewVersion)
@@ -125,6 +139,11 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
     {
         await Task.WhenAll(Hosts.Select(host => host.Giver.WaitForSuccessorsAsync(cancellationToken)));
         await _stopping.CancelAsync();
+        foreach (var host in Hosts)
+        {
+            host.Keeper.Close();
+        }
+
         var ending = Task.WhenAll([_running, .. Hosts.Select(host => host.Partitions.CloseAsync())]);
         await ending.WaitAsync(cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
@@ -134,7 +153,9 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
         _stopping.Cancel();
         foreach (var host in Hosts)
         {
+            host.Keeper.Close();
             host.Partitions.Dispose();
+            host.Links.Close(_ => true);
         }
     }
 

@@ -49,6 +49,12 @@ internal static partial class Log
     [LoggerMessage(13, LogLevel.Warning, "The membership table could not be written back. This silo will try again.")]
     public static partial void TableNotRestored(this ILogger logger, Exception exception);
 
+    [LoggerMessage(14, LogLevel.Information, "Cache {CacheName} serves {Count} lost partitions from their copies on this silo.")]
+    public static partial void CopiesPromoted(this ILogger logger, string cacheName, int count);
+
+    [LoggerMessage(15, LogLevel.Warning, "Cache {CacheName} gave up a copy of a partition. Another will be made.")]
+    public static partial void CopyFailed(this ILogger logger, Exception exception, string cacheName);
+
     [LoggerMessage(30, LogLevel.Error, "In cache {CacheName}, {Part} threw, and a built-in one stands in for it.")]
     public static partial void PolicyFailed(this ILogger logger, Exception exception, string cacheName, string part);
 }

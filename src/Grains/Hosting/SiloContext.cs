@@ -21,6 +21,10 @@ internal sealed record SiloContext(
         return answer.IsCompletedSuccessfully ? answer.Result : null;
     }
 
+    /// <inheritdoc cref="CallAsync{T}"/>
+    public async Task CallAsync(SiloAddress silo, Func<ICachePeer, Task> call) =>
+        await call(Grains.GetGrain<ICachePeer>(CacheAddresses.Peer(silo))).ConfigureAwait(false);
+
     /// <summary>Makes a call to another silo, and reports any failure through the task.</summary>
     public Task<T> CallAsync<T>(SiloAddress silo, Func<ICachePeer, Task<T>> call)
     {

@@ -5,6 +5,7 @@ public sealed class CacheSiloOptions
 {
     internal const long MinMemoryLimit = 1 << 20;
     internal const int MaxOutageDays = 7;
+    internal const int MaxMachineNameLength = 253;
 
     /// <summary>
     /// Gets or sets the most bytes that this silo's entries may take, whatever the capacities; at least 1 MiB. The default is
@@ -27,4 +28,10 @@ public sealed class CacheSiloOptions
     /// default is 15 minutes. If somebody starts a new cluster on the table meanwhile, this bounds how long both serve.
     /// </summary>
     public TimeSpan MembershipOutageLimit { get; set; } = TimeSpan.FromMinutes(15);
+
+    /// <summary>
+    /// Gets or sets the name of the machine that this silo runs on, of up to 253 characters. A partition's backup goes to a silo on another
+    /// machine if there is one. By default the silo's IP address stands for its machine, which is wrong where containers share a host.
+    /// </summary>
+    public string? MachineName { get; set; }
 }

@@ -28,6 +28,12 @@ public sealed class ClusterCacheOptions
     /// </summary>
     public int? PartitionCount { get; set; }
 
+    /// <summary>
+    /// Gets or sets how many copies of each partition are kept on other silos: 0, the default, or 1. With 1, a write is acknowledged
+    /// when both silos have it, a crash of one silo loses nothing, and entries take twice the memory.
+    /// </summary>
+    public int Backups { get; set; }
+
     /// <summary>Gets or sets the length of the longest value, up to 16 MiB. The default is 4 MiB.</summary>
     public int MaxValueBytes { get; set; } = 4 << 20;
 
@@ -65,6 +71,7 @@ public sealed class ClusterCacheOptions
             _ when !Enum.IsDefined(CapacityUnit) => $"{nameof(CapacityUnit)} must be Bytes or Entries, but is {CapacityUnit}.",
             { PartitionCount: < 1 or > MaxPartitionCount } =>
                 $"{nameof(PartitionCount)} must be from 1 to {MaxPartitionCount}, but is {PartitionCount}.",
+            { Backups: < 0 or > 1 } => $"{nameof(Backups)} must be 0 or 1, but is {Backups}.",
             { MaxValueBytes: < 1 or > LargestValueLimit } =>
                 $"{nameof(MaxValueBytes)} must be from 1 to {LargestValueLimit}, but is {MaxValueBytes}.",
             { EpochInterval.TotalMilliseconds: < 1 or > 60_000 } =>

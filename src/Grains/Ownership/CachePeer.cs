@@ -17,6 +17,20 @@ internal sealed class CachePeer(Silo silo, CacheSilo caches, Succession successi
     public Task<HandOverChunk?> PullAsync(string cacheName, HandOverRequest request) =>
         caches.HostOf(cacheName).Giver.AnswerPullAsync(request);
 
+    public Task<Guid[]?> CopyAsync(string cacheName, CopyMessage message, SiloAddress? relayTo)
+    {
+        if (relayTo is not null)
+        {
+            return caches.Context.CallAsync(relayTo, peer => peer.CopyAsync(cacheName, message, relayTo: null));
+        }
+
+        var keeper = caches.HostOf(cacheName).Keeper;
+        return Task.Run(() => keeper.Apply(message));
+    }
+
+    public Task SettleCopiesAsync(string cacheName, Guid[] promoted, Guid[] discarded) =>
+        Task.Run(() => caches.HostOf(cacheName).Keeper.Settle(promoted, discarded));
+
     public Task<SiloReport> ExchangeAsync(string cacheName, DecisionNumber current, Decision? decision, bool withStatistics) =>
         Task.Run(() => caches.HostOf(cacheName).ExchangeAsync(current, decision, withStatistics));
 }

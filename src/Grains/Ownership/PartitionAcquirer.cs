@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Partitions;
@@ -15,6 +16,7 @@ namespace Orleans.AdaptiveCache.Ownership;
 /// <item>
 /// If all answer, under the same version, that they neither hold nor pull it, then the token is lost. The silo makes a new one, once
 /// <see cref="Succession"/> says here and on every other silo that no silo which was declared dead can still be serving.
+/// If the partition has copies, <see cref="Failover"/> comes first.
 /// </item>
 /// </list>
 /// Invariants: at most one living silo has a partition's token, and a silo serves only with the token and a
@@ -24,7 +26,7 @@ namespace Orleans.AdaptiveCache.Ownership;
 /// or storage.
 /// </remarks>
 internal sealed class PartitionAcquirer(
-    string cacheName, PartitionSet partitions, SiloContext context, ServingPermit permit, Succession succession)
+    string cacheName, PartitionSet partitions, CopyKeeper keeper, SiloContext context, ServingPermit permit, Succession succession)
 {
     private const int ConcurrentPulls = 4;
 
@@ -62,8 +64,11 @@ internal sealed class PartitionAcquirer(
         {
             var view = View;
             var version = view.IsComplete && succession.IsSettled() ? Math.Max(view.Version, _latestPuller) : Holdings.ProvesNothing;
+
+            // In this order, so that a copy which is taking over is in one list or both.
+            var copies = keeper.List();
             int[] held = [.. partitions.Held.Select(partition => partition.Index)];
-            return new Holdings(version, partitions.Length, held, [.. _arriving], partitions.Decision);
+            return new Holdings(version, partitions.Length, held, [.. _arriving], partitions.Decision, copies);
         }
     }
 
@@ -103,7 +108,7 @@ internal sealed class PartitionAcquirer(
         }
 
         // Silos that host only other caches are asked too, as they may have vouched for one that is now dead.
-        var others = view.Silos.Union(context.Topology.ListPeers()).Where(silo => !silo.Equals(context.Self));
+        var others = view.Silos.Union(context.Topology.ListPeers()).Where(silo => !silo.Equals(context.Self)).ToList();
         var answers = await Task.WhenAll(others.Select(silo => SurveyAsync(silo, view)));
         if (stopping.IsCancellationRequested)
         {
@@ -111,12 +116,20 @@ internal sealed class PartitionAcquirer(
         }
 
         makeRoom();
+        List<(SiloAddress Silo, KeptCopy Copy)> orphans = [];
         if (Array.TrueForAll(answers, answer => answer?.ViewVersion == view.Version))
         {
-            CreateLost(view, missing.Except(answers.SelectMany(answer => answer!.Held.Concat(answer.Arriving))));
+            var copies = others.Zip(answers, (silo, answer) => (Silo: silo, answer!.Copies))
+                .Append((Silo: context.Self, Copies: keeper.List()))
+                .SelectMany(kept => kept.Copies ?? [], (kept, copy) => (kept.Silo, copy));
+            orphans = CreateLost(view, missing.Except(answers.SelectMany(answer => answer!.Held.Concat(answer.Arriving))), [.. copies]);
         }
 
         StartPulls(missing.Intersect(answers.SelectMany(answer => answer?.Held ?? [])), stopping);
+        if (orphans.Count > 0)
+        {
+            await new Failover(cacheName, keeper, context).SettleAsync(orphans);
+        }
     }
 
     private bool MayAcquire(CacheView view) => view is { IsComplete: true, Conflict: null } && permit.IsValid;
@@ -150,7 +163,9 @@ internal sealed class PartitionAcquirer(
         return answer;
     }
 
-    private void CreateLost(CacheView surveyed, IEnumerable<int> lost)
+    /// <returns>The copies of lost partitions. Those partitions have not been started.</returns>
+    private List<(SiloAddress Silo, KeptCopy Copy)> CreateLost(
+        CacheView surveyed, IEnumerable<int> lost, List<(SiloAddress Silo, KeptCopy Copy)> copies)
     {
         lock (_gate)
         {
@@ -158,11 +173,20 @@ internal sealed class PartitionAcquirer(
             var view = View;
             var empty = lost.Where(index => partitions[index] is null && !_arriving.Contains(index)).ToList();
             var isSurveyCurrent = view.Version == surveyed.Version && _latestPuller <= surveyed.Version;
-            if (empty.Count > 0 && isSurveyCurrent && MayAcquire(view) && _mayCreateFrom!.Value.HasPassed && succession.IsSettled())
+            if (empty.Count == 0 || !isSurveyCurrent || !MayAcquire(view) || !_mayCreateFrom!.Value.HasPassed || !succession.IsSettled())
+            {
+                return [];
+            }
+
+            var orphans = copies.FindAll(kept => empty.Contains(kept.Copy.Partition));
+            empty.RemoveAll(index => orphans.Exists(kept => kept.Copy.Partition == index));
+            if (empty.Count > 0)
             {
                 empty.ForEach(index => partitions.Add(partitions.Create(index), state: null));
                 context.Instruments.Created(cacheName, empty.Count);
             }
+
+            return orphans;
         }
     }
 
@@ -206,7 +230,7 @@ internal sealed class PartitionAcquirer(
             {
                 if (context.Self.Equals(view.OwnerOf(index)) && partitions[index] is null && _arriving.Add(index))
                 {
-                    return new PartitionPull(cacheName, index, _holders[index]!, view.Version, partitions, context, permit);
+                    return new PartitionPull(cacheName, index, _holders[index]!, view.Version, partitions, keeper, context, permit);
                 }
             }
 

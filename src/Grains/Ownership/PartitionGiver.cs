@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Partitions;
@@ -18,7 +19,13 @@ namespace Orleans.AdaptiveCache.Ownership;
 /// Invariants: only one request ever gets a last chunk; and an acknowledged change is always in the store or in a living silo's queue.
 /// </remarks>
 internal sealed class PartitionGiver(
-    string cacheName, PartitionSet partitions, PartitionAcquirer acquirer, SiloContext context, ServingPermit permit)
+    string cacheName,
+    PartitionSet partitions,
+    PartitionAcquirer acquirer,
+    CopyPlanner planner,
+    CopyKeeper keeper,
+    SiloContext context,
+    ServingPermit permit)
 {
     private static readonly Task<HandOverChunk?> Nothing = Task.FromResult<HandOverChunk?>(null);
 
@@ -59,6 +66,12 @@ internal sealed class PartitionGiver(
                 return Nothing;
             }
 
+            // A partition that has paused is past this, and checks its copies itself.
+            if (partition.IsServing && !planner.MayMove(partition, request))
+            {
+                return Nothing;
+            }
+
             // A 1.0 silo neither asks twice nor sends a receipt.
             var answer = Task.Run(() => ExportAsync(partition, request));
             if (request.TakesQueue)
@@ -85,12 +98,19 @@ internal sealed class PartitionGiver(
         }
     }
 
-    /// <summary>Serves on while the silos that stay pull this one's partitions, for as long as they keep at it.</summary>
+    /// <summary>Serves on while the silos that stay take this one's partitions and copies, for as long as they keep at it.</summary>
     public async Task WaitForSuccessorsAsync(CancellationToken cancellationToken)
     {
         _successorDue = context.Clock.After(OwnershipTiming.SuccessorPatience);
-        while ((partitions.Held.Any() || acquirer.IsPulling || AwaitsReceipt()) && HasSuccessors)
+        var copiesEnded = keeper.Ended;
+        while ((partitions.Held.Any() || partitions.Copies.Count > 0 || acquirer.IsPulling || AwaitsReceipt()) && HasSuccessors)
         {
+            if (keeper.Ended != copiesEnded)
+            {
+                copiesEnded = keeper.Ended;
+                _successorDue = context.Clock.After(OwnershipTiming.SuccessorPatience);
+            }
+
             if (cancellationToken.IsCancellationRequested || _successorDue.HasPassed)
             {
                 if (partitions.Held.Count() is > 0 and var left)

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Partitions;
@@ -8,7 +9,14 @@ namespace Orleans.AdaptiveCache.Ownership;
 
 /// <summary>The receiving side of one hand-over. <see cref="PartitionGiver"/> walks through the steps.</summary>
 internal sealed class PartitionPull(
-    string cacheName, int index, SiloAddress giver, long viewVersion, PartitionSet partitions, SiloContext context, ServingPermit permit)
+    string cacheName,
+    int index,
+    SiloAddress giver,
+    long viewVersion,
+    PartitionSet partitions,
+    CopyKeeper keeper,
+    SiloContext context,
+    ServingPermit permit)
 {
     private readonly bool _mayRepeat = context.Topology.SpeaksCurrentProtocol(giver);
 
@@ -37,18 +45,20 @@ internal sealed class PartitionPull(
         var started = context.Clock.GetTimestamp();
         var request = new HandOverRequest(index, viewVersion, Guid.NewGuid(), Chunk: 0, TakesQueue: true, context.Self);
         var queued = new List<MovingChange>();
-        var partition = partitions.Create(index);
+        Partition? partition = null;
         var isAdded = false;
         try
         {
             while (!isAdded && await AskAsync(request, stopping) is { } chunk)
             {
+                partition ??= partitions.Create(index);
                 partition.Import(chunk.Entries);
                 queued.AddRange(chunk.Queued ?? []);
                 request = request with { Chunk = request.Chunk + 1 };
                 if (chunk.State is not null)
                 {
                     await WaitForPermitAsync(stopping);
+                    keeper.Discard(index);
                     partitions.Add(partition, chunk.State, queued);
                     isAdded = true;
                 }
@@ -58,7 +68,7 @@ internal sealed class PartitionPull(
         {
             if (!isAdded)
             {
-                partition.Dispose();
+                partition?.Dispose();
             }
         }
 

@@ -74,7 +74,8 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
     private CacheResult RunAndCopy(scoped in KeyRequest request, in Resident current)
     {
         var result = Run(request, current, out var returnsValue);
-        return returnsValue ? result with { Value = memory.CopyValue(current) } : result;
+        result = returnsValue ? result with { Value = memory.CopyValue(current) } : result;
+        return memory.Backups?.HoldBack(request.Operation, result) ?? result;
     }
 
     /// <param name="request">The operation.</param>

@@ -19,6 +19,9 @@ internal readonly ref struct NewEntry(ReadOnlySpan<byte> key, ReadOnlySequence<b
     /// <summary>Whether some client may have a near copy.</summary>
     public bool IsWatched { get; init; }
 
+    /// <summary>Whether it only returns to memory from the store, and so changes nothing for a reader.</summary>
+    public bool IsRestored { get; init; }
+
     /// <summary>What a miss of it costs, if that is known.</summary>
     public TimeSpan? Cost { get; init; }
 }

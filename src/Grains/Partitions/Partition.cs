@@ -1,4 +1,4 @@
-using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
@@ -11,7 +11,7 @@ namespace Orleans.AdaptiveCache.Partitions;
 /// The state of a <see cref="CachePartitionGrain"/> on the silo that holds it: its entries, policy and shadows, loads and durable
 /// tier. Thread-safe. Operations take turns under one lock, so a batch can visit many partitions without a message to each grain.
 /// </summary>
-/// <remarks>Its life: created, filled by a hand-over or not, opened, closed, disposed. It runs operations only while open.</remarks>
+/// <remarks>Its life: created, perhaps filled by a hand-over or as a copy, opened, closed, disposed. It serves only while open.</remarks>
 internal sealed class Partition : IDisposable
 {
     private const int MaxLeaseBytesMoved = 8 << 20;
@@ -22,26 +22,25 @@ internal sealed class Partition : IDisposable
     private readonly LoadLeases _leases;
     private readonly KeyOperations _operations;
     private readonly PartitionPager _pager;
-    private PartitionExport? _export;
-    private PartitionPause? _pause;
+    private readonly PartitionDeparture _departure;
     private Task? _closing;
     private Counters _inherited;
     private PartitionOrders? _orders;
     private long _share;
     private long? _ownCapacity;
     private long _byteLimit;
-    private bool _hasSentQueue;
 
-    public Partition(PartitionContext context, int index, long capacity, long byteLimit)
+    public Partition(PartitionContext context, int index, long capacity, long byteLimit, bool isCopy = false)
     {
         _context = context;
         Index = index;
         _share = capacity;
         _byteLimit = byteLimit;
-        _memory = new PartitionMemory(context, _gate, capacity, byteLimit);
+        _memory = new PartitionMemory(context, _gate, capacity, byteLimit, isCopy);
         _leases = new LoadLeases(context.Time);
         _operations = new KeyOperations(context, _memory, _leases);
         _pager = new PartitionPager(_memory);
+        _departure = new PartitionDeparture(_gate, context.Clock, _memory, _operations, this);
     }
 
     public int Index { get; }
@@ -49,13 +48,18 @@ internal sealed class Partition : IDisposable
     /// <summary>The memory that its entries take. Read without the lock, so it may be a moment old.</summary>
     public long Bytes => _memory.Bytes;
 
+    /// <summary>Whether another silo has a current copy. Read without the lock too.</summary>
+    public bool HasBackup => _memory.Backups?.CurrentOn is not null;
+
     internal int TagCount => _memory.TagCount;
 
-    /// <summary>For tests, which run one thing at a time.</summary>
+    /// <summary>For those who hold its lock, and for tests.</summary>
     internal PartitionMemory Memory => _memory;
 
     /// <summary>Whether it runs operations, which it does not at the end of a hand-over or once closed.</summary>
-    public bool IsServing => _closing is null && _pause is null;
+    public bool IsServing => _closing is null && !_departure.IsPaused;
+
+    public bool IsClosed => _closing is not null;
 
     public static CacheResult Unsupported(in CacheOperation operation) => CacheResult.Failure(
         ResultStatus.Invalid, $"This silo does not know operation {operation.Kind}. Upgrade silos before their clients.");
@@ -78,22 +82,29 @@ internal sealed class Partition : IDisposable
                 return CacheResult.Retry;
             }
 
+            if (_memory.Backups?.FindRefusal(operation) is { } refusal)
+            {
+                return refusal;
+            }
+
             return operation.HasKey ? _operations.Run(operation) : Run(operation);
         }
     }
 
     /// <summary>Runs an operation that waits for nothing, and writes its result.</summary>
-    /// <returns>False if the partition has paused or closed, and nothing was written.</returns>
+    /// <returns>False, with nothing written, if the partition has paused or closed, or the result must wait for a copy.</returns>
     public bool TryExecute(scoped in KeyRequest request, ref ReplyWriter reply)
     {
         lock (_gate)
         {
-            if (IsServing)
+            var mayRun = IsServing
+                && (_memory.Backups is not { } backups || (request.Operation.IsLookup && !backups.IsUnconfirmed(request.Key)));
+            if (mayRun)
             {
                 _operations.Run(request, ref reply);
             }
 
-            return IsServing;
+            return mayRun;
         }
     }
 
@@ -101,16 +112,16 @@ internal sealed class Partition : IDisposable
     {
         lock (_gate)
         {
-            foreach (var moved in entries)
-            {
-                var lifetime = new Lifetime(moved.Remaining, moved.Sliding, moved.Limit);
-                var life = moved.Value is null
-                    ? Resident.Nothing
-                    : Resident.ForLifetime(moved.Version, lifetime, _memory.Clock, moved.StaleFor, moved.RefreshWithin);
+            entries.ForEach(entry => _memory.Import(entry));
+        }
+    }
 
-                // A client may start to watch an entry after it was copied.
-                _memory.Put(moved.Key, moved.Value ?? [], moved.Tags ?? [], life, isWatched: true, moved.Cost);
-            }
+    /// <summary>Applies a chunk to a copy.</summary>
+    public void Mirror(in CopyChunk chunk)
+    {
+        lock (_gate)
+        {
+            _memory.Mirror(chunk);
         }
     }
 
@@ -123,6 +134,7 @@ internal sealed class Partition : IDisposable
             {
                 _inherited = state.Counters;
                 _ownCapacity = state.OwnCapacity;
+                _memory.EndCopying();
                 _memory.Limit(_ownCapacity ?? _share, _byteLimit);
                 _operations.LastVersion = Math.Max(_operations.LastVersion, state.LastVersion);
                 Array.ForEach(state.Leases, lease => _leases.Grant(lease.Key, lease.Id, lease.Remaining, lease.Tags));
@@ -136,56 +148,46 @@ internal sealed class Partition : IDisposable
                 _operations.Store = new PartitionStore(_context, _gate, pipeline, _memory, _operations);
                 _operations.Store.Adopt(queued?.Select(change => change.ToQueued()) ?? []);
             }
+
+            foreach (var copy in state?.Copies?.Where(copy => !copy.Silo.Equals(_context.Links!.Self)) ?? [])
+            {
+                AddCopy(copy, isCurrent: true);
+            }
         }
     }
 
-    /// <summary>Returns the next chunk of a hand-over, or null if it has to start again. Only one ever gets a last chunk.</summary>
-    /// <remarks><see cref="PartitionGiver"/> walks through the steps.</remarks>
-    public async Task<HandOverChunk?> ExportAsync(HandOverRequest request)
+    /// <inheritdoc cref="PartitionDeparture.ExportAsync"/>
+    public Task<HandOverChunk?> ExportAsync(HandOverRequest request) => _departure.ExportAsync(request);
+
+    /// <summary>What a copy needs besides the entries. The caller holds the lock.</summary>
+    public PartitionState ReadState() => new(_operations.LastVersion, _inherited.Plus(_memory.Counters), _ownCapacity, Leases: []);
+
+    /// <summary>Closes, and returns what the next holder needs besides the entries. The caller holds the lock.</summary>
+    public PartitionState GiveUpToken()
     {
-        PartitionExport export;
+        _ = CloseAsync();
+        var copies = _memory.Backups?.Copies.Select(copy => copy.Identity).ToArray();
+        _memory.Backups?.Abandon();
+        return ReadState() with { Leases = _leases.Export(MaxLeaseBytesMoved), Copies = copies };
+    }
+
+    /// <summary>Lets a caller look at the copies and end some, under the lock.</summary>
+    public void ArrangeCopies(Action<IReadOnlyList<OutgoingCopy>> arrange)
+    {
         lock (_gate)
         {
-            if (_closing is null && request.Chunk == 0)
-            {
-                EndExport();
-                _export = new PartitionExport(request.HandOver, _memory, _context.Clock);
-            }
-
-            if (_closing is not null || _export?.Accepts(request) is not true)
-            {
-                return null;
-            }
-
-            export = _export;
-            if (_pause is { IsSettled: true })
-            {
-                return ReadLastChunks(export, _pause);
-            }
-
-            if (!export.IsCaughtUp)
-            {
-                return new HandOverChunk(export.ReadChunk(), State: null);
-            }
+            arrange(_memory.Backups?.Copies ?? []);
         }
+    }
 
-        var mayGoOn = await PauseAsync(export, request.TakesQueue);
+    public void StartCopy(BoundCopy copy)
+    {
         lock (_gate)
         {
-            if (_export != export)
+            if (IsServing)
             {
-                return null;
+                AddCopy(copy, isCurrent: false);
             }
-
-            if (!mayGoOn)
-            {
-                EndExport();
-                return null;
-            }
-
-            // The token is not sent yet, so that a receiver which has failed during the wait does not take it along.
-            _pause!.AwaitReceiver();
-            return new HandOverChunk([], State: null);
         }
     }
 
@@ -194,7 +196,7 @@ internal sealed class Partition : IDisposable
     {
         lock (_gate)
         {
-            if (_hasSentQueue)
+            if (_departure.HasSentQueue)
             {
                 _operations.Store!.Abandon();
             }
@@ -217,12 +219,21 @@ internal sealed class Partition : IDisposable
         lock (_gate)
         {
             _leases.EndExpired();
-            if (_pause?.IsAbandoned ?? _export is { IsAbandoned: true })
+            _departure.EndIfAbandoned();
+            _memory.Backups?.Upkeep();
+            if (_operations.Store is not { IsFenced: true })
             {
-                EndExport();
+                return true;
             }
 
-            return _operations.Store is not { IsFenced: true };
+            // Its copies are as doubtful as its memory, and must not take its place.
+            if (_memory.Backups is { } backups)
+            {
+                _ = CloseAsync();
+                backups.Copies.ToList().ForEach(copy => copy.End());
+            }
+
+            return _memory.Backups is not null;
         }
     }
 
@@ -292,6 +303,7 @@ internal sealed class Partition : IDisposable
                 Capacity = _memory.Capacity,
                 MemoryBytes = _memory.Bytes,
                 ActivePolicy = _memory.ActivePolicy,
+                BackupSilo = _memory.Backups?.CurrentOn?.ToParsableString(),
             };
         }
     }
@@ -301,7 +313,8 @@ internal sealed class Partition : IDisposable
         lock (_gate)
         {
             _ = CloseAsync();
-            EndExport();
+            _departure.End();
+            _memory.Backups?.Abandon();
             _leases.EndAll();
         }
 
@@ -309,69 +322,14 @@ internal sealed class Partition : IDisposable
         _ = CloseAsync().ContinueWith(_ => _memory.Dispose(), TaskScheduler.Default);
     }
 
-    /// <summary>
-    /// Stops serving, and lets what was accepted run. A store that works gets the queue, so that no writer is left in doubt.
-    /// </summary>
-    /// <returns>False if the hand-over cannot go on for now.</returns>
-    private async Task<bool> PauseAsync(PartitionExport export, bool mayMoveQueue)
+    private void AddCopy(BoundCopy copy, bool isCurrent)
     {
-        var isStoreWorking = await EndsWellAsync(store => store.FlushAsync(), OwnershipTiming.FlushPatience);
-        lock (_gate)
-        {
-            if (_export != export || !(isStoreWorking || mayMoveQueue))
-            {
-                return false;
-            }
-
-            _pause = new PartitionPause(_operations.Store, _context.Clock);
-        }
-
-        if (!await EndsWellAsync(store => store.WhenReadsServed(), OwnershipTiming.ExportPatience))
-        {
-            return false;
-        }
-
-        var isFlushed = isStoreWorking && await EndsWellAsync(store => store.FlushAsync(), OwnershipTiming.PausePatience);
-        return isFlushed || mayMoveQueue;
+        _memory.Backups ??= new PartitionBackups(this, _context, _gate, _operations);
+        _memory.Backups.Add(copy, isCurrent);
     }
 
-    private async Task<bool> EndsWellAsync(Func<PartitionStore, Task> start, TimeSpan limit)
-    {
-        Task work;
-        lock (_gate)
-        {
-            work = _operations.Store is { } store ? start(store) : Task.CompletedTask;
-        }
-
-        work.Ignore();
-        await _context.Clock.WaitAsync(work, limit);
-        return work.IsCompletedSuccessfully;
-    }
-
-    private HandOverChunk ReadLastChunks(PartitionExport export, PartitionPause pause)
-    {
-        pause.AwaitReceiver();
-        var entries = export.ReadChunk();
-        var changes = export.IsExhausted ? pause.ReadChanges() : [];
-        if (!export.IsExhausted || !pause.IsExhausted)
-        {
-            return new HandOverChunk(entries, State: null, changes);
-        }
-
-        _hasSentQueue = pause.HasSentChanges;
-        _ = CloseAsync();
-        var counters = _inherited.Plus(_memory.Counters);
-        return new HandOverChunk(
-            entries, new(_operations.LastVersion, counters, _ownCapacity, _leases.Export(MaxLeaseBytesMoved)), changes);
-    }
-
-    /// <summary>A partition that had paused serves again.</summary>
-    private void EndExport()
-    {
-        _export = null;
-        _pause = null;
-        _memory.Changed = null;
-    }
+    private CacheResult HoldBack(in CacheOperation operation, in CacheResult result) =>
+        _memory.Backups?.HoldBack(operation, result) ?? result;
 
     private CacheResult Run(in CacheOperation operation)
     {
@@ -381,15 +339,15 @@ internal sealed class Partition : IDisposable
             case OperationKind.RemoveByTag:
                 _leases.EndByTag(operation.Key!);
                 done = done with { Number = _memory.RemoveByTag(operation.Key!) };
-                return _operations.Store?.Invalidate(operation.Key, done) ?? done;
+                return HoldBack(operation, _operations.Store?.Invalidate(operation.Key, done) ?? done);
 
             case OperationKind.Clear:
                 _leases.EndAll();
                 _memory.Clear();
-                return _operations.Store?.Invalidate(tag: null, done) ?? done;
+                return HoldBack(operation, _operations.Store?.Invalidate(tag: null, done) ?? done);
 
             case OperationKind.ReadEntries or OperationKind.ReadKeys:
-                return done with { Detail = _pager.Read(operation) };
+                return HoldBack(operation, done with { Detail = _pager.Read(operation) });
 
             case OperationKind.Resize:
                 _ownCapacity = operation.Number;

@@ -8,12 +8,15 @@ internal readonly record struct PartitionBounds
     // What 32-bit addresses reach, less a sixteenth for holes and for the record that is being written.
     private const long MostBytes = BlockTable.MaxBlocks / 16 * 15L * Block.Size;
 
-    public PartitionBounds(CapacityUnit unit, long capacity, long byteLimit)
+    public PartitionBounds(CapacityUnit unit, long capacity, long byteLimit, bool isCopy = false)
     {
         var bytes = Math.Clamp(byteLimit, 1, MostBytes);
         CountsBytes = unit == CapacityUnit.Bytes;
-        MaxBytes = CountsBytes ? Math.Min(bytes, capacity) : bytes;
-        MaxCount = CountsBytes ? long.MaxValue : capacity;
+        Capacity = CountsBytes ? Math.Min(bytes, capacity) : capacity;
+
+        // A copy loses the entries that its partition evicts. It chooses some of its own only if its silo has much less room.
+        MaxBytes = isCopy ? Math.Min(bytes + (bytes / 8), MostBytes) : CountsBytes ? Capacity : bytes;
+        MaxCount = CountsBytes || isCopy ? long.MaxValue : capacity;
     }
 
     public bool CountsBytes { get; }
@@ -23,5 +26,5 @@ internal readonly record struct PartitionBounds
     public long MaxCount { get; }
 
     /// <summary>The bound that is in the cache's own unit, which is the one that the policy plans for.</summary>
-    public long Capacity => CountsBytes ? MaxBytes : MaxCount;
+    public long Capacity { get; }
 }

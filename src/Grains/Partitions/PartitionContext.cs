@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
@@ -14,4 +15,7 @@ internal sealed record PartitionContext(CacheSettings Settings, string Silo, Inv
     public ProtocolClock Clock { get; init; } = ProtocolClock.Real;
 
     public MemoryLedger Ledger { get; init; } = new(long.MaxValue);
+
+    /// <summary>Null only for partitions that are tested without a silo.</summary>
+    public CopyLinks? Links { get; init; }
 }

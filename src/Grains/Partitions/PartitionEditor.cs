@@ -1,4 +1,5 @@
 using System.Text;
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Expiry;
 using Orleans.AdaptiveCache.Partitions.Memory;
@@ -50,6 +51,12 @@ internal sealed class PartitionEditor(
     /// <summary>During a hand-over, gathers the keys that have to be sent again.</summary>
     public HashSet<string>? Changed { get; set; }
 
+    /// <summary>The partition's copies, which hear of every change; null while it has none.</summary>
+    public PartitionBackups? Backups { get; set; }
+
+    /// <summary>Whether it is a copy itself. No client has read from one, so it announces nothing.</summary>
+    public bool IsCopy { get; set; }
+
     private long SpareSlotBytes => (long)(table.Extent - table.Count) * BytesPerSpareSlot;
 
     private long SpareBytes => Math.Max(0, SpareSlotBytes + ((long)table.SpareTagLinks * TagLinks.BytesPerTag) - SpareBytesIgnored);
@@ -75,6 +82,7 @@ internal sealed class PartitionEditor(
     {
         Begin();
         Changed?.Add(Encoding.UTF8.GetString(entry.Key));
+        Backups?.OnChanged(Encoding.UTF8.GetString(entry.Key), isAwaited: !entry.IsRestored);
         var hash = table.Hash(entry.Key);
         var bytes = PackedTable.Measure(entry.Key.Length, entry.Life.Terms, entry.Tags, (int)entry.Value.Length)
             + PartitionPolicy.BytesPerEntry;
@@ -106,6 +114,7 @@ internal sealed class PartitionEditor(
         var expiredBefore = Expirations;
         foreach (var slot in slots)
         {
+            Backups?.OnChanged(KeyOf(slot), isAwaited: true);
             Discard(slot);
         }
 
@@ -146,7 +155,13 @@ internal sealed class PartitionEditor(
     public void SwitchTo(string name)
     {
         Begin();
-        if (policy.SwitchMode == SwitchMode.Cold)
+        if (policy.SwitchMode == SwitchMode.Cold && IsCopy)
+        {
+            // It is emptied when its partition is, which may have happened already.
+            policy.Restart(name);
+            policy.Rebuild(formerSlots: null);
+        }
+        else if (policy.SwitchMode == SwitchMode.Cold)
         {
             Evictions += table.Count;
             Empty();
@@ -173,6 +188,25 @@ internal sealed class PartitionEditor(
     }
 
     public void NoteChange(int slot) => Changed?.Add(KeyOf(slot));
+
+    /// <summary>Tells a copy's policy of a hit that its partition has had.</summary>
+    public void RecordUse(int slot)
+    {
+        Begin();
+        policy.OnUse(slot);
+        End();
+    }
+
+    /// <summary>The copy becomes the partition, which has counted its own evictions and expirations.</summary>
+    public void EndCopying()
+    {
+        if (IsCopy)
+        {
+            IsCopy = false;
+            Evictions = 0;
+            Expirations = 0;
+        }
+    }
 
     /// <summary>Drops the entries and tells nobody, for they live on elsewhere or not at all.</summary>
     public void Release()
@@ -311,6 +345,7 @@ internal sealed class PartitionEditor(
     private void Unlist(int slot)
     {
         NoteChange(slot);
+        Backups?.OnChanged(KeyOf(slot), isAwaited: false);
         if (HasExpired(slot))
         {
             Expirations++;
@@ -327,7 +362,7 @@ internal sealed class PartitionEditor(
 
     private void Announce(int slot)
     {
-        if (table.RecordOf(slot) is { IsWatched: true } record)
+        if (!IsCopy && table.RecordOf(slot) is { IsWatched: true } record)
         {
             feed.Publish(KeyOf(slot), record.Version);
         }
@@ -336,9 +371,13 @@ internal sealed class PartitionEditor(
     private void Empty()
     {
         Changed?.UnionWith(table.ListSlots().Select(KeyOf));
+        Backups?.OnTagRemoved(tag: null);
         table.Clear();
         Bytes = 0;
-        feed.PublishEverything();
+        if (!IsCopy)
+        {
+            feed.PublishEverything();
+        }
     }
 
     private void Tidy(long freedBytes, int bytesPerSpareByte)

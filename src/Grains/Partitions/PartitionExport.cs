@@ -11,10 +11,6 @@ namespace Orleans.AdaptiveCache.Partitions;
 /// </summary>
 internal sealed class PartitionExport
 {
-    private const int ChunkBytes = 1 << 20;
-
-    // About what an entry takes in memory and in a message, besides its key, tags and value.
-    private const int BytesPerEntry = 160;
     private const int MostChangesInPause = 256;
 
     // Writers that outrun the copying would otherwise put off the pause for ever.
@@ -53,48 +49,17 @@ internal sealed class PartitionExport
     {
         _due = _due.Clock.After(OwnershipTiming.ExportPatience);
         _catchUpChunks += HasSeenAll ? 1 : 0;
-        List<MovingEntry> entries = [];
-        List<int> slots = [];
-        var bytes = 0L;
-        while (bytes < ChunkBytes && !HasSeenAll)
-        {
-            _cursor = _memory.FindFrom(_cursor, slots);
-            foreach (var found in slots.Select(_memory.At).Where(found => found.Exists))
-            {
-                Send(_memory.KeyOf(found), found);
-            }
-        }
+        var chunk = new ChunkReader(_memory);
+        _cursor = chunk.AddFrom(_cursor);
+        chunk.Entries.ForEach(entry => _unsent.Remove(entry.Key));
 
         // A set may lose members while it is enumerated.
-        foreach (var key in _unsent.TakeWhile(_ => bytes < ChunkBytes))
+        foreach (var key in _unsent.TakeWhile(_ => !chunk.IsFull))
         {
-            Send(key, _memory.Peek(key));
-        }
-
-        return entries;
-
-        void Send(string key, in Resident found)
-        {
-            var entry = found.Exists ? Describe(key, found) : new MovingEntry(key);
+            chunk.Add(key);
             _unsent.Remove(key);
-            entries.Add(entry);
-            bytes += BytesPerEntry + (3 * (key.Length + (entry.Tags?.Sum(tag => tag.Length) ?? 0))) + (entry.Value?.Length ?? 0);
         }
-    }
 
-    private MovingEntry Describe(string key, in Resident found)
-    {
-        var (remaining, sliding, limit) = found.Lifetime;
-        return new MovingEntry(
-            key,
-            _memory.CopyValue(found),
-            found.Version,
-            _memory.TagsOf(found),
-            remaining,
-            sliding,
-            limit,
-            new TimeSpan(found.Terms.StaleFor),
-            new TimeSpan(found.Terms.RefreshWithin),
-            _memory.CostOf(found));
+        return chunk.Entries;
     }
 }

@@ -1,6 +1,8 @@
 using System.Buffers;
 using System.Numerics;
+using System.Runtime.InteropServices;
 using System.Text;
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Expiry;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Partitions.Memory;
@@ -25,16 +27,16 @@ internal sealed class PartitionMemory : IDisposable
     private long _misses;
     private bool _isDisposed;
 
-    public PartitionMemory(PartitionContext context, Lock gate, long capacity, long byteLimit)
+    public PartitionMemory(PartitionContext context, Lock gate, long capacity, long byteLimit, bool isCopy = false)
     {
-        var bounds = new PartitionBounds(context.Settings.Description.CapacityUnit, capacity, byteLimit);
+        var bounds = new PartitionBounds(context.Settings.Description.CapacityUnit, capacity, byteLimit, isCopy);
         var adaptation = context.Settings.Options.Adaptation;
         _context = context;
         _gate = gate;
         Clock = new CacheClock(context.Time);
         _table = new PackedTable((adaptation.Seed is null ? Random.Shared : adaptation.CreateRandom()).NextInt64());
         _policy = new PartitionPolicy(context, _table, Clock, bounds.Capacity);
-        _editor = new PartitionEditor(_table, _policy, context.Feed, context.Ledger, Clock, bounds);
+        _editor = new PartitionEditor(_table, _policy, context.Feed, context.Ledger, Clock, bounds) { IsCopy = isCopy };
         _sweepTimer = new SweepTimer<PartitionMemory>(context.Time, this, static memory => memory.Sweep());
     }
 
@@ -66,6 +68,20 @@ internal sealed class PartitionMemory : IDisposable
         set => _editor.Changed = value;
     }
 
+    /// <inheritdoc cref="PartitionEditor.Backups"/>
+    public PartitionBackups? Backups
+    {
+        get => _editor.Backups;
+        set => _editor.Backups = value;
+    }
+
+    /// <summary>An entry with the latest expiry that it can reach before a read reports it as renewed.</summary>
+    public static Resident OneStepLater(in Resident entry)
+    {
+        var later = CacheClock.Add(entry.Terms.ExpiresAt, entry.Terms.Sliding / StepsPerSlidingWindow);
+        return entry with { Terms = entry.Terms with { ExpiresAt = Math.Min(later, entry.Terms.Limit) } };
+    }
+
     /// <inheritdoc cref="PackedTable.LookAhead"/>
     public TableLookAhead LookAhead(ReadOnlySpan<byte> key) => _table.LookAhead(_table.Hash(key));
 
@@ -76,6 +92,11 @@ internal sealed class PartitionMemory : IDisposable
         var found = At(_table.Find(key, hash));
         (found.IsFresh ? ref _hits : ref _misses)++;
         _editor.RecordRead(found.Exists ? found.Slot : SlotIndex.None, hash);
+        if (Backups is { } backups && found.Exists)
+        {
+            backups.OnHit(key);
+        }
+
         return found.Exists && found.Terms.Sliding != 0 ? Renew(found) : found;
     }
 
@@ -130,8 +151,59 @@ internal sealed class PartitionMemory : IDisposable
     public void Put(string key, byte[] value, string[] tags, in Resident life, bool isWatched = false, TimeSpan? cost = null)
     {
         using var text = new Utf8Key(key, stackalloc byte[Utf8Key.StackBytes]);
-        Put(new NewEntry(text.Bytes, new(value), life) { Tags = PackedTags.Pack(tags), IsWatched = isWatched, Cost = cost });
+        var packed = PackedTags.Pack(tags);
+        Put(new NewEntry(text.Bytes, new(value), life) { Tags = packed, IsWatched = isWatched, Cost = cost, IsRestored = life.Exists });
     }
+
+    /// <summary>Sets or removes an entry as another silo has it.</summary>
+    public void Import(in MovingEntry moved)
+    {
+        var lifetime = new Lifetime(moved.Remaining, moved.Sliding, moved.Limit);
+        var life = moved.Value is null
+            ? Resident.Nothing
+            : Resident.ForLifetime(moved.Version, lifetime, Clock, moved.StaleFor, moved.RefreshWithin);
+
+        // A client may start to watch an entry after it was copied.
+        Put(moved.Key, moved.Value ?? [], moved.Tags ?? [], life, isWatched: true, moved.Cost);
+    }
+
+    /// <summary>Brings a copy up to date. Removals come first, so that it need not evict to make room.</summary>
+    public void Mirror(in CopyChunk chunk)
+    {
+        foreach (var tag in CollectionsMarshal.AsSpan(chunk.RemovedTags))
+        {
+            if (tag is null)
+            {
+                Clear();
+            }
+            else
+            {
+                RemoveByTag(tag);
+            }
+        }
+
+        foreach (var isRemoval in (ReadOnlySpan<bool>)[true, false])
+        {
+            foreach (ref readonly var entry in CollectionsMarshal.AsSpan(chunk.Contents!.Entries))
+            {
+                if (entry.Value is null == isRemoval)
+                {
+                    Import(entry);
+                }
+            }
+        }
+
+        foreach (var key in CollectionsMarshal.AsSpan(chunk.Used))
+        {
+            if (Peek(key) is { Exists: true } found)
+            {
+                _editor.RecordUse(found.Slot);
+            }
+        }
+    }
+
+    /// <inheritdoc cref="PartitionEditor.EndCopying"/>
+    public void EndCopying() => _editor.EndCopying();
 
     public void Remove(ReadOnlySpan<byte> key) => _editor.Put(new NewEntry(key, ReadOnlySequence<byte>.Empty, Resident.Nothing));
 
@@ -141,6 +213,7 @@ internal sealed class PartitionMemory : IDisposable
     public int RemoveByTag(string tag)
     {
         using var text = new Utf8Key(tag, stackalloc byte[Utf8Key.StackBytes]);
+        Backups?.OnTagRemoved(tag);
         return _editor.Remove(_table.FindTagged(text.Bytes));
     }
 
@@ -150,7 +223,7 @@ internal sealed class PartitionMemory : IDisposable
     public long Limit(long capacity, long byteLimit)
     {
         var before = _editor.Evictions;
-        _editor.Limit(new PartitionBounds(_context.Settings.Description.CapacityUnit, capacity, byteLimit));
+        _editor.Limit(new PartitionBounds(_context.Settings.Description.CapacityUnit, capacity, byteLimit, _editor.IsCopy));
         return _editor.Evictions - before;
     }
 
@@ -188,9 +261,14 @@ internal sealed class PartitionMemory : IDisposable
         _table[found.Slot].ExpiresAt = renewed;
         _editor.NoteChange(found.Slot);
 
-        // The store's copy of the expiry moves in steps that are small compared with the window, and to the limit exactly.
+        // In the store and in a copy, the expiry moves in steps that are small compared with the window, and to the limit exactly.
         var stepBits = BitOperations.Log2((ulong)found.Terms.Sliding / StepsPerSlidingWindow);
         var isStep = (before ^ renewed) >> stepBits != 0 || (renewed == found.Terms.Limit && renewed > before);
+        if (isStep)
+        {
+            Backups?.OnChanged(KeyOf(found), isAwaited: false);
+        }
+
         return found with { Terms = found.Terms with { ExpiresAt = renewed }, WasRenewed = isStep };
     }
 

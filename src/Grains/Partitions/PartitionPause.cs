@@ -10,8 +10,6 @@ namespace Orleans.AdaptiveCache.Partitions;
 /// </summary>
 internal sealed class PartitionPause(PartitionStore? store, ProtocolClock clock)
 {
-    private const int ChunkBytes = 1 << 20;
-
     private Queue<MovingChange>? _queued;
     private Deadline? _due;
 
@@ -34,7 +32,7 @@ internal sealed class PartitionPause(PartitionStore? store, ProtocolClock clock)
     {
         _queued ??= new(store?.ListQueued().Select(MovingChange.Of) ?? []);
         List<MovingChange> changes = [];
-        for (var bytes = 0L; bytes < ChunkBytes && _queued.TryDequeue(out var change); bytes += change.Bytes)
+        for (var bytes = 0L; bytes < ChunkReader.ChunkBytes && _queued.TryDequeue(out var change); bytes += change.Bytes)
         {
             changes.Add(change);
             HasSentChanges = true;

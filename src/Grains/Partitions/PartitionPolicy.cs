@@ -92,6 +92,15 @@ internal sealed class PartitionPolicy : IResidents
         AfterRead();
     }
 
+    /// <summary>A hit on another silo. It is a sample, which the shadows must not count.</summary>
+    public void OnUse(int slot)
+    {
+        ref var entry = ref _table[slot];
+        entry.Stamp = _stamps.StampHit(entry.Stamp);
+        _evictor.OnUse(slot, entry.Hash);
+        AfterRead();
+    }
+
     public void OnMiss(uint hash)
     {
         _evictor.OnMiss(hash);

@@ -15,6 +15,7 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
     private readonly RaceCounts?[] _reported = new RaceCounts?[context.Settings.Description.PartitionCount];
     private readonly string _candidates = string.Join(' ', context.Settings.Options.Adaptation.ResolveCandidates());
     private long _memoryPerPartition = long.MaxValue;
+    private volatile Partition[] _copies = [];
     private long _sequence;
     private bool _isClosed;
 
@@ -37,6 +38,14 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
 
     public IEnumerable<Partition> Held => _partitions.OfType<Partition>();
 
+    /// <summary>The copies that this silo keeps of partitions that others hold.</summary>
+    public IReadOnlyList<Partition> Copies => _copies;
+
+    public bool WantsBackups => context.Settings.Options.Backups > 0;
+
+    /// <summary>How many of the partitions here should have a current copy on another silo, and do not.</summary>
+    public int CountWithoutBackup() => WantsBackups ? Held.Count(partition => !partition.HasBackup) : 0;
+
     private long? SetCapacity => context.Settings.CapacityUnder(Decision?.Resize);
 
     private DecisionNumber DecidedAt => Decision?.Number ?? DecisionNumber.None;
@@ -52,6 +61,39 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
             partition.Apply(OrdersFor(index));
             return partition;
         }
+    }
+
+    public Partition CreateCopy(int index)
+    {
+        lock (_gate)
+        {
+            var copy = new Partition(context, index, ShareOf(index), _memoryPerPartition, isCopy: true);
+            copy.Apply(OrdersFor(index));
+            _copies = [.. _copies, copy];
+            return copy;
+        }
+    }
+
+    public void RemoveCopy(Partition copy)
+    {
+        lock (_gate)
+        {
+            _copies = Array.FindAll(_copies, other => other != copy);
+        }
+
+        copy.Dispose();
+    }
+
+    /// <summary>Makes a copy the partition. Near caches may have missed the last holder's invalidations, so they start afresh.</summary>
+    public void Promote(Partition copy, PartitionState state, IEnumerable<MovingChange> queued)
+    {
+        lock (_gate)
+        {
+            Add(copy, state, queued);
+            _copies = Array.FindAll(_copies, other => other != copy);
+        }
+
+        context.Feed.PublishEverything();
     }
 
     /// <param name="partition">The partition.</param>
@@ -135,13 +177,14 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
     }
 
     /// <param name="bytesPerPartition">What each partition is due.</param>
+    /// <param name="which">Those that are held, or the copies.</param>
     /// <param name="loanTo">What one may take besides.</param>
-    public void LimitMemory(long bytesPerPartition, Func<Partition, long> loanTo)
+    public void LimitMemory(long bytesPerPartition, Func<PartitionSet, IEnumerable<Partition>> which, Func<Partition, long> loanTo)
     {
         lock (_gate)
         {
             _memoryPerPartition = bytesPerPartition;
-            foreach (var partition in Held)
+            foreach (var partition in which(this))
             {
                 partition.LimitMemory(bytesPerPartition + loanTo(partition));
             }
@@ -160,6 +203,7 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
                 Silo = Summarize(memoryLimit),
                 Partitions = withStatistics ? [.. Held.Select(partition => partition.GetStatistics())] : [],
                 Decided = DecidedAt,
+                Backups = context.Settings.Options.Backups,
                 Later = DecidedAt.Outranks(current) ? Decision : null,
             };
         }
@@ -181,8 +225,10 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
                 Expirations = counters.Expirations,
                 LoadTimeSaved = counters.LoadTimeSaved,
                 Count = totals.Sum(partition => (long)partition.Count),
-                MemoryBytes = totals.Sum(partition => partition.Bytes),
+                MemoryBytes = totals.Sum(partition => partition.Bytes) + _copies.Sum(copy => copy.Bytes),
                 MemoryLimit = memoryLimit,
+                BackupCount = _copies.Length,
+                BackupBytes = _copies.Sum(copy => copy.Bytes),
             };
         }
     }
@@ -194,6 +240,9 @@ internal sealed class PartitionSet(PartitionContext context) : IDisposable
             context.Instruments.Logger.PartitionDropped(context.Settings.Name, partition.Index);
             Remove(partition);
         }
+
+        // A copy has no grain to do this.
+        Array.ForEach(_copies, copy => copy.Apply(OrdersFor(copy.Index)));
     }
 
     /// <summary>Stops serving, and lets what is still on its way to the store get there.</summary>

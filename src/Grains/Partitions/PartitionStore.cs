@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Stores;
 
@@ -33,16 +34,24 @@ internal sealed class PartitionStore : IBackedMemory<byte[]>
 
     public bool IsFenced => _pipeline.IsFenced;
 
+    /// <inheritdoc cref="StorePipeline.IsQueueEmpty"/>
+    public bool IsQueueEmpty => _pipeline.IsQueueEmpty;
+
     /// <summary>Whether an operation has to wait for a read of its key, given what memory holds.</summary>
     public bool MustWait(in CacheOperation operation, in Resident current) =>
         (!current.Exists && KeyOperations.Looks(operation.Kind)) || _backing.IsReading(operation.Key!);
 
     /// <summary>Sends on a write that memory has taken; with nothing written, a removal.</summary>
-    public CacheResult Write(in CacheOperation operation, in Resident written, in CacheResult result) =>
-        Acknowledge(_backing.WriteAsync(operation.Key!, ToStored(operation, written), operation.Options?.WriteBehind), result);
+    public CacheResult Write(in CacheOperation operation, in Resident written, in CacheResult result)
+    {
+        var entry = ToStored(operation, written);
+        var write = _backing.WriteAsync(operation.Key!, entry, operation.Options?.WriteBehind);
+        return TellCopies(new QueuedChange(operation.Key, entry, Tag: null), Acknowledge(write, result));
+    }
 
     /// <summary>Removes the entries with a tag or, without one, all.</summary>
-    public CacheResult Invalidate(string? tag, in CacheResult result) => Acknowledge(_backing.InvalidateAsync(tag), result);
+    public CacheResult Invalidate(string? tag, in CacheResult result) =>
+        TellCopies(new QueuedChange(Key: null, Entry: null, tag), Acknowledge(_backing.InvalidateAsync(tag), result));
 
     public void Renew(string key, in Resident resident) => _backing.Renew(key, resident.TimeToLive);
 
@@ -114,6 +123,16 @@ internal sealed class PartitionStore : IBackedMemory<byte[]>
 
     private static async Task ForwardAsync(CacheResult result, TaskCompletionSource<CacheResult> caller) =>
         caller.SetResult(await result.FinalAsync());
+
+    private CacheResult TellCopies(in QueuedChange change, in CacheResult outcome)
+    {
+        if (!outcome.IsFailure)
+        {
+            _memory.Backups?.OnQueued(MovingChange.Of(change));
+        }
+
+        return outcome;
+    }
 
     private Resident ToResident(in StoreAnswer<byte[]> answer) =>
         Resident.ForLifetime(answer.Version, answer.Lifetime, _memory.Clock) with { StoredValue = answer.Value, StoredTags = answer.Tags };

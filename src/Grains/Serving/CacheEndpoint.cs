@@ -12,7 +12,7 @@ internal sealed class CacheEndpoint(int number, Silo silo, CacheSilo caches, Rep
     : SiloService(CacheAddresses.Endpoint(silo.SiloAddress, number), silo), ICacheEndpoint
 {
     public ValueTask<CacheReply> ExecuteAsync(CacheBatch batch, SiloAddress? relayTo) =>
-        relayTo is null ? new(caches.Run(batch)) : EndpointOn(relayTo).ExecuteAsync(batch);
+        relayTo is null ? caches.RunAsync(batch) : EndpointOn(relayTo).ExecuteAsync(batch);
 
     public Task<CacheReply> CollectAsync(BatchId batch, SiloAddress? relayTo) =>
         relayTo is null ? replies.CollectAsync(batch) : EndpointOn(relayTo).CollectAsync(batch);

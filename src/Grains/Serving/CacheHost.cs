@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Coordination;
@@ -19,6 +20,7 @@ internal sealed class CacheHost : ILocalCache
     private readonly ServingPermit _permit;
     private readonly CoordinatorWatch _coordinator;
     private readonly MemoryLedger _ledger;
+    private readonly CopyPlanner _planner;
 
     public CacheHost(CacheSettings settings, SiloContext context, ServingPermit permit, Succession succession, MemoryLedger ledger)
     {
@@ -27,11 +29,18 @@ internal sealed class CacheHost : ILocalCache
         _context = context;
         _permit = permit;
         _coordinator = new CoordinatorWatch(settings, context);
-        Partitions = new PartitionSet(
-            new(settings, context.Self.ToParsableString(), Feed, context.Instruments) { Clock = context.Clock, Ledger = ledger });
+        Links = new CopyLinks(settings.Name, context);
+        Partitions = new PartitionSet(new(settings, context.Self.ToParsableString(), Feed, context.Instruments)
+        {
+            Clock = context.Clock,
+            Ledger = ledger,
+            Links = Links,
+        });
+        Keeper = new CopyKeeper(settings.Name, Partitions, context, permit);
+        _planner = new CopyPlanner(settings.Name, Partitions, Links, context, permit);
         Homes = new PartitionHomes(settings.Name, Partitions, context.Grains);
-        Acquirer = new PartitionAcquirer(settings.Name, Partitions, context, permit, succession);
-        Giver = new PartitionGiver(settings.Name, Partitions, Acquirer, context, permit);
+        Acquirer = new PartitionAcquirer(settings.Name, Partitions, Keeper, context, permit, succession);
+        Giver = new PartitionGiver(settings.Name, Partitions, Acquirer, _planner, Keeper, context, permit);
         Connection = new CacheConnection(new CacheRouter(settings.Name, context.Grains, this, dialer: null, context.Clock, context.Random));
     }
 
@@ -48,6 +57,10 @@ internal sealed class CacheHost : ILocalCache
     public PartitionAcquirer Acquirer { get; }
 
     public PartitionGiver Giver { get; }
+
+    public CopyLinks Links { get; }
+
+    public CopyKeeper Keeper { get; }
 
     /// <summary>The way from this silo to all of the cache's partitions.</summary>
     public CacheConnection Connection { get; }
@@ -78,7 +91,23 @@ internal sealed class CacheHost : ILocalCache
     public CacheResult ExecuteOn(Partition partition, in CacheOperation operation) =>
         _permit.IsValid ? partition.Execute(in operation) : CacheResult.Retry;
 
-    public CacheResult[] Execute(CacheOperation[] operations) => new BatchExecution(this, _permit).Run(operations);
+    public CacheResult[] Execute(CacheOperation[] operations)
+    {
+        if (!Links.HasCopies)
+        {
+            return new BatchExecution(this, _permit).Run(operations);
+        }
+
+        Links.BeginBatch();
+        try
+        {
+            return new BatchExecution(this, _permit).Run(operations);
+        }
+        finally
+        {
+            Links.EndBatch();
+        }
+    }
 
     public void Execute(PackedBatch batch, ref ReplyWriter reply) => new BatchExecution(this, _permit).Run(batch, ref reply);
 
@@ -94,17 +123,31 @@ internal sealed class CacheHost : ILocalCache
         return Partitions.Report(current, MemoryLimit, withStatistics);
     }
 
-    /// <summary>How many partitions are here or should be.</summary>
+    /// <summary>How many partitions and copies are here or should be.</summary>
     public int CountExpected()
     {
         var view = View;
-        return Enumerable.Range(0, Partitions.Length).Count(index => Partitions[index] is not null || Silo.Equals(view.OwnerOf(index)));
+        var indexes = Enumerable.Range(0, Partitions.Length);
+        var copies = Partitions.Copies.Select(copy => copy.Index)
+            .Union(indexes.Take(view.Backups.Length).Where(index => Partitions[index] is null && Silo.Equals(view.Backups[index])));
+        return copies.Count() + indexes.Count(index => Partitions[index] is not null || Silo.Equals(view.OwnerOf(index)));
+    }
+
+    /// <summary>How many copies that the view wants of this silo's partitions, or on this silo, are not current yet.</summary>
+    public int CountMissingCopies()
+    {
+        var view = View;
+        var kept = Keeper.List().Where(copy => copy.IsCurrent).Select(copy => copy.Partition).ToHashSet();
+        return Enumerable.Range(0, view.Backups.Length).Count(index => view.Backups[index] is { } backup
+            && (Silo.Equals(backup) ? !kept.Contains(index) : Partitions[index] is { HasBackup: false }));
     }
 
     public void Upkeep()
     {
         Partitions.Upkeep();
         Giver.Upkeep();
+        _planner.Upkeep();
+        Keeper.ForgetDeadSenders();
         if (View.Active.Contains(Silo))
         {
             Homes.Upkeep();

@@ -72,18 +72,34 @@ internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServic
         var silo = services.GetRequiredService<CacheSilo>();
         var session = new PackedSession(silo, services.GetRequiredService<ReplyLog>(), frames, serializer);
         var answer = Answer;
+        Task<CacheReply>? held = null;
 
         // The first reply is empty, and accepts the ticket.
         frames.Write(new CacheReply([]));
         while (await transport.Output.FlushAsync() is { IsCanceled: false, IsCompleted: false } && await frames.ReadAsync(answer))
         {
+            if (held is not null)
+            {
+                frames.Write(await held);
+                held = null;
+            }
         }
 
         bool Answer(ReadOnlySequence<byte> message)
         {
-            if (!session.TryAnswer(message))
+            if (session.TryAnswer(message))
             {
-                frames.Write(silo.Run(frames.Decode(message)));
+                return true;
+            }
+
+            var reply = silo.RunAsync(frames.Decode(message));
+            if (reply.IsCompleted)
+            {
+                frames.Write(reply.Result);
+            }
+            else
+            {
+                held = reply.AsTask();
             }
 
             return true;

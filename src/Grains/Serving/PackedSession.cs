@@ -58,8 +58,15 @@ internal sealed class PackedSession(CacheSilo silo, ReplyLog replies, FrameStrea
 
     private bool TryAnswer()
     {
-        var cache = silo.Find(_batch.Start.CacheName)?.Settings.Description;
+        var host = silo.Find(_batch.Start.CacheName);
+        var cache = host?.Settings.Description;
         if (cache?.PartitionCount != _batch.Start.PartitionCount || !_batch.IsPlain(cache))
+        {
+            return false;
+        }
+
+        // Results that wait for a copy need objects. One that turns up after all is turned away, and comes again.
+        if (_batch.HasOnlyLookups ? host!.Links.HasUnconfirmed : host!.Links.HasCopies)
         {
             return false;
         }

@@ -30,6 +30,18 @@ internal sealed class StorePipeline : IAsyncDisposable
     /// <summary>Gets whether a later owner has taken over. If so, what this one holds in memory may be stale.</summary>
     public bool IsFenced => _writer.Closed is { IsFenced: true };
 
+    /// <summary>Gets whether every change has landed.</summary>
+    public bool IsQueueEmpty
+    {
+        get
+        {
+            lock (_gate)
+            {
+                return !_queue.List().Any();
+            }
+        }
+    }
+
     public StoreMonitor Monitor => _context.Monitor;
 
     /// <summary>The mode of a write that makes this choice, or none.</summary>

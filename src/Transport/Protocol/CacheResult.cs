@@ -40,10 +40,14 @@ internal readonly record struct CacheResult(ResultStatus Status)
     public PartitionStatistics Statistics => (PartitionStatistics)Detail!;
 
     /// <summary>About what it adds to a message.</summary>
-    public long Bytes =>
-        64 + (Value?.Length ?? (Detail as CachePage<CacheItem>)?.Items.Sum(item => 64L + (3 * item.Key.Length) + item.Value.Length) ?? 0);
+    public long Bytes => Status == ResultStatus.Pending
+        ? 64 + Number
+        : 64 + (Value?.Length ?? (Detail as CachePage<CacheItem>)?.Items.Sum(item => 64L + (3 * item.Key.Length) + item.Value.Length) ?? 0);
 
-    public static CacheResult Pending(Task<CacheResult> later) => new(ResultStatus.Pending) { Detail = later };
+    /// <param name="later">The final result.</param>
+    /// <param name="bytes">The size of that result, if it is already known.</param>
+    public static CacheResult Pending(Task<CacheResult> later, long bytes = 0) =>
+        new(ResultStatus.Pending) { Detail = later, Number = bytes };
 
     public static CacheResult Moved(SiloAddress silo) => new(ResultStatus.Moved) { Detail = silo };
 

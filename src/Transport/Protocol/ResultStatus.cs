@@ -9,7 +9,7 @@ internal enum ResultStatus : byte
     /// <summary>Not run: another silo has the partition. Only the connection sees this.</summary>
     Moved = 1,
 
-    /// <summary>Accepted in order, but waiting for the store or a load: await <see cref="CacheResult.Later"/>.</summary>
+    /// <summary>Accepted in order, but waiting for the store, a copy or a load: await <see cref="CacheResult.Later"/>.</summary>
     Pending = 2,
 
     Missing = 3,

@@ -58,6 +58,13 @@ internal sealed class Evictor(PolicyHost host, ShadowRace? shadows)
         ShadowsOf(hash)?.OnHit(hash, weight, ValueOf(slot, weight));
     }
 
+    /// <summary>A hit that was counted elsewhere, and only keeps the policy's order.</summary>
+    public void OnUse(int slot, uint hash)
+    {
+        Record(hash, KeyUse.Read);
+        Host.Policy.Touch(slot);
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void OnMiss(uint hash)
     {

@@ -1,5 +1,6 @@
 using System.Text.Json;
 using System.Text.Json.Serialization;
+using Microsoft.Extensions.Options;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.Metadata;
@@ -7,7 +8,7 @@ using Orleans.Metadata;
 namespace Orleans.AdaptiveCache.Ownership;
 
 /// <summary>Lists this silo's caches in its grain manifest, which Orleans gives to every other silo.</summary>
-internal sealed class CacheAdvertiser(IEnumerable<CacheSettings> caches) : IGrainPropertiesProvider
+internal sealed class CacheAdvertiser(IEnumerable<CacheSettings> caches, IOptions<CacheSiloOptions> options) : IGrainPropertiesProvider
 {
     private const string Property = "adaptive-cache.caches";
     private static readonly GrainType Catalog = GrainType.Create(CacheAddresses.CatalogType);
@@ -21,7 +22,7 @@ internal sealed class CacheAdvertiser(IEnumerable<CacheSettings> caches) : IGrai
     {
         if (grainType.Equals(Catalog))
         {
-            Advertisement[] advertisements = [.. caches.Select(Advertisement.Of)];
+            Advertisement[] advertisements = [.. caches.Select(cache => Advertisement.Of(cache, options.Value.MachineName))];
             properties[Property] = JsonSerializer.Serialize(advertisements, AdvertisementJson.Default.AdvertisementArray);
         }
     }
@@ -31,12 +32,15 @@ internal sealed class CacheAdvertiser(IEnumerable<CacheSettings> caches) : IGrai
 /// <param name="Cache">The cache.</param>
 /// <param name="HasLocalStore">Whether its store belongs to one machine.</param>
 /// <param name="Protocol">The version of the protocol between silos; release 1.0 gives none.</param>
-internal sealed record Advertisement(CacheDescription Cache, bool HasLocalStore, int Protocol = 1)
+/// <param name="Backups">How many copies it wants of its partitions. A silo keeps copies only if it wants some.</param>
+/// <param name="Machine">Where it runs, if its IP address does not say.</param>
+internal sealed record Advertisement(CacheDescription Cache, bool HasLocalStore, int Protocol = 1, int Backups = 0, string? Machine = null)
 {
-    /// <summary>It adds <c>Testify</c>, and pulls that can be repeated and take the store's queue along.</summary>
+    /// <summary>It adds <c>Testify</c>, copies, and pulls that can be repeated and take the store's queue along.</summary>
     public const int CurrentProtocol = 2;
 
-    public static Advertisement Of(CacheSettings cache) => new(cache.Description, cache.Store is { IsShared: false }, CurrentProtocol);
+    public static Advertisement Of(CacheSettings cache, string? machine) =>
+        new(cache.Description, cache.Store is { IsShared: false }, CurrentProtocol, cache.Options.Backups, machine);
 
     /// <summary>Returns why this silo cannot share the cache with another, and what to do about it; or null.</summary>
     public string? FindConflict(Advertisement other, SiloAddress silo)

@@ -17,5 +17,13 @@ internal sealed record CacheView(
     public CacheLayout? Layout { get; } =
         Owners.Length == 0 ? null : new CacheLayout(Cache, Silos, Owners, Version, IsPartial: !IsComplete);
 
+    /// <summary>The silo that should keep each partition's copy, if any should; empty if the cache has no backups.</summary>
+    public SiloAddress?[] Backups { get; init; } = [];
+
+    /// <summary>Whether an active silo is of release 1.0, which knows nothing of copies. There are none then.</summary>
+    public bool HasOldSilos { get; init; }
+
+    public SiloAddress? BackupOf(int partition) => (uint)partition < Backups.Length ? Backups[partition] : null;
+
     public SiloAddress? OwnerOf(int partition) => (uint)partition < Owners.Length ? Owners[partition] : null;
 }

@@ -22,6 +22,13 @@ internal sealed class Topology(IMembership membership)
     /// <summary>Whether this silo has heard of a membership version that it has yet to see.</summary>
     public bool IsOutdated => Volatile.Read(ref _latestHeard) > Snapshot.Version.Value;
 
+    public static bool IsMemberIn(ClusterMembershipSnapshot snapshot, SiloAddress silo) =>
+        snapshot.GetSiloStatus(silo) is SiloStatus.Active or SiloStatus.ShuttingDown or SiloStatus.Stopping;
+
+    /// <summary>Whether a silo that was a member in some version no longer is. A snapshot from before that cannot say.</summary>
+    public static bool HasLeft(ClusterMembershipSnapshot snapshot, SiloAddress silo, long memberIn) =>
+        snapshot.Version.Value >= memberIn && !IsMemberIn(snapshot, silo);
+
     /// <summary>The view of a cache, or null if no silo hosts it.</summary>
     public CacheView? ViewOf(string cacheName)
     {
@@ -171,7 +178,14 @@ internal sealed class Topology(IMembership membership)
         // A silo that began to leave before its manifest was seen may hold partitions too.
         SiloAddress[] silos = [.. active, .. agreeing.Concat(unknown).Where(IsLeaving)];
         var conflict = conflicts.Select(host => host.Reason).FirstOrDefault();
-        return new CacheView(_snapshot.Version.Value, !unknown.Any(IsActive), settings.Cache, active, silos, owners, conflict);
+        var hasOldSilos = hosts.Exists(host => active.Contains(host.Silo) && host.Settings.Protocol < Advertisement.CurrentProtocol);
+        var keepers = hosts.Where(host => !hasOldSilos && host.Settings.Backups > 0 && active.Contains(host.Silo))
+            .ToDictionary(host => host.Silo, host => host.Settings.Machine ?? host.Silo.Endpoint.Address.ToString());
+        return new CacheView(_snapshot.Version.Value, !unknown.Any(IsActive), settings.Cache, active, silos, owners, conflict)
+        {
+            Backups = owners == previous?.Owners ? previous.Backups : Assignment.ComputeBackups(cacheName, owners, keepers),
+            HasOldSilos = hasOldSilos,
+        };
     }
 
     private bool IsActive(SiloAddress silo) => _snapshot.GetSiloStatus(silo) == SiloStatus.Active;

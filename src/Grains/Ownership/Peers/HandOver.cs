@@ -8,13 +8,15 @@ namespace Orleans.AdaptiveCache.Peers;
 /// <param name="Held">The partitions that it has.</param>
 /// <param name="Arriving">Those that it is taking over.</param>
 /// <param name="Decision">Its latest decision, so that a new silo has the right policy and capacity before it takes entries.</param>
+/// <param name="Copies">The copies that it keeps; null from a silo of release 1.0.</param>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.holdings")]
 internal sealed record Holdings(
     [property: Id(0)] long ViewVersion,
     [property: Id(1)] int PartitionCount,
     [property: Id(2)] int[] Held,
     [property: Id(3)] int[] Arriving,
-    [property: Id(4)] Decision? Decision)
+    [property: Id(4)] Decision? Decision,
+    [property: Id(5)] KeptCopy[]? Copies = null)
 {
     /// <summary>The version in an answer from which nobody may conclude that a partition is lost. It matches no survey.</summary>
     public const long ProvesNothing = -1;
@@ -62,7 +64,8 @@ internal sealed record PartitionState(
     [property: Id(0)] long LastVersion,
     [property: Id(1)] Counters Counters,
     [property: Id(2)] long? OwnCapacity,
-    [property: Id(3)] MovingLease[] Leases);
+    [property: Id(3)] MovingLease[] Leases,
+    [property: Id(4)] BoundCopy[]? Copies = null);
 
 [GenerateSerializer, Immutable, Alias("adaptive-cache.moving-lease")]
 internal sealed record MovingLease(

@@ -22,6 +22,18 @@ internal interface ICachePeer : IGrainService
     [Alias("Pull")]
     Task<HandOverChunk?> PullAsync(string cacheName, HandOverRequest request);
 
+    /// <summary>Applies chunks to the copies that this silo keeps.</summary>
+    /// <param name="cacheName">The cache.</param>
+    /// <param name="message">The chunks.</param>
+    /// <param name="relayTo">The silo to pass the call on to; null if it is for this one.</param>
+    /// <returns>Those of the copies that the silo does not have now; null if the caller should ask again.</returns>
+    [Alias("Copy")]
+    Task<Guid[]?> CopyAsync(string cacheName, CopyMessage message, SiloAddress? relayTo);
+
+    /// <summary>Has some copies take over and others discarded, because their partitions are lost.</summary>
+    [Alias("SettleCopies")]
+    Task SettleCopiesAsync(string cacheName, Guid[] promoted, Guid[] discarded);
+
     /// <summary>Delivers a decision, if there is one to deliver, and returns the silo's counts.</summary>
     /// <param name="cacheName">The cache.</param>
     /// <param name="current">The number of the coordinator's decision. A silo that has a later one returns it.</param>

@@ -25,6 +25,10 @@ internal sealed record SiloReport
     /// <summary>The silo's decision, if it outranks the coordinator's.</summary>
     [Id(5)]
     public Decision? Later { get; init; }
+
+    /// <summary>The silo's setting, which during a rolling restart is not the same on all.</summary>
+    [Id(6)]
+    public int Backups { get; init; }
 }
 
 /// <summary>The engine's race counts, on the wire.</summary>

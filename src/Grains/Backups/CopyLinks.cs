@@ -1,0 +1,67 @@
+using Orleans.AdaptiveCache.Hosting;
+
+namespace Orleans.AdaptiveCache.Backups;
+
+/// <summary>The ways from this silo's partitions of one cache to the silos that keep their copies. Thread-safe.</summary>
+internal sealed class CopyLinks(string cacheName, SiloContext context)
+{
+    private readonly Lock _gate = new();
+    private volatile CopyLink[] _links = [];
+    private long _lastMessage;
+    private int _copies;
+    private int _awaitedRounds;
+    private int _batchesRunning;
+
+    public SiloAddress Self => context.Self;
+
+    /// <summary>Whether any partition here has a copy, so that its writes may have to wait.</summary>
+    public bool HasCopies => Volatile.Read(ref _copies) > 0;
+
+    /// <summary>Whether some change is not confirmed yet, so that a read may have to wait.</summary>
+    public bool HasUnconfirmed => Volatile.Read(ref _awaitedRounds) > 0;
+
+    /// <summary>Whether no message has been out for much longer than a reply is held.</summary>
+    public bool ArePrompt => Array.TrueForAll(_links, link => link.Silence <= 2 * BackupTiming.ReplyHold);
+
+    /// <summary>Whether a batch is running, at the end of which the links are started.</summary>
+    public bool IsGathering => Volatile.Read(ref _batchesRunning) > 0;
+
+    public void CountCopies(int more) => Interlocked.Add(ref _copies, more);
+
+    public void CountAwaited(int more) => Interlocked.Add(ref _awaitedRounds, more);
+
+    public long NextMessageNumber() => Interlocked.Increment(ref _lastMessage);
+
+    public CopyLink To(SiloAddress silo, long viewVersion)
+    {
+        lock (_gate)
+        {
+            if (Array.Find(_links, link => link.Silo.Equals(silo)) is not { } found)
+            {
+                found = new CopyLink(cacheName, silo, viewVersion, this, context);
+                _links = [.. _links, found];
+            }
+
+            return found;
+        }
+    }
+
+    /// <summary>A batch's first change would otherwise leave alone, and the rest wait for its answer.</summary>
+    public void BeginBatch() => Interlocked.Increment(ref _batchesRunning);
+
+    public void EndBatch()
+    {
+        Interlocked.Decrement(ref _batchesRunning);
+        Array.ForEach(_links, link => link.Start());
+    }
+
+    /// <summary>Stops sending to silos that are gone for good.</summary>
+    public void Close(Predicate<CopyLink> isGone)
+    {
+        lock (_gate)
+        {
+            Array.ForEach(Array.FindAll(_links, isGone), link => link.Close());
+            _links = Array.FindAll(_links, link => !link.IsClosed);
+        }
+    }
+}
