@@ -49,11 +49,18 @@ public sealed partial class DashboardTests(Chromium chromium) : IClassFixture<Ch
     public async Task In_a_users_app_it_shows_names_as_text_an_empty_state_and_hot_partitions()
     {
         await using var app = await LocalApp.StartWithDashboardAsync(silo =>
-            silo.AddAdaptiveCache().AddAdaptiveCache(AwkwardName, options => options.PartitionCount = 4));
+            silo.AddAdaptiveCache().AddAdaptiveCache(AwkwardName, options =>
+            {
+                options.PartitionCount = 4;
+                options.Backups = 1;
+            }));
         var page = await chromium.OpenAsync($"{app.Urls.Single()}/adaptive-cache");
 
         await Expect(page.Locator("#no-traffic")).ToBeVisibleAsync();
+        await Expect(page.Locator("#backups")).ToBeHiddenAsync();
         await page.Locator("#cache").SelectOptionAsync(new SelectOptionValue { Label = AwkwardName });
+        await Expect(page.Locator("#backups")).ToHaveTextAsync("No backup: 4 of 4 partitions. Backups need a second silo.");
+        await Expect(page.Locator(".cell.exposed")).ToHaveCountAsync(4);
         await Expect(page.Locator("#balance")).ToHaveTextAsync("4 partitions on 1 silo. None is hot.");
 
         var partitions = await app.Services.GetRequiredService<IGrainFactory>().GetCachePartitionsAsync(AwkwardName);

@@ -19,10 +19,19 @@ export function showPartitions(stats, partitions) {
     ? `Hot: ${hot.slice(0, MOST_NAMED).map(({ index, reads }) => `partition ${index} takes ${shareOf(reads)} of reads`).join('; ')}${hot.length > MOST_NAMED ? `; and ${hot.length - MOST_NAMED} more` : ''}.`
     : `${format.counted(partitions.length, 'partition')} on ${format.counted(stats.silos.length, 'silo')}. None is hot.`);
 
+  const isExposed = partition => stats.backups > 0 && !partition.backupSilo;
+  const exposed = partitions.filter(isExposed);
+  const backupOf = partition => !stats.backups ? '' : partition.backupSilo ? `, backup on ${addressOf(partition.backupSilo)}` : ', no backup';
+  byId('backups').hidden = byId('backup-key').hidden = !stats.backups;
+  byId('backups').classList.toggle('exposed', exposed.length > 0);
+  fill(byId('backups'), exposed.length
+    ? `No backup: ${exposed.length} of ${format.counted(partitions.length, 'partition')}. ${stats.silos.length > 1 ? 'A crash now can lose entries.' : 'Backups need a second silo.'}`
+    : 'Every partition has a backup.');
+
   const cell = partition => element('div', {
-    className: isHot(partition) ? 'cell hot' : 'cell',
+    className: `cell${isHot(partition) ? ' hot' : ''}${isExposed(partition) ? ' exposed' : ''}`,
     share: total ? Math.min(1, partition.reads * partitions.length / total / HOT_FACTOR).toFixed(2) : 0,
-    title: `Partition ${partition.index}: ${shareOf(partition.reads)} of reads, ${format.percent(partition.hitRate)} hits, ${format.counted(partition.count, 'entry', 'entries')}`,
+    title: `Partition ${partition.index}: ${shareOf(partition.reads)} of reads, ${format.percent(partition.hitRate)} hits, ${format.counted(partition.count, 'entry', 'entries')}${backupOf(partition)}`,
   }, element('b', {}, partition.index), element('span', {}, shareOf(partition.reads)));
 
   const bySilo = Map.groupBy(partitions, partition => partition.silo);
@@ -32,7 +41,7 @@ export function showPartitions(stats, partitions) {
     return element('div', {},
       element('div', { className: 'title' },
         element('b', { title: silo.silo }, addressOf(silo.silo)),
-        element('small', {}, `${shareOf(sum(held))} of reads, ${format.counted(silo.count, 'entry', 'entries')}, ${format.bytes(silo.memoryBytes)}`)),
+        element('small', {}, `${shareOf(sum(held))} of reads, ${format.counted(silo.count, 'entry', 'entries')}, ${format.bytes(silo.memoryBytes)}${silo.backupCount ? ` with ${format.counted(silo.backupCount, 'backup')}` : ''}`)),
       element('div', { className: 'cells' }, ...held.map(cell)));
   }));
 }
