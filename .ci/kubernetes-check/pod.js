@@ -21,7 +21,8 @@ export function environmentOf(container, podIp) {
   for (const { name, value, valueFrom } of container.env) {
     environment[name] = !valueFrom ? expand(value ?? '', environment)
       : valueFrom.fieldRef?.fieldPath === 'status.podIP' ? podIp
-        : secret[valueFrom.secretKeyRef?.key] ?? assert.fail(`${name} comes from something unknown`);
+        : valueFrom.fieldRef?.fieldPath === 'spec.nodeName' ? 'node'
+          : secret[valueFrom.secretKeyRef?.key] ?? assert.fail(`${name} comes from something unknown`);
   }
 
   return environment;

@@ -78,6 +78,7 @@ test('the published server runs as the manifests say, and its replacement carrie
   const stats = await (await second.call('GET', '/stats', 'api-key')).json();
   const settings = environmentOf(silo, POD_IPS[1]);
   assert.equal(stats.pinnedPolicy, 'arc');
+  assert.equal(stats.backups, 1);
   assert.equal(stats.capacity, parseFloat(settings.AdaptiveCache__Capacity) * 2 ** 30);
   assert.equal(stats.partitions.length, Number(settings.AdaptiveCache__PartitionCount));
 

@@ -19,7 +19,9 @@ resources:
 configMapGenerator:
   - name: adaptive-cache
     literals:
-      # Two of the three silos can hold it: each allows entries 736 MiB of its 2 GiB.
+      # Every partition has a copy on another silo, so the loss of one silo loses nothing.
+      - AdaptiveCache__Backups=1
+      # Two of the three silos can hold it twice: each sizes itself from its container's limit, and gives entries about 1.7 GiB of 2.
       - AdaptiveCache__Capacity=1.25GiB
       # Fixed, because the default follows the capacity and a silo with another count may not join.
       - AdaptiveCache__PartitionCount=128

@@ -4,7 +4,7 @@ metadata:
   name: adaptive-cache
 spec:
   replicas: 3
-  # A new silo joins and takes its share before an old one hands over the rest.
+  # A new silo joins and takes its share before an old one hands over the rest. It is ready only when its copies are made.
   strategy:
     type: RollingUpdate
     rollingUpdate:
@@ -20,7 +20,7 @@ spec:
       labels:
         app.kubernetes.io/component: silo
     spec:
-      # 5 s to leave the service, up to 60 s to hand over, and some to spare.
+      # 5 s to leave the service, up to 60 s to hand over partitions and copies, and some to spare.
       terminationGracePeriodSeconds: 75
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -60,6 +60,10 @@ spec:
               value: http://$(POD_IP):5080;http://127.0.0.1:5080
             - name: ASPNETCORE_HTTP_PORTS
               value: ""
+            # Each pod has an address of its own, so this is how a copy is kept off its partition's node.
+            - name: AdaptiveCache__MachineName
+              valueFrom:
+                fieldRef: { fieldPath: spec.nodeName }
             - name: AdaptiveCache__Cluster__Address
               value: $(POD_IP)
             - name: AdaptiveCache__Cluster__SiloPort
