@@ -49,10 +49,10 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
         return silo;
     }
 
-    public async Task<AdaptiveCacheClient> ConnectAsync()
+    public async Task<AdaptiveCacheClient> ConnectAsync(string cacheName = CacheDescription.DefaultName)
     {
         var builder = Host.CreateEmptyApplicationBuilder(null);
-        builder.Services.AddAdaptiveCacheClient();
+        builder.Services.AddAdaptiveCacheClient(cacheName);
         builder.UseOrleansClient(client => client
             .Configure<ClusterOptions>(options =>
             {
@@ -65,7 +65,7 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
         var host = builder.Build();
         _clients.Add(host);
         await host.StartAsync();
-        return host.Services.GetRequiredService<AdaptiveCacheClient>();
+        return host.Services.GetRequiredKeyedService<AdaptiveCacheClient>(cacheName);
     }
 
     /// <summary>Waits until the running silos hold all partitions and none has any left to take over.</summary>
@@ -89,6 +89,36 @@ internal sealed class Deployment(RedisServer redis, string[] settings) : IAsyncD
                 }
             },
             "the cluster has settled");
+        return statistics!;
+    }
+
+    /// <summary>Waits until the running silos have even shares, and every partition has one copy, which is current.</summary>
+    public Task<ClusterCacheStatistics> WaitForCopiesAsync(string cacheName = CacheDescription.DefaultName) => WaitForAsync(
+        statistics => statistics.Silos.Count == Silos.Count(silo => !silo.HasExited)
+            && statistics.Silos.Max(silo => silo.PartitionCount) - statistics.Silos.Min(silo => silo.PartitionCount) <= 1
+            && statistics.Partitions.Count > 0
+            && statistics.Partitions.All(partition => statistics.Silos.Any(silo => silo.Silo == partition.BackupSilo))
+            && statistics.Silos.Sum(silo => silo.BackupCount) == statistics.Partitions.Count,
+        cacheName);
+
+    public async Task<ClusterCacheStatistics> WaitForAsync(
+        Func<ClusterCacheStatistics, bool> condition, string cacheName = CacheDescription.DefaultName)
+    {
+        ClusterCacheStatistics? statistics = null;
+        await Eventually.HoldsAsync(
+            async () =>
+            {
+                try
+                {
+                    statistics = await Grains.GetCacheCoordinator(cacheName).GetStatisticsAsync().WaitAsync(TimeSpan.FromSeconds(0.5));
+                    return condition(statistics);
+                }
+                catch (Exception exception) when (Traffic.IsFailedCall(exception))
+                {
+                    return false;
+                }
+            },
+            "the statistics show what is awaited");
         return statistics!;
     }
 

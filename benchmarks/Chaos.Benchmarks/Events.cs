@@ -58,20 +58,7 @@ internal sealed class Events(
         var traffic = StartTraffic(_history);
         await Task.Delay(TimeSpan.FromSeconds(1));
         await happen(traffic);
-        await traffic.StopAsync();
-
-        var failures = traffic.Failures.IsEmpty
-            ? "none"
-            : string.Join(", ", traffic.Failures.Select(failure => $"{failure.Value} {failure.Key}"));
-        var isAllowed = traffic.Failures.Keys.All(kind => mayFail && !kind.StartsWith("load", StringComparison.Ordinal));
-        report.Check(
-            isAllowed, $"{traffic.Calls} calls in {Stopwatch.GetElapsedTime(traffic.Started).TotalSeconds:F0} s; failed: {failures}");
-
-        // None even from a frozen silo: it takes longer to be declared dead than its permit to serve lasts.
-        var stale = _history.FindStaleReads(traffic.Started);
-        report.Check(
-            stale.Count == 0, $"{stale.Count} stale reads{(stale.Count > 0 ? $", the worst by {stale.Max().TotalSeconds:F3} s" : "")}");
-        report.Record("staleReads", stale.Count, (a, b) => a + b);
+        await traffic.StopAndCheckAsync(report, mayFail);
         if (withStore)
         {
             await AuditAsync();
@@ -177,7 +164,7 @@ internal sealed class Events(
         var traffic = StartTraffic(history);
         await Eventually.HoldsAsync(() => history.Count > 1000);
         await traffic.StopAsync();
-        var contents = await ReadAllAsync(history);
+        var contents = await Audit.ReadAllAsync(history, Client);
         var present = contents.Where(entry => entry.Value is not null).Select(entry => entry.Key).ToList();
         var lostBefore = history.CountLostWrites(contents);
         var since = Stopwatch.GetTimestamp();
@@ -187,7 +174,7 @@ internal sealed class Events(
         await traffic.ReadAsync("get", present[0], key => Client.GetAsync<string>(key).AsTask());
 
         var stale = history.FindStaleReads(since).Count;
-        var lost = history.CountLostWrites(await ReadAllAsync(history));
+        var lost = history.CountLostWrites(await Audit.ReadAllAsync(history, Client));
         report.Check(
             (lostBefore, stale, lost) == (0, 1, 2),
             $"after an old value and a removal were planted, it found {stale} stale read and {lost} lost writes");
@@ -205,54 +192,10 @@ internal sealed class Events(
         }
     }
 
-    // By listing memory, because a get would also find what is only in the store.
-    private async Task<double> CheckKeptAsync(string[] keys, double least, string what = "entries")
-    {
-        var inMemory = await Client.GetKeysAsync().ToHashSetAsync();
-        var kept = (double)keys.Count(inMemory.Contains) / keys.Length;
-        report.Check(kept >= least, $"{100 * kept:F2}% of {keys.Length} {what} are still in memory");
-        return kept;
-    }
+    private Task<double> CheckKeptAsync(string[] keys, double least, string what = "entries") =>
+        Audit.CheckKeptAsync(report, Client, keys, least, what);
 
-    private async Task<double> MeasureRecoveryAsync(long since)
-    {
-        var probes = Enumerable.Range(0, 10_000)
-            .Select(number => $"probe:{number}")
-            .DistinctBy(key => CachePartitionMap.IndexOf(key, partitions.Partitions.Count))
-            .ToList();
-        await Task.WhenAll(clients.SelectMany(client => probes.Select(key => Eventually.HoldsAsync(async () =>
-        {
-            try
-            {
-                return await client.SetAsync(key, key) && await client.GetAsync<string>(key) == key;
-            }
-            catch (CacheUnavailableException)
-            {
-                return false;
-            }
-        }))));
-        return Stopwatch.GetElapsedTime(since).TotalSeconds;
-    }
+    private Task<double> MeasureRecoveryAsync(long since) => Audit.MeasureRecoveryAsync(clients, partitions, since);
 
-    private async Task AuditAsync()
-    {
-        var contents = await ReadAllAsync(_history);
-        var lost = _history.CountLostWrites(contents);
-        report.Check(lost == 0, $"{lost} of {contents.Count} keys lost an acknowledged write or removal");
-        report.Record("lostAcknowledgedWrites", lost, Math.Max);
-    }
-
-    private async Task<Dictionary<string, long?>> ReadAllAsync(History history)
-    {
-        var contents = new Dictionary<string, long?>();
-        foreach (var keys in history.ListKeys().Chunk(2000))
-        {
-            foreach (var (key, found) in keys.Zip(await Client.GetManyAsync<string>(keys)))
-            {
-                contents[key] = Traffic.Parse(found.Value);
-            }
-        }
-
-        return contents;
-    }
+    private Task AuditAsync() => Audit.CheckWritesAsync(report, _history, Client);
 }

@@ -73,6 +73,23 @@ internal sealed class Traffic
         return Task.WhenAll(StopWritingAsync(), _reading);
     }
 
+    public async Task StopAndCheckAsync(Report report, bool mayFail)
+    {
+        await StopAsync();
+        var failures = Failures.IsEmpty
+            ? "none"
+            : string.Join(", ", Failures.Select(failure => $"{failure.Value} {failure.Key}"));
+        var isAllowed = Failures.Keys.All(kind => mayFail && !kind.StartsWith("load", StringComparison.Ordinal));
+        report.Check(
+            isAllowed, $"{Calls} calls in {Stopwatch.GetElapsedTime(Started).TotalSeconds:F0} s; failed: {failures}");
+
+        // None even from a frozen silo: it takes longer to be declared dead than its permit to serve lasts.
+        var stale = _history.FindStaleReads(Started);
+        report.Check(
+            stale.Count == 0, $"{stale.Count} stale reads{(stale.Count > 0 ? $", the worst by {stale.Max().TotalSeconds:F3} s" : "")}");
+        report.Record("staleReads", stale.Count, (a, b) => a + b);
+    }
+
     public Task<bool> ReadAsync(string kind, string key, Func<string, Task<string?>> read)
     {
         var started = Stopwatch.GetTimestamp();

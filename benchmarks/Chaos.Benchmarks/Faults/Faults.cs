@@ -3,6 +3,9 @@ namespace Orleans.AdaptiveCache.Chaos.Benchmarks;
 /// <summary>Failures of the network, the membership table and the stores. Each has its own processes.</summary>
 internal static class Faults
 {
+    /// <summary>The end of the name of a case whose silos keep backups.</summary>
+    public const string WithBackups = "-backups";
+
     private const string LongOutage = "outage";
 
     // The cases mostly wait, but each runs up to three servers, and a silo that is starved of the processor is declared dead.
@@ -18,6 +21,11 @@ internal static class Faults
         ("stall-two", stage => MembershipFaults.StallAsync(stage, stalledCount: 2)),
         ("empty-table", stage => MembershipFaults.EmptyTableAsync(stage, TimeSpan.FromSeconds(12))),
         ("empty-table-race", stage => MembershipFaults.EmptyTableAsync(stage, TimeSpan.Zero)),
+        ($"split{WithBackups}", MembershipFaults.SplitAsync),
+        ($"stall-one{WithBackups}", stage => MembershipFaults.StallAsync(stage, stalledCount: 1)),
+        ($"stall-two{WithBackups}", stage => MembershipFaults.StallAsync(stage, stalledCount: 2)),
+        ($"empty-table{WithBackups}", stage => MembershipFaults.EmptyTableAsync(stage, TimeSpan.FromSeconds(12))),
+        ($"empty-table-race{WithBackups}", stage => MembershipFaults.EmptyTableAsync(stage, TimeSpan.Zero)),
         ("join-without-store", stage => RedisStoreFaults.MoveWithoutStoreAsync(stage, isJoin: true)),
         ("leave-without-store", stage => RedisStoreFaults.MoveWithoutStoreAsync(stage, isJoin: false)),
         ("slot-move", RedisStoreFaults.MoveSlotAsync),

@@ -18,6 +18,7 @@ internal static class MembershipFaults
         var (first, toFirst) = await stage.StartBehindRelayAsync("Silo", Stage.Membership(toRedis.Port));
         var (second, toSecond) = await stage.StartBehindRelayAsync("Silo", Stage.Membership(toRedis.Port));
         await Eventually.HoldsAsync(() => SiloCalls.AreOneClusterAsync(first, second, third));
+        var planted = await PlantedKeys.PlantAsync(stage, third, first, second, third);
         var traffic = stage.Own(new CrossTraffic(writers: [first, third], readers: [first, second, third]));
         await Task.WhenAll(traffic.WaitForWritesAsync(first), traffic.WaitForWritesAsync(third));
 
@@ -31,6 +32,7 @@ internal static class MembershipFaults
         await Task.Delay(Watch);
         await CheckUnreadyAsync(stage, first, second);
         await traffic.StopAndCheckAsync(stage);
+        await (planted?.CheckAsync() ?? Task.CompletedTask);
     }
 
     /// <summary>Silos lose Redis, stall, are declared dead, and run again.</summary>
@@ -43,6 +45,7 @@ internal static class MembershipFaults
 
         // A lone silo is the harder case if it never hears of its successor. A pair is, if it is a majority of the cluster that it knew.
         var survivor = stalledCount > 1 ? await stage.StartSiloAsync(Stage.Membership(redis.Port)) : null;
+        var planted = survivor is null ? null : await PlantedKeys.PlantAsync(stage, survivor, [survivor, .. stalled]);
         var keys = Stage.KeysOf("key");
         await stalled[0].SetAllAsync(keys, "old");
 
@@ -61,6 +64,7 @@ internal static class MembershipFaults
         stage.Check(stale == 0, $"{stale} reads through a woken silo gave the replaced value");
         await CheckUnreadyAsync(stage, stalled);
         stage.Check(await survivor.CountHitsAsync(keys, "new") == keys.Length, "the survivor kept the new values");
+        await (planted?.CheckAsync() ?? Task.CompletedTask);
     }
 
     /// <summary>The membership Redis restarts without its data, and after a delay a silo is added.</summary>
@@ -71,6 +75,9 @@ internal static class MembershipFaults
             stage.StartSiloAsync(Stage.Membership(redis.Port)), stage.StartSiloAsync(Stage.Membership(redis.Port)));
         var added = stage.CreateSilo(Stage.Membership(redis.Port));
         ServerProcess[] all = [.. old, added];
+
+        // If the new silo comes first, both old ones end, and with them every copy.
+        var planted = delay > TimeSpan.Zero ? await PlantedKeys.PlantAsync(stage, old[0], old) : null;
         var traffic = stage.Own(new CrossTraffic(writers: [old[0], added], readers: all));
         await traffic.WaitForWritesAsync(old[0]);
 
@@ -97,6 +104,7 @@ internal static class MembershipFaults
         stage.Note($"one cluster {Stopwatch.GetElapsedTime(emptied).TotalSeconds:F0} s later, after {restarts} restarts");
         await Task.WhenAll(traffic.WaitForWritesAsync(old[0]), traffic.WaitForWritesAsync(added));
         await traffic.StopAndCheckAsync(stage);
+        await (planted?.CheckAsync() ?? Task.CompletedTask);
     }
 
     /// <summary>Redis is down, and the silos reach each other.</summary>

@@ -12,6 +12,8 @@ internal sealed class Stage(string name, Report report) : IAsyncDisposable
     private readonly long _started = Stopwatch.GetTimestamp();
     private readonly Stack<Func<ValueTask>> _endings = new();
 
+    public bool HasBackups => name.EndsWith(Faults.WithBackups, StringComparison.Ordinal);
+
     /// <summary>Two keys of every partition.</summary>
     public static string[] KeysOf(string prefix) =>
     [
@@ -49,7 +51,8 @@ internal sealed class Stage(string name, Report report) : IAsyncDisposable
 
     public ServerProcess CreateSilo(params string[] settings)
     {
-        var silo = Own(Deployment.CreateSilo([$"--AdaptiveCache:PartitionCount={Partitions}", .. settings]));
+        string[] backups = HasBackups ? ["--AdaptiveCache:Backups=1"] : [];
+        var silo = Own(Deployment.CreateSilo([$"--AdaptiveCache:PartitionCount={Partitions}", .. backups, .. settings]));
         _endings.Push(() => Deployment.KeepLogAsync(silo, name));
         return silo;
     }
