@@ -24,6 +24,7 @@ internal sealed partial class CacheMonitor
     private static readonly TimeSpan RoundInterval = TimeSpan.FromSeconds(1);
 
     private readonly HashSet<ClusterFault> _logged = [];
+    private readonly ClusterTally _clusters = new();
     private readonly ILogger _logger;
 
     public CacheMonitor(ClusterLink link, string cacheName, ILogger? logger = null)
@@ -58,7 +59,7 @@ internal sealed partial class CacheMonitor
             await RunAsync(round).ConfigureAwait(false);
             if (round.Answer.Task.IsCompleted)
             {
-                ReportUp(await round.Answer.Task.ConfigureAwait(false));
+                ReportAnswer(await round.Answer.Task.ConfigureAwait(false));
                 await Task.Delay(RoundInterval, Link.Stopping).ConfigureAwait(false);
             }
             else
@@ -117,9 +118,15 @@ internal sealed partial class CacheMonitor
         }
     }
 
-    private void ReportUp(CacheLayout layout)
+    private void ReportAnswer(CacheLayout layout)
     {
-        if (!Status.IsUp)
+        if (_clusters.SeesSeveral(layout))
+        {
+            ReportDown(new ClusterFault(
+                $"The servers at {Link.Target} are not one cluster. Give them the same Redis:ConnectionString, or list only one.",
+                IsMistake: true));
+        }
+        else if (!Status.IsUp)
         {
             _logged.Clear();
             Link.Handshakes.Forget();

@@ -67,10 +67,12 @@ public sealed class ConnectingTests
     }
 
     [Fact]
-    public async Task A_wrong_cache_name_cluster_id_or_port_is_reported_as_that()
+    public async Task A_wrong_list_of_servers_cache_name_cluster_id_or_port_is_reported_as_that()
     {
-        await using var server = await ServerProcess.StartAsync();
+        await using ServerProcess server = new(), separate = new();
+        await Task.WhenAll(server.RestartAsync(), separate.RestartAsync());
 
+        await AssertMistakeAsync($"{AddressOf(server)},{AddressOf(separate)}", "are not one cluster");
         await AssertMistakeAsync($"{AddressOf(server)};Cache=defualt", "has no cache of that name. Its caches are: default.");
         await AssertMistakeAsync($"{AddressOf(server)};ClusterId=shop", "has the id 'default', not 'shop'");
         using var http = await ConnectedApp.StartAsync(server.Url.Authority);
