@@ -10,6 +10,7 @@ namespace Orleans.AdaptiveCache.Connecting;
 /// <list type="number">
 /// <item>A round asks, and asks again every quarter second, which takes it through other gateways. One answer means up.</item>
 /// <item>A round without an answer means down. It is short if no connection is open, and long if the servers may only be slow.</item>
+/// <item>The silence may be that of one gateway to which all calls go, so open connections are then given up.</item>
 /// <item>Rounds are counted in attempts and not in time, so a pause of this process is not taken for an outage.</item>
 /// </list>
 /// A cluster that has lost some of its silos is up: calls for their keys wait for the new owners.
@@ -66,6 +67,11 @@ internal sealed partial class CacheMonitor
             {
                 var fault = round.Refusal ?? await Link.DiagnoseAsync().ConfigureAwait(false);
                 Link.Stopping.ThrowIfCancellationRequested();
+                if (Status.IsUp && round.Refusal is null)
+                {
+                    Link.Reconnect();
+                }
+
                 ReportDown(fault);
             }
         }

@@ -96,6 +96,9 @@ internal sealed class ClusterLink : IAsyncDisposable
         return (asking.IsCompleted ? await asking.ConfigureAwait(false) : null) ?? new ClusterFault($"Nothing answers at {Target}.");
     }
 
+    /// <summary>Has Orleans choose its gateways anew. It keeps to one for as long as the connection is open, however silent.</summary>
+    public void Reconnect() => _gateways.AbortAll();
+
     public async ValueTask DisposeAsync()
     {
         await _stopping.CancelAsync().ConfigureAwait(false);
@@ -144,7 +147,8 @@ internal sealed class ClusterLink : IAsyncDisposable
         var cluster = _services.GetRequiredService<IOptions<ClusterOptions>>().Value;
         if (HandshakeFaults.FindClusterId(failure) is not { } id)
         {
-            if (failure is not null || !Started.IsCompleted)
+            // Once the settings have worked, this is only a server that is stopping or frozen.
+            if (!Started.IsCompleted)
             {
                 Handshakes.NoteHangUp();
             }

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Microsoft.AspNetCore.Connections;
 using Orleans.AdaptiveCache.Direct;
 using Orleans.Configuration;
@@ -8,17 +9,25 @@ namespace Orleans.AdaptiveCache.Connections;
 /// <param name="onEnded">Is given the exception of a failed greeting, and otherwise null. Orleans swallows those of TLS.</param>
 internal sealed class GatewayObserver(Action<Exception?> onEnded)
 {
-    private int _open;
+    private readonly ConcurrentDictionary<ConnectionContext, bool> _open = new();
 
-    public int OpenConnections => Volatile.Read(ref _open);
+    public int OpenConnections => _open.Count;
 
     /// <summary>Call this before TLS is added, so that connections which fail there are seen too.</summary>
     public void Observe(ClientConnectionOptions options) => options.ConfigureConnection(
         builder => builder.Use(next => context => DirectDialer.IsOrleansSocket(context) ? RunAsync(next, context) : next(context)));
 
+    public void AbortAll()
+    {
+        foreach (var connection in _open.Keys)
+        {
+            connection.Abort();
+        }
+    }
+
     private async Task RunAsync(ConnectionDelegate next, ConnectionContext context)
     {
-        Interlocked.Increment(ref _open);
+        _open[context] = true;
         try
         {
             await next(context).ConfigureAwait(false);
@@ -31,7 +40,7 @@ internal sealed class GatewayObserver(Action<Exception?> onEnded)
         }
         finally
         {
-            Interlocked.Decrement(ref _open);
+            _open.TryRemove(context, out _);
         }
     }
 }

@@ -79,6 +79,28 @@ public sealed class ConnectingTests
         await http.BecomesDegradedAsync("gateway port");
     }
 
+    [Fact]
+    public async Task A_frozen_server_through_which_all_calls_went_does_not_hide_another()
+    {
+        await using ServerProcess first = new(), second = new();
+        using var app = await ConnectedApp.StartAsync($"{AddressOf(first)},{AddressOf(second)}");
+        await first.RestartAsync();
+        await app.BecomesHealthyAsync();
+
+        // Orleans binds each of the catalog's few keys to a gateway at its first use.
+        for (var i = 0; i < 500; i++)
+        {
+            await app.Cache.Pipeline.Connection.Grains.GetCachesAsync();
+        }
+
+        await second.RestartAsync();
+        first.Signal("STOP");
+
+        await Eventually.HoldsAsync(() => app.Cache.Pipeline.Status!.Recoveries > 1);
+        await app.Cache.SetAsync("key", "value");
+        Assert.Equal("value", await second.Http.GetStringAsync("/cache/key"));
+    }
+
     [RedisFact]
     public async Task Servers_are_found_through_Redis_whose_password_is_never_shown()
     {
