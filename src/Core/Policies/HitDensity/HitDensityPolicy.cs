@@ -17,6 +17,7 @@ namespace Orleans.AdaptiveCache.Policies.HitDensity;
 /// last two make one number to subtract: its handicap.</item>
 /// <item>Worth changes with age, so no queue stays sorted. A hand sweeps the entries and stops at the first under a threshold, which
 /// moves so that sweeps stay about ten entries long. The newest entry is looked at first: in a loop it is the worst.</item>
+/// <item>When the traffic turns to heavier entries (<see cref="TurnWatch"/>), those that it has left behind go first.</item>
 /// </list>
 /// <para>
 /// Invariants: the first <c>_count</c> elements of <c>_residents</c> are the entries, and <c>_positions</c> leads from each one's slot
@@ -36,6 +37,12 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
     private const int WeightFractionBits = 3;
     private const int None = -1;
 
+    // An overwrite that makes an entry this many times heavier counts as an arrival.
+    private const int GrowthOfNewcomer = 3;
+
+    // Over twice as much as any two densities differ.
+    private const int HeadStartInTurn = 1 << 17;
+
     private readonly ReuseHistory _history = context.History.RequireReuse();
     private readonly LoadTimes? _loadTimes = context.History.LoadTimes;
 
@@ -54,7 +61,16 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
 
     public long Bytes => HeapSize.Of(_residents) + HeapSize.Of(_positions);
 
-    public void Add(PolicyEntry entry) => Append(entry, _history.LatestClass, _history.Now);
+    public void Add(PolicyEntry entry)
+    {
+        Append(entry, _history.LatestClass, _history.Now);
+        if (entry.Weight > 1 && _favorsLight)
+        {
+            _history.Turns ??= new TurnWatch(_history.Now);
+        }
+
+        _history.Turns?.OnArrival(entry.Weight, _capacity, _history);
+    }
 
     public void Adopt(PolicyEntry entry)
     {
@@ -64,13 +80,20 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
 
     public void Touch(int slot)
     {
-        Classify(ref _residents[_positions[slot]], _history.LatestClass, _history.Now);
+        ref var resident = ref _residents[_positions[slot]];
+        _history.Turns?.OnUse(resident.LastUse, _history.Now);
+        Classify(ref resident, _history.LatestClass, _history.Now);
         _victim = None;
     }
 
     public void Reweigh(int slot, int weight)
     {
         ref var resident = ref _residents[_positions[slot]];
+        if (LogOf(weight) >= resident.LogWeight + LogOf(GrowthOfNewcomer))
+        {
+            _history.Turns?.OnOutgrown(weight, _capacity, _history);
+        }
+
         resident.LogWeight = LogOf(weight);
         Classify(ref resident, resident.Class, resident.LastUse);
     }
@@ -183,13 +206,21 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
         var densities = _history.Densities.Current;
         var scale = _history.Scale;
         var now = _history.Now;
+        var ageOfTurn = _history.Turns?.AgeOfTurn(now) ?? 0;
+        if (ageOfTurn == 0 && _threshold > HeadStartInTurn / 2)
+        {
+            // It rose among the newcomers of a turn that has ended, and would take thousands of evictions to come down.
+            _threshold = short.MinValue;
+        }
+
         var threshold = (int)_threshold;
         var position = residents.Length - 1;
         var hand = _hand;
         var lowest = int.MaxValue / 2;
         for (var steps = 0; steps <= LongestSweep; steps++)
         {
-            var density = DensityOf(residents[position], densities, scale, now);
+            ref var resident = ref residents[position];
+            var density = DensityOf(resident, densities, scale, now) + (now - resident.LastUse < ageOfTurn ? HeadStartInTurn : 0);
             if (density < threshold)
             {
                 _hand = hand;

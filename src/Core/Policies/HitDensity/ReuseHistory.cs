@@ -50,6 +50,9 @@ internal sealed class ReuseHistory
 
     public DensityTable Densities { get; } = new();
 
+    /// <summary>The policy's own, once entries have weights. It is kept here because a table that shrinks replaces its policy.</summary>
+    public TurnWatch? Turns { get; set; }
+
     public HistoryPrefetcher Prefetcher => new(_sets);
 
     public AgeScale Scale { get; private set; } = new(1);
