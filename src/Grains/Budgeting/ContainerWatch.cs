@@ -1,4 +1,5 @@
 using System.Globalization;
+using Orleans.AdaptiveCache.Partitions;
 
 namespace Orleans.AdaptiveCache.Budgeting;
 
@@ -13,13 +14,19 @@ namespace Orleans.AdaptiveCache.Budgeting;
 /// have gone, which gives the index's memory back to the system.
 /// </item>
 /// <item>Collections that follow each other closely show that the traffic needs more slack, which it gets until it has been quiet.</item>
+/// <item>
+/// The overhead depends on how many entries share the memory. Once a full silo has far more or fewer, it is measured again. The garbage
+/// of such a change says nothing about the slack that is needed afterwards.
+/// </item>
 /// </list>
 /// </remarks>
 /// <param name="containerBytes">The container's size.</param>
 /// <param name="readResidentBytes">Reads the resident size of the process.</param>
+/// <param name="countEntries">Counts the silo's entries.</param>
 /// <param name="collect">Collects all garbage, and gives its memory back.</param>
 /// <param name="time">The clock.</param>
-internal sealed class ContainerWatch(long containerBytes, Func<long> readResidentBytes, Action collect, TimeProvider time)
+internal sealed class ContainerWatch(
+    long containerBytes, Func<long> readResidentBytes, Func<long> countEntries, Action collect, TimeProvider time)
 {
     // The rest is for what arrives between two looks, and for what the kernel charges beyond the resident size.
     private const double CeilingShare = 0.94;
@@ -33,6 +40,7 @@ internal sealed class ContainerWatch(long containerBytes, Func<long> readResiden
 
     // A collection stops the process for about a millisecond for each megabyte of the indexes.
     private static readonly TimeSpan CloseBehind = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan BetweenMeasures = TimeSpan.FromSeconds(3);
     private static readonly TimeSpan LongQuiet = TimeSpan.FromMinutes(10);
 
     private readonly long _ceiling = (long)(containerBytes * CeilingShare) - BurstBytes;
@@ -41,12 +49,16 @@ internal sealed class ContainerWatch(long containerBytes, Func<long> readResiden
     private long _overhead = long.MaxValue;
     private long _mostUsed;
     private long? _collectedAt;
+    private long _entriesAtCollection;
     private bool _isInDoubt;
 
     /// <summary>The most that entries may take.</summary>
     public long Limit { get; private set; }
 
     private long Slack => _leastSlack + _extraSlack;
+
+    /// <summary>By how many bytes the indexes have grown or shrunk since the last collection.</summary>
+    private long IndexChange => Math.Abs(countEntries() - _entriesAtCollection) * SpareSlots.BytesPerSlot;
 
     /// <summary>The memory that this process is confined to, as the runtime has found it; null if it has the whole machine.</summary>
     /// <remarks>
@@ -77,10 +89,15 @@ internal sealed class ContainerWatch(long containerBytes, Func<long> readResiden
         _mostUsed = Math.Max(_mostUsed, used);
         if (hasGarbage && resident > _ceiling)
         {
-            _extraSlack = Math.Min(_extraSlack + (sinceCollection < CloseBehind ? _leastSlack / 4 : 0), containerBytes / 8);
+            var needsSlack = sinceCollection < CloseBehind && IndexChange < _leastSlack / 4;
+            _extraSlack = Math.Min(_extraSlack + (needsSlack ? _leastSlack / 4 : 0), containerBytes / 8);
             resident = Collect(ledger);
         }
         else if (sinceCollection > CloseBehind && (_isInDoubt || (hasGarbage && used < _mostUsed / 2)))
+        {
+            resident = Collect(ledger);
+        }
+        else if (_collectedAt is not null && sinceCollection > BetweenMeasures && used > Limit - Slack && IndexChange > 2 * _leastSlack)
         {
             resident = Collect(ledger);
         }
@@ -111,6 +128,7 @@ internal sealed class ContainerWatch(long containerBytes, Func<long> readResiden
         _isInDoubt = resident - used > _overhead + _leastSlack;
         _overhead = resident - used;
         _mostUsed = used;
+        _entriesAtCollection = countEntries();
         _collectedAt = time.GetTimestamp();
         return resident;
     }

@@ -24,7 +24,7 @@ internal sealed class MemoryBudget : IDisposable
 
     private readonly Lock _gate = new();
     private readonly ContainerWatch? _watch;
-    private IReadOnlyList<CacheHost> _hosts = [];
+    private volatile IReadOnlyList<CacheHost> _hosts = [];
     private volatile bool _isDisposed;
 
     public MemoryBudget(IOptions<CacheSiloOptions> options)
@@ -34,7 +34,7 @@ internal sealed class MemoryBudget : IDisposable
         Ledger = new MemoryLedger(options.Value.MemoryLimit ?? half);
         if (options.Value is { MemoryLimit: null, ContainerBytes: { } containerBytes })
         {
-            _watch = new ContainerWatch(containerBytes, () => Environment.WorkingSet, Collect, TimeProvider.System);
+            _watch = new ContainerWatch(containerBytes, () => Environment.WorkingSet, CountEntries, Collect, TimeProvider.System);
             _watch.Look(Ledger);
             Ledger.Limit = _watch.Limit;
 
@@ -73,6 +73,9 @@ internal sealed class MemoryBudget : IDisposable
             share.Host.Partitions.LimitMemory(share.Bytes, among, partition => share.BorrowsAt(partition.Bytes) ? loan : 0);
         }
     }
+
+    private long CountEntries() =>
+        _hosts.Sum(host => host.Partitions.Held.Concat(host.Partitions.Copies).Sum(partition => (long)partition.Count));
 
     private List<PartitionShare> ShareOut(IReadOnlyList<CacheHost> hosts)
     {

@@ -48,6 +48,9 @@ internal sealed class Partition : IDisposable
     /// <summary>The memory that its entries take. Read without the lock, so it may be a moment old.</summary>
     public long Bytes => _memory.Bytes;
 
+    /// <summary>Read without the lock too.</summary>
+    public int Count => _memory.Count;
+
     /// <summary>Whether another silo has a current copy. Read without the lock too.</summary>
     public bool HasBackup => _memory.Backups?.CurrentOn is not null;
 

@@ -15,7 +15,7 @@ namespace Orleans.AdaptiveCache.Partitions;
 /// <item>It then frees some expired entries and evicts until the new one fits, lists the record, and closes holes in the heap.</item>
 /// <item>
 /// Slots that entries have left still take memory, as when large values have replaced small ones. They count against the bound until
-/// there are enough of them to be worth renumbering the rest.
+/// the rest are renumbered: see <see cref="SpareSlots"/>.
 /// </item>
 /// </list>
 /// Invariant: the table and <see cref="Bytes"/> are right whatever throws. A change that is cut short may leave the policy behind,
@@ -26,15 +26,8 @@ internal sealed class PartitionEditor(
 {
     private const int ExpiriesPerWrite = 16;
     private const int ExpiriesPerSweepStep = 1024;
-    private const int BytesPerSpareSlot = SlotIndex.BytesPerEntry + PartitionPolicy.BytesPerEntry;
 
-    // Spare slots up to here are part of a partition's fixed cost.
-    private const int SpareBytesIgnored = 64 << 10;
-
-    // Renumbering takes milliseconds and starts the policy afresh, so a write does it only when much memory is at stake.
-    private const int BytesPerSpareByteInWrite = 2;
-    private const int BytesPerSpareByteInSweep = 16;
-
+    private readonly SpareSlots _spare = new(table);
     private bool _isUnfinished;
     private long _bytesInLedger;
 
@@ -56,10 +49,6 @@ internal sealed class PartitionEditor(
 
     /// <summary>Whether it is a copy itself. No client has read from one, so it announces nothing.</summary>
     public bool IsCopy { get; set; }
-
-    private long SpareSlotBytes => (long)(table.Extent - table.Count) * BytesPerSpareSlot;
-
-    private long SpareBytes => Math.Max(0, SpareSlotBytes + ((long)table.SpareTagLinks * TagLinks.BytesPerTag) - SpareBytesIgnored);
 
     /// <summary>Tells the policy of a hit or, with <see cref="SlotIndex.None"/>, of a miss.</summary>
     public void RecordRead(int slot, uint hash)
@@ -101,7 +90,7 @@ internal sealed class PartitionEditor(
             policy.OnKeyGone(hash);
         }
 
-        Tidy(freedBytes: before + (isKept ? bytes : 0) - Bytes, BytesPerSpareByteInWrite);
+        Tidy(freedBytes: before + (isKept ? bytes : 0) - Bytes);
         End();
         return isKept;
     }
@@ -118,7 +107,7 @@ internal sealed class PartitionEditor(
             Discard(slot);
         }
 
-        Tidy(before - Bytes, BytesPerSpareByteInWrite);
+        Tidy(before - Bytes);
         End();
         return slots.Count - (int)(Expirations - expiredBefore);
     }
@@ -148,7 +137,8 @@ internal sealed class PartitionEditor(
             Evict(spared: SlotIndex.None);
         }
 
-        Tidy(before - Bytes, BytesPerSpareByteInSweep);
+        // Otherwise the next write would evict again, to make up for the slots that these entries have left.
+        Tidy(before - Bytes, haveSettled: Bytes < before);
         End();
     }
 
@@ -182,7 +172,7 @@ internal sealed class PartitionEditor(
         Begin();
         var before = Bytes;
         var hasMore = FreeExpired(ExpiriesPerSweepStep) | policy.ContinueSwitch();
-        Tidy(before - Bytes, hasMore ? BytesPerSpareByteInWrite : BytesPerSpareByteInSweep);
+        Tidy(before - Bytes, haveSettled: !hasMore && _spare.HaveSettled());
         End();
         return hasMore;
     }
@@ -237,8 +227,9 @@ internal sealed class PartitionEditor(
     private void End()
     {
         _isUnfinished = false;
-        ledger.Add(Bytes - _bytesInLedger);
-        _bytesInLedger = Bytes;
+        var held = Bytes + _spare.Bytes;
+        ledger.Add(held - _bytesInLedger);
+        _bytesInLedger = held;
     }
 
     private void Keep(in NewEntry entry, uint hash, int bytes)
@@ -279,7 +270,7 @@ internal sealed class PartitionEditor(
     /// <returns>The slot of the entry that it will replace, or <see cref="SlotIndex.None"/>.</returns>
     private int MakeRoom(ReadOnlySpan<byte> key, uint hash, int bytes)
     {
-        var maxBytes = Math.Min(Bounds.MaxBytes, Bytes + SpareBytes + Math.Min(ledger.Room, bytes));
+        var maxBytes = Math.Min(Bounds.MaxBytes, Bytes + _spare.Bytes + Math.Min(ledger.Room, bytes));
         FreeExpired(ExpiriesPerWrite);
         var slot = table.Find(key, hash);
         if (slot != SlotIndex.None && HasExpired(slot))
@@ -296,7 +287,7 @@ internal sealed class PartitionEditor(
 
         var growth = isNew ? bytes : bytes - BytesOf(slot);
         var others = isNew ? table.Count : table.Count - 1;
-        for (; others > 0 && (others >= Bounds.MaxCount || Bytes + growth + SpareBytes > maxBytes); others--)
+        for (; others > 0 && (others >= Bounds.MaxCount || Bytes + growth + _spare.Bytes > maxBytes); others--)
         {
             Evict(spared: slot);
         }
@@ -380,10 +371,10 @@ internal sealed class PartitionEditor(
         }
     }
 
-    private void Tidy(long freedBytes, int bytesPerSpareByte)
+    private void Tidy(long freedBytes, bool haveSettled = false)
     {
         table.Compact(freedBytes);
-        if (SpareBytes > Bytes / bytesPerSpareByte)
+        if (_spare.IsRenumberingDue(Bytes, haveSettled))
         {
             policy.Rebuild(table.Renumber());
         }

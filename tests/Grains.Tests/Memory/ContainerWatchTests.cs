@@ -13,9 +13,10 @@ public sealed class ContainerWatchTests
     private readonly ContainerWatch _watch;
     private long _live = 120 * Mebibyte;
     private long _garbage;
+    private long _entries;
     private int _collections;
 
-    public ContainerWatchTests() => _watch = new ContainerWatch(Container, () => Resident, Collect, _time);
+    public ContainerWatchTests() => _watch = new ContainerWatch(Container, () => Resident, () => _entries, Collect, _time);
 
     private long Resident => _ledger.Used + _live + _garbage;
 
@@ -71,6 +72,29 @@ public sealed class ContainerWatchTests
         }
 
         Assert.Equal((1, 0), (_collections, _garbage));
+    }
+
+    [Fact]
+    public void Entries_get_their_room_back_soon_after_their_number_has_changed()
+    {
+        _entries = 3_000_000;
+        Run(steps: 1000, garbagePerStep: 0);
+        var full = _ledger.Used;
+
+        // Few large entries leave the indexes as garbage, and have more overhead.
+        for (var step = 0; step < 300; step++)
+        {
+            _entries -= 9_900;
+            _live += Mebibyte / 8;
+            Run(steps: 1, garbagePerStep: Mebibyte / 2);
+        }
+
+        _entries = 3_000_000;
+        _live -= 300 * (Mebibyte / 8);
+        _garbage += 300 * (Mebibyte / 8);
+        _time.Advance(TimeSpan.FromSeconds(5));
+        Run(steps: 100, garbagePerStep: 0);
+        Assert.InRange(_ledger.Used, 0.98 * full, Container);
     }
 
     private void Collect()

@@ -37,6 +37,18 @@ public sealed class PartitionMemoryTests
     }
 
     [Fact]
+    public async Task A_smaller_capacity_evicts_no_more_than_it_must()
+    {
+        await using var bench = new PartitionBench(options => options.Capacity = Capacity);
+        var count = Overflow(bench, "key", valueLength: 100);
+
+        bench.Start(CacheOperation.Resize(0, Capacity / 4 * 3));
+        await bench.SetAsync("one", "more");
+
+        Assert.InRange(bench.Partition.Count, 0.73 * count, 0.76 * count);
+    }
+
+    [Fact]
     public async Task Paging_sees_each_lasting_entry_once_though_the_slots_are_renumbered_meanwhile()
     {
         await using var bench = new PartitionBench();
