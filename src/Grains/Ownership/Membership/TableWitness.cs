@@ -131,6 +131,12 @@ internal sealed class TableWitness(IMembershipRows table, SiloContext context)
             return TableVerdict.Forgotten;
         }
 
+        // Others wrote it back as they had last seen it. Orleans will not announce it again, so it would never get a partition.
+        if (!isBehind && own?.Status == SiloStatus.Joining && table.Kind == MembershipTableKind.Volatile)
+        {
+            return TableVerdict.Forgotten;
+        }
+
         return isBehind || data.Version.Version < Volatile.Read(ref _restoreTo) ? TableVerdict.Emptied : TableVerdict.Member;
     }
 
