@@ -98,7 +98,7 @@ internal sealed class BackupScenarios(SimulatedCluster cluster)
         foreach (var victim in silos[..2])
         {
             _faults.Kill(victim);
-            await cluster.ExpectAsync(ServesAll, 10, "its copies serve");
+            await cluster.ExpectAsync(ServesAll, 6.5, "its copies serve");
             await cluster.ExpectAsync(cluster.IsWhole, 5, "the copies are whole again");
             await ReadAllAsync();
         }

@@ -19,6 +19,7 @@ internal sealed class Scenarios(SimulatedCluster cluster)
     private static IReadOnlyList<(string Name, ClusterSetup Setup, Func<Scenarios, Task> Run)> WithoutBackups { get; } =
     [
         ("majority-cut-off", new(0), run => run.MajorityCutOffAsync()),
+        ("cut-off-during-leave", new(0) { Silos = 4, Partitions = 16 }, run => run.CutOffDuringLeaveAsync()),
         ("minority-cut-off", new(0), run => run.MinorityCutOffAsync()),
         ("one-stalls", new(0) { Silos = 1 }, run => run.StalledAndReplacedAsync()),
         ("two-stall", new(0) { Silos = 2 }, run => run.StalledAndReplacedAsync()),
@@ -44,6 +45,21 @@ internal sealed class Scenarios(SimulatedCluster cluster)
             () => silos[..2].TrueForAll(silo => silo.Permit.Problem?.Contains("split") is true), 10, "the pair stops");
         await cluster.ExpectAsync(() => HoldsAll(silos[2]), 30, "the third has every partition");
         await cluster.Director.SleepAsync(60);
+    }
+
+    // Two of four are a majority once one of the others is leaving.
+    private async Task CutOffDuringLeaveAsync()
+    {
+        var silos = await StartAsync();
+        cluster.Stop(silos[3]);
+        while (silos.Exists(silo => silo.Host.View.Active.Length == silos.Count))
+        {
+            await cluster.Director.SleepAsync(0.001);
+        }
+
+        _faults.Split(silos[..2], silos[2..]);
+        _faults.LoseTable(silos[..2]);
+        await cluster.ExpectAsync(() => HoldsAll(silos[2]), 60, "the third has every partition");
     }
 
     private async Task MinorityCutOffAsync()

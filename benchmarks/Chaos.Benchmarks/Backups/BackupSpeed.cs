@@ -10,7 +10,7 @@ internal static class BackupSpeed
     private const int Callers = 256;
     private const int Keys = 100_000;
     private const int Rounds = 7;
-    private const int Bursts = 6;
+    private const int Bursts = 8;
 
     private static readonly byte[] Value = new byte[256];
     private static readonly TimeSpan Round = TimeSpan.FromSeconds(1);

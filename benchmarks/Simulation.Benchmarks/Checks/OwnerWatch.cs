@@ -79,12 +79,14 @@ internal sealed class OwnerWatch(SimulatedCluster cluster)
         var active = silo.Membership.Snapshot.Members.Values.Where(member => member.Status == SiloStatus.Active);
         var view = active.Select(member => cluster.SiloAt(member.SiloAddress)).Append(silo).ToList();
         var hasLostTable = silo.Milliseconds - silo.Membership.LastRowRead > 1.5 * OwnershipTiming.ConfirmInterval.TotalMilliseconds;
-        var wasWiped = table.LastEmptied >= silo.Membership.LastConfirmed - 1;
+        var wipes = table.EmptiedAt.Count(time => time >= silo.Membership.LastConfirmed - 1);
         var wasReplaced = view.TrueForAll(member => !table.HasLiving(member.Address))
             && view.Exists(member => member.LastLongFreeze <= member.Membership.LastRowRead);
         var hasStrangers = cluster.Silos.Exists(other => other.HasJoined && !view.Contains(other)
             && other.Membership.Snapshot.Members.GetValueOrDefault(silo.Address)?.Status is null or SiloStatus.Dead);
-        return silo.Permit.IsValid && hasLostTable && hasStrangers && (wasWiped || wasReplaced);
+
+        // A second emptying erases the strangers' rows before a silo that gets the table back can read them.
+        return silo.Permit.IsValid && hasStrangers && (wipes > 1 || (hasLostTable && (wipes > 0 || wasReplaced)));
     });
 
     private void OnArrived(int index, SimulatedSilo silo, bool wasCopy)
@@ -115,9 +117,10 @@ internal sealed class OwnerWatch(SimulatedCluster cluster)
 
     private void OnLost(int index, SimulatedSilo silo, Token last)
     {
-        // A receiver drops its own copy as it takes the token.
+        // A receiver drops its own copy as it takes the token, and a leaving silo waits only so long for its successors.
         var keepers = _currentOn[index];
-        if (cluster.Setup.LosesNothing || (keepers.Length > 0 && !keepers.Any(keeper => MayHaveLost(keeper) || keeper == last.Holder)))
+        bool IsExcused(SimulatedSilo keeper) => MayHaveLost(keeper) || keeper == last.Holder || keeper.Host.Keeper.IsClosed;
+        if (cluster.Setup.LosesNothing || (keepers.Length > 0 && !keepers.Any(IsExcused)))
         {
             var copies = string.Join(", ", keepers.AsEnumerable());
             cluster.Fail($"Lost partition: {silo} started {index} afresh after {last.Holder}, with copies on [{copies}]");

@@ -15,7 +15,7 @@ internal sealed class MembershipTable(EventLoop loop, int number) : Machine(loop
 
     public int Version { get; private set; }
 
-    public long LastEmptied { get; private set; } = long.MinValue;
+    public List<long> EmptiedAt { get; } = [];
 
     public IEnumerable<MembershipEntry> Rows => _rows.Values;
 
@@ -106,7 +106,7 @@ internal sealed class MembershipTable(EventLoop loop, int number) : Machine(loop
     {
         _rows.Clear();
         Version = 0;
-        LastEmptied = Milliseconds;
+        EmptiedAt.Add(Milliseconds);
     }
 
     private static MembershipEntry Copy(MembershipEntry row) => new()

@@ -64,12 +64,12 @@ internal class SimulatedGrains : DispatchProxy
             return cluster.Setup.Without == Fix.MovingQueue && chunk is not null ? chunk with { Queued = null } : chunk;
         });
 
-        public Task<Guid[]?> CopyAsync(string cacheName, CopyMessage message, SiloAddress? relayTo)
+        public Task<CopyReceipt> CopyAsync(CopyMessage message, SiloAddress? relayTo)
         {
             var answer = CallAsync(
-                () => relayTo is null ? Task.FromResult(Apply(message)) : Onward(relayTo).CopyAsync(cacheName, message, null));
+                () => relayTo is null ? Task.FromResult(Apply(message)) : Onward(relayTo).CopyAsync(message, null));
             return cluster.Setup.Without == Fix.ConfirmedCopy && message.Chunks.TrueForAll(chunk => chunk.Contents?.State is not null)
-                ? Task.FromResult<Guid[]?>([])
+                ? Task.FromResult(CopyReceipt.OfAll)
                 : answer;
         }
 
@@ -84,6 +84,8 @@ internal class SimulatedGrains : DispatchProxy
 
         public Task<DirectOffer?> OfferDirectAsync() => throw new NotSupportedException("The simulation has no sockets.");
 
+        public Task<byte[]?> GetCopyTicketAsync() => throw new NotSupportedException("The simulation has no sockets.");
+
         public Task<Invalidations> WatchAsync(string cacheName, long position) =>
             throw new NotSupportedException("The simulation has no near caches.");
 
@@ -91,7 +93,7 @@ internal class SimulatedGrains : DispatchProxy
 
         private SiloReference Onward(SiloAddress other) => new(cluster, silo, cluster.SiloAt(other));
 
-        private Guid[]? Apply(CopyMessage message)
+        private CopyReceipt Apply(CopyMessage message)
         {
             cluster.CopySent?.Invoke(cluster.SiloAt(message.Sender), silo, message);
             var chunks = message.Chunks.ConvertAll(chunk => (cluster.Setup.Without, chunk.Contents) switch

@@ -19,4 +19,7 @@ internal static class BackupTiming
 
     /// <summary>For how long messages go on taking a relay that has worked, before the direct way is tried again.</summary>
     public static readonly TimeSpan RelayKept = 10 * DeliveryTiming.ResendAfterSilence;
+
+    /// <summary>The pause after a direct connection to a backup could not be opened.</summary>
+    public static readonly TimeSpan RedialPause = TimeSpan.FromMinutes(1);
 }

@@ -14,11 +14,12 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
 {
     private readonly Lock _gate = new();
     private readonly Dictionary<int, IncomingCopy> _copies = [];
-    private readonly Dictionary<SiloAddress, (long Number, Guid[] Missing)> _answered = [];
-    private bool _isClosed;
+    private readonly Dictionary<SiloAddress, (long Number, long ViewVersion, Guid[] Missing)> _answered = [];
 
     /// <summary>How many copies have gone from here, which shows a leaving silo that its successors are at work.</summary>
     public long Ended { get; private set; }
+
+    public bool IsClosed { get; private set; }
 
     private CacheView View => context.Topology.ViewOf(cacheName)!;
 
@@ -36,8 +37,7 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
         }
     }
 
-    /// <returns>Those of the message's copies that are not here now; null if the sender should ask again.</returns>
-    public Guid[]? Apply(CopyMessage message)
+    public CopyReceipt Apply(CopyMessage message)
     {
         context.Topology.CatchUp(message.ViewVersion);
         lock (_gate)
@@ -45,16 +45,17 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
             var last = _answered.GetValueOrDefault(message.Sender);
             if (message.Number < last.Number || !context.Topology.IsActiveOrLeaving(message.Sender))
             {
-                return null;
+                return CopyReceipt.AskAgain;
             }
 
             if (message.Number > last.Number)
             {
-                last = (message.Number, [.. message.Chunks.Where(chunk => !TryApply(chunk)).Select(chunk => chunk.Copy)]);
+                Guid[] missing = [.. message.Chunks.Where(chunk => !TryApply(chunk)).Select(chunk => chunk.Copy)];
+                last = (message.Number, message.ViewVersion, missing);
                 _answered[message.Sender] = last;
             }
 
-            return last.Missing;
+            return last.Missing.Length == 0 ? CopyReceipt.OfAll : new CopyReceipt(last.Missing);
         }
     }
 
@@ -101,10 +102,16 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
         }
     }
 
-    public void ForgetDeadSenders()
+    /// <summary>Passes on which deaths the senders know of, which can spare a wait after another. Forgets the dead.</summary>
+    public void Upkeep(Succession succession)
     {
         lock (_gate)
         {
+            foreach (var (sender, last) in _answered)
+            {
+                succession.OnHeard(sender, last.ViewVersion);
+            }
+
             foreach (var sender in _answered.Keys.Where(sender => !context.Topology.IsActiveOrLeaving(sender)))
             {
                 _answered.Remove(sender);
@@ -117,7 +124,7 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
     {
         lock (_gate)
         {
-            _isClosed = true;
+            IsClosed = true;
             _copies.Keys.ToList().ForEach(Discard);
         }
     }
@@ -126,7 +133,7 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
     {
         try
         {
-            if (chunk.IsFirst && !_isClosed)
+            if (chunk.IsFirst && !IsClosed)
             {
                 Discard(chunk.Partition);
                 _copies[chunk.Partition] = new IncomingCopy(chunk.Copy, partitions.CreateCopy(chunk.Partition));

@@ -1,4 +1,3 @@
-using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Peers;
@@ -6,23 +5,16 @@ using Orleans.AdaptiveCache.Peers;
 namespace Orleans.AdaptiveCache.Backups;
 
 /// <summary>Carries the chunks of all the copies that one silo keeps for this one. Thread-safe.</summary>
-/// <remarks>
-/// One message is out at a time, and is sent again until it is answered, so chunks arrive in order and messages grow with the load.
-/// After a silence another silo relays it. So a backup that any silo can reach stays current, and one that none can is declared dead.
-/// </remarks>
+/// <remarks>One message is out at a time, so chunks arrive in order, and messages grow with the load.</remarks>
 internal sealed class CopyLink(string cacheName, SiloAddress silo, long viewVersion, CopyLinks links, SiloContext context)
 {
     private const long MessageBytes = 4 * ChunkReader.ChunkBytes;
-    private const long NeverSent = long.MaxValue;
 
     private readonly Lock _gate = new();
     private readonly Queue<OutgoingCopy> _urgent = new();
     private readonly Queue<OutgoingCopy> _background = new();
+    private readonly CopyRoute _route = new(silo, context);
     private bool _isRunning;
-    private volatile bool _isClosed;
-    private long _sentAt = NeverSent;
-    private SiloAddress? _relay;
-    private Deadline _relayUntil = context.Clock.Expired;
 
     public SiloAddress Silo => silo;
 
@@ -31,10 +23,10 @@ internal sealed class CopyLink(string cacheName, SiloAddress silo, long viewVers
 
     public CopyLinks Links => links;
 
-    public bool IsClosed => _isClosed;
+    public bool IsClosed => _route.IsClosed;
 
-    /// <summary>For how long the message that is out has had no answer.</summary>
-    public TimeSpan Silence => TimeSpan.FromMilliseconds(Math.Max(0, context.Clock.Milliseconds - Volatile.Read(ref _sentAt)));
+    /// <inheritdoc cref="CopyRoute.Silence"/>
+    public TimeSpan Silence => _route.Silence;
 
     /// <param name="copy">A copy that has a chunk to send.</param>
     /// <param name="isUrgent">Whether callers may be waiting for it.</param>
@@ -45,29 +37,24 @@ internal sealed class CopyLink(string cacheName, SiloAddress silo, long viewVers
             (isUrgent ? _urgent : _background).Enqueue(copy);
         }
 
-        if (!links.IsGathering)
+        // The caller holds a partition's lock. A message is nobody's own, so it must not carry this caller's request context either.
+        if (!links.IsGathering && TryStart())
         {
-            Start();
+            ThreadPool.UnsafeQueueUserWorkItem(static link => _ = link.RunAsync(), this, preferLocal: true);
         }
     }
 
-    public void Start()
+    /// <summary>Sends what is waiting on this thread, which must hold no partition's lock, unless a message is out.</summary>
+    public void SendNow()
     {
-        lock (_gate)
+        if (TryStart())
         {
-            if (_isRunning || _urgent.Count + _background.Count == 0)
-            {
-                return;
-            }
-
-            _isRunning = true;
+            using var apart = ExecutionContext.SuppressFlow();
+            _ = RunAsync();
         }
-
-        // A message is nobody's own, so it must not carry this caller's request context or activity.
-        ThreadPool.UnsafeQueueUserWorkItem(static link => _ = link.RunAsync(), this, preferLocal: true);
     }
 
-    public void Close() => _isClosed = true;
+    public void Close() => _route.Close();
 
     private async Task RunAsync()
     {
@@ -75,7 +62,8 @@ internal sealed class CopyLink(string cacheName, SiloAddress silo, long viewVers
         do
         {
             var chunks = Gather(senders);
-            if (chunks.Count > 0 && await DeliverAsync(chunks).ConfigureAwait(false) is { } missing)
+            var message = new CopyMessage(cacheName, context.Self, context.Topology.Snapshot.Version.Value, links.NextNumber(), chunks);
+            if (chunks.Count > 0 && await _route.DeliverAsync(message).ConfigureAwait(false) is { } missing)
             {
                 foreach (var copy in senders)
                 {
@@ -86,11 +74,21 @@ internal sealed class CopyLink(string cacheName, SiloAddress silo, long viewVers
         while (GoesOn());
     }
 
+    private bool TryStart()
+    {
+        lock (_gate)
+        {
+            var isNeeded = !_isRunning && _urgent.Count + _background.Count > 0;
+            _isRunning |= isNeeded;
+            return isNeeded;
+        }
+    }
+
     private bool GoesOn()
     {
         lock (_gate)
         {
-            _isRunning = !_isClosed && _urgent.Count + _background.Count > 0;
+            _isRunning = !IsClosed && _urgent.Count + _background.Count > 0;
             return _isRunning;
         }
     }
@@ -131,52 +129,5 @@ internal sealed class CopyLink(string cacheName, SiloAddress silo, long viewVers
         {
             return queue.TryDequeue(out var copy) ? copy : null;
         }
-    }
-
-    /// <returns>The copies that the silo does not have; null if the link was closed first.</returns>
-    private async Task<Guid[]?> DeliverAsync(List<CopyChunk> chunks)
-    {
-        var clock = context.Clock;
-        var message = new CopyMessage(context.Self, context.Topology.Snapshot.Version.Value, links.NextMessageNumber(), chunks);
-        Volatile.Write(ref _sentAt, clock.Milliseconds);
-        _relay = _relayUntil.HasPassed ? null : _relay;
-
-        // A large message may only be slow, and then the first answer is the nearest.
-        var oldest = Send(message);
-        var latest = oldest;
-        while (!_isClosed)
-        {
-            var resend = clock.After(DeliveryTiming.ResendAfterSilence);
-            await clock.WaitAsync(oldest == latest ? latest : Task.WhenAny(oldest, latest), resend.Remaining);
-            if ((AnswerOf(oldest) ?? AnswerOf(latest)) is { } missing)
-            {
-                Volatile.Write(ref _sentAt, NeverSent);
-                return missing;
-            }
-
-            await clock.DelayAsync(resend.Within(DeliveryTiming.ResendAfterFailure)).ConfigureAwait(false);
-            _relay = _relay is null ? PickRelay() : null;
-            _relayUntil = clock.After(BackupTiming.RelayKept);
-            latest = Send(message);
-            oldest = oldest.IsCompleted && AnswerOf(oldest) is null ? latest : oldest;
-        }
-
-        return null;
-
-        static Guid[]? AnswerOf(Task<Guid[]?> call) => call.IsCompletedSuccessfully ? call.Result : null;
-    }
-
-    private Task<Guid[]?> Send(CopyMessage message)
-    {
-        var relayTo = _relay is null ? null : silo;
-        var answer = context.CallAsync(_relay ?? silo, peer => peer.CopyAsync(cacheName, message, relayTo));
-        answer.Ignore();
-        return answer;
-    }
-
-    private SiloAddress? PickRelay()
-    {
-        var others = Array.FindAll(context.Topology.ListPeers(), other => !other.Equals(silo));
-        return others.Length == 0 ? null : others[context.Random.Next(others.Length)];
     }
 }

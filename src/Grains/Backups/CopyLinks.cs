@@ -30,7 +30,7 @@ internal sealed class CopyLinks(string cacheName, SiloContext context)
 
     public void CountAwaited(int more) => Interlocked.Add(ref _awaitedRounds, more);
 
-    public long NextMessageNumber() => Interlocked.Increment(ref _lastMessage);
+    public long NextNumber() => Interlocked.Increment(ref _lastMessage);
 
     public CopyLink To(SiloAddress silo, long viewVersion)
     {
@@ -52,7 +52,7 @@ internal sealed class CopyLinks(string cacheName, SiloContext context)
     public void EndBatch()
     {
         Interlocked.Decrement(ref _batchesRunning);
-        Array.ForEach(_links, link => link.Start());
+        Array.ForEach(_links, link => link.SendNow());
     }
 
     /// <summary>Stops sending to silos that are gone for good.</summary>

@@ -10,7 +10,7 @@ namespace Orleans.AdaptiveCache.Backups;
 /// discarded first, and a later survey goes on from there. An order may be late or lost: it names a copy, of which it stays true.
 /// The copy's silo serves the partition at once, and the assigned silo pulls it from there as from any holder.
 /// </remarks>
-internal sealed class Failover(string cacheName, CopyKeeper keeper, SiloContext context)
+internal sealed class Failover(string cacheName, CacheView view, CopyKeeper keeper, SiloContext context)
 {
     /// <param name="copies">Every copy of those partitions, with its silo.</param>
     public Task SettleAsync(IEnumerable<(SiloAddress Silo, KeptCopy Copy)> copies)
@@ -18,7 +18,9 @@ internal sealed class Failover(string cacheName, CopyKeeper keeper, SiloContext 
         List<(SiloAddress Silo, Guid Id, bool IsPromoted)> orders = [];
         foreach (var rivals in copies.GroupBy(kept => kept.Copy.Partition))
         {
-            var chosen = rivals.Where(kept => kept.Copy.IsCurrent).OrderBy(kept => kept.Silo).FirstOrDefault().Copy;
+            // Every silo must choose the same one, and a silo that is leaving may be gone before it can take over.
+            var chosen = rivals.Where(kept => kept.Copy.IsCurrent)
+                .OrderBy(kept => !view.Active.Contains(kept.Silo)).ThenBy(kept => kept.Silo).FirstOrDefault().Copy;
             orders.AddRange(rivals
                 .Where(kept => kept.Copy != chosen || rivals.Count() == 1)
                 .Select(kept => (kept.Silo, kept.Copy.Id, kept.Copy == chosen)));

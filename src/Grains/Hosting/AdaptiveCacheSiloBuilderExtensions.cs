@@ -4,6 +4,7 @@ using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 using Microsoft.Extensions.Options;
 using Orleans.AdaptiveCache;
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Coordination;
@@ -94,7 +95,10 @@ public static class AdaptiveCacheSiloBuilderExtensions
         services.AddSingleton<MemoryBudget>();
         services.AddSingleton<ReplyLog>();
         services.AddSingleton(ProtocolClock.Real);
-        services.AddSingleton(provider => ActivatorUtilities.CreateInstance<SiloContext>(provider, Random.Shared));
+        services.AddSingleton(provider => ActivatorUtilities.CreateInstance<SiloContext>(provider, Random.Shared) with
+        {
+            CopyPort = provider.GetRequiredService<CopyPort>(),
+        });
         services.AddSingleton<CacheInstruments>();
         services.AddSingleton<CacheSilo>();
         services.AddSingleton<ILifecycleParticipant<ISiloLifecycle>>(provider => provider.GetRequiredService<CacheSilo>());
@@ -113,6 +117,8 @@ public static class AdaptiveCacheSiloBuilderExtensions
         services.AddSingleton<DirectListener>().AddOptions<SiloConnectionOptions>()
             .PostConfigure<DirectListener>(
                 (options, listener) => options.ConfigureGatewayInboundConnection(builder => builder.Use(listener.Divert)));
+        services.AddSingleton<CopyPort>().AddOptions<SiloConnectionOptions>()
+            .PostConfigure<CopyPort>((options, port) => port.Join(options));
 
         services.AddSingleton<IGrainService, CachePeer>();
         foreach (var number in Enumerable.Range(0, CacheAddresses.EndpointsPerSilo))

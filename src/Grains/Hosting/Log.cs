@@ -55,6 +55,14 @@ internal static partial class Log
     [LoggerMessage(15, LogLevel.Warning, "Cache {CacheName} gave up a copy of a partition. Another will be made.")]
     public static partial void CopyFailed(this ILogger logger, Exception exception, string cacheName);
 
+    [LoggerMessage(
+        16, LogLevel.Information,
+        "No direct connection to silo {Silo} could be opened, so its copies are fed by Orleans messages. {Cause}")]
+    public static partial void CopyConnectionFailed(this ILogger logger, SiloAddress silo, string cause);
+
+    [LoggerMessage(17, LogLevel.Debug, "The copies on silo {Silo} are fed over a direct connection.")]
+    public static partial void CopyConnectionOpened(this ILogger logger, SiloAddress silo);
+
     [LoggerMessage(30, LogLevel.Error, "In cache {CacheName}, {Part} threw, and a built-in one stands in for it.")]
     public static partial void PolicyFailed(this ILogger logger, Exception exception, string cacheName, string part);
 }

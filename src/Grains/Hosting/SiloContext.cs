@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Peers;
@@ -10,6 +11,9 @@ internal sealed record SiloContext(
     Topology Topology, IGrainFactory Grains, ProtocolClock Clock, Random Random, CacheInstruments Instruments)
 {
     public SiloAddress Self => Topology.Self;
+
+    /// <summary>Null in a simulation, which has no sockets.</summary>
+    public CopyPort? CopyPort { get; init; }
 
     /// <summary>Makes a call to another silo. Any failure counts as silence and gives null: the caller asks again later.</summary>
     public async Task<T?> AskAsync<T>(SiloAddress silo, Func<ICachePeer, Task<T>> call, TimeSpan timeout)

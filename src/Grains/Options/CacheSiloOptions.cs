@@ -20,6 +20,7 @@ public sealed class CacheSiloOptions
     /// <summary>
     /// Gets or sets whether clients may send batches over connections of their own to this silo's gateway; true by default.
     /// These pass through the gateway's TLS and other middleware. Grain call filters see each being opened, but not its batches.
+    /// Silos that keep backups open such connections to each other's silo ports too.
     /// </summary>
     public bool DirectConnections { get; set; } = true;
 

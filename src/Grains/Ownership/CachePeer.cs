@@ -17,16 +17,11 @@ internal sealed class CachePeer(Silo silo, CacheSilo caches, Succession successi
     public Task<HandOverChunk?> PullAsync(string cacheName, HandOverRequest request) =>
         caches.HostOf(cacheName).Giver.AnswerPullAsync(request);
 
-    public Task<Guid[]?> CopyAsync(string cacheName, CopyMessage message, SiloAddress? relayTo)
-    {
-        if (relayTo is not null)
-        {
-            return caches.Context.CallAsync(relayTo, peer => peer.CopyAsync(cacheName, message, relayTo: null));
-        }
+    public Task<CopyReceipt> CopyAsync(CopyMessage message, SiloAddress? relayTo) => relayTo is null
+        ? Task.Run(() => caches.HostOf(message.CacheName).Keeper.Apply(message))
+        : caches.Context.CallAsync(relayTo, peer => peer.CopyAsync(message, relayTo: null));
 
-        var keeper = caches.HostOf(cacheName).Keeper;
-        return Task.Run(() => keeper.Apply(message));
-    }
+    public Task<byte[]?> GetCopyTicketAsync() => Task.FromResult(caches.Context.CopyPort?.Ticket);
 
     public Task SettleCopiesAsync(string cacheName, Guid[] promoted, Guid[] discarded) =>
         Task.Run(() => caches.HostOf(cacheName).Keeper.Settle(promoted, discarded));

@@ -128,7 +128,7 @@ internal sealed class PartitionAcquirer(
         StartPulls(missing.Intersect(answers.SelectMany(answer => answer?.Held ?? [])), stopping);
         if (orphans.Count > 0)
         {
-            await new Failover(cacheName, keeper, context).SettleAsync(orphans);
+            await new Failover(cacheName, view, keeper, context).SettleAsync(orphans);
         }
     }
 

@@ -71,11 +71,27 @@ internal sealed class Succession(SiloContext context, IMembershipRows table, Ser
         }
     }
 
+    /// <summary>Notes that another silo acts on this membership version, and so knows of the deaths up to it.</summary>
+    public void OnHeard(SiloAddress silo, long version)
+    {
+        lock (_gate)
+        {
+            foreach (var departure in _departures.Where(departure => departure.DeadIn <= version))
+            {
+                departure.DeathKnownTo.TryAdd(silo, context.Clock.Now);
+            }
+        }
+    }
+
     // A majority that vouched within the grace outnumbers the silos that were active throughout and did not vouch. A silo that is
     // leaving is not asked, so it does not count.
     private bool MayHaveLostMajority()
     {
-        var dead = _departures.Count(silo => silo.WasSeenAlive && !silo.DiedAt!.Value.Plus(MajorityGrace).HasPassed);
+        var recent = _departures.FindAll(silo => silo.WasSeenAlive && !silo.DiedAt!.Value.Plus(MajorityGrace).HasPassed);
+
+        // One whose death all the others had seen a permit ago has no part in it: they neither ask it nor vouch for it.
+        var dead = recent.Count(silo => recent.Exists(other => other != silo
+            && !(silo.DeathKnownTo.TryGetValue(other.Address, out var since) && since.Plus(OwnershipTiming.Permit).HasPassed)));
         return dead > 1 && dead > _silos.Count(silo => silo.Value is { DiedAt: null, ActiveAt: { } since }
             && since.Plus(MajorityGrace).HasPassed && context.Topology.HostsAnyCache(silo.Key)
             && _snapshot!.GetSiloStatus(silo.Key) == SiloStatus.Active);
@@ -133,6 +149,7 @@ internal sealed class Succession(SiloContext context, IMembershipRows table, Ser
         if (silo.DiedAt is null)
         {
             silo.DiedAt = context.Clock.Now;
+            silo.DeadIn = _snapshot!.Version.Value;
             silo.PermitEnds = context.Clock.After(silo.LongestPermit);
             _departures.Add(silo);
         }
@@ -178,6 +195,12 @@ internal sealed class Succession(SiloContext context, IMembershipRows table, Ser
         public Deadline? ActiveAt { get; set; }
 
         public Deadline? DiedAt { get; set; }
+
+        /// <summary>The membership version in which this silo first saw it dead.</summary>
+        public long DeadIn { get; set; }
+
+        /// <summary>The silos that are known to have seen its death, and since when.</summary>
+        public Dictionary<SiloAddress, Deadline> DeathKnownTo { get; } = [];
 
         public required Deadline VouchedAt { get; set; }
 

@@ -18,6 +18,7 @@ internal sealed class CacheHost : ILocalCache
 
     private readonly SiloContext _context;
     private readonly ServingPermit _permit;
+    private readonly Succession _succession;
     private readonly CoordinatorWatch _coordinator;
     private readonly MemoryLedger _ledger;
     private readonly CopyPlanner _planner;
@@ -28,6 +29,7 @@ internal sealed class CacheHost : ILocalCache
         _ledger = ledger;
         _context = context;
         _permit = permit;
+        _succession = succession;
         _coordinator = new CoordinatorWatch(settings, context);
         Links = new CopyLinks(settings.Name, context);
         Partitions = new PartitionSet(new(settings, context.Self.ToParsableString(), Feed, context.Instruments)
@@ -147,7 +149,7 @@ internal sealed class CacheHost : ILocalCache
         Partitions.Upkeep();
         Giver.Upkeep();
         _planner.Upkeep();
-        Keeper.ForgetDeadSenders();
+        Keeper.Upkeep(_succession);
         if (View.Active.Contains(Silo))
         {
             Homes.Upkeep();

@@ -1,6 +1,5 @@
 using System.Buffers;
 using System.IO.Pipelines;
-using System.Security.Cryptography;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Options;
@@ -15,32 +14,18 @@ namespace Orleans.AdaptiveCache.Serving;
 /// <remarks>Sharing the gateway puts direct connections behind its TLS and its firewall rules.</remarks>
 internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServiceProvider services)
 {
-    private const int SecretBytes = 16;
-
     private static readonly TimeSpan RefusalGrace = TimeSpan.FromSeconds(1);
 
-    private readonly byte[] _ticket = [.. Greeting, .. RandomNumberGenerator.GetBytes(SecretBytes)];
-
-    // Orleans' connections begin with a length of at most 1,024, which this is not. The digit is the version of the framing.
-    private static ReadOnlySpan<byte> Greeting => "OAC1"u8;
+    private readonly DirectTicket _ticket = new();
 
     /// <returns>Null if this silo has no gateway or takes no direct connections.</returns>
     public DirectOffer? Offer() =>
         options.Value.DirectConnections && services.GetRequiredService<ILocalSiloDetails>().GatewayAddress is { } gateway
-            ? new DirectOffer(gateway.Endpoint, _ticket)
+            ? new DirectOffer(gateway.Endpoint, _ticket.Bytes)
             : null;
 
-    public ConnectionDelegate Divert(ConnectionDelegate next) => !options.Value.DirectConnections ? next : async context =>
-    {
-        var input = context.Transport.Input;
-        var start = await input.ReadAtLeastAsync(Greeting.Length);
-        var isDirect = new SequenceReader<byte>(start.Buffer).IsNext(Greeting);
-        input.AdvanceTo(start.Buffer.Start);
-        if (!start.IsCanceled)
-        {
-            await (isDirect ? ServeAsync(context.Transport) : PassOnAsync(next, context));
-        }
-    };
+    public ConnectionDelegate Divert(ConnectionDelegate next) =>
+        options.Value.DirectConnections ? _ticket.Divert(ServeAsync, context => PassOnAsync(next, context)) : next;
 
     private static async Task PassOnAsync(ConnectionDelegate next, ConnectionContext context)
     {
@@ -58,15 +43,6 @@ internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServic
 
     private async Task ServeAsync(IDuplexPipe transport)
     {
-        var start = await transport.Input.ReadAtLeastAsync(_ticket.Length);
-        var shown = start.Buffer.Slice(0, Math.Min(start.Buffer.Length, _ticket.Length));
-        var isValid = CryptographicOperations.FixedTimeEquals(shown.ToArray(), _ticket);
-        transport.Input.AdvanceTo(shown.End);
-        if (!isValid)
-        {
-            throw new ConnectionAbortedException("The ticket of a direct connection is not this silo's.");
-        }
-
         var serializer = services.GetRequiredService<Serializer>();
         var frames = new FrameStream<CacheBatch, CacheReply>(transport, serializer);
         var silo = services.GetRequiredService<CacheSilo>();

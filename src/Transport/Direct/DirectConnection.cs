@@ -1,15 +1,15 @@
 using Microsoft.AspNetCore.Connections;
-using Orleans.AdaptiveCache.Protocol;
 using Orleans.Serialization;
 
 namespace Orleans.AdaptiveCache.Direct;
 
-/// <summary>A client's own connection to a silo's gateway, which carries one batch at a time and closes by itself.</summary>
+/// <summary>A connection of the cache's own to a silo, which carries one request at a time and closes by itself.</summary>
 /// <remarks>
 /// An Orleans call changes threads a dozen times on its way there and back, which takes longer than a nearby network
-/// does. Here the sender writes its batch and reads the reply itself, so there is no queue and no receiving loop.
+/// does. Here the sender writes its request and reads the reply itself, so there is no queue and no receiving loop.
 /// </remarks>
-internal sealed class DirectConnection
+internal sealed class DirectConnection<TRequest, TReply>
+    where TReply : class
 {
     /// <summary>A connection that goes this long without a reply, idle or stuck, closes within as long again.</summary>
     public static readonly TimeSpan Patience = TimeSpan.FromMinutes(1);
@@ -17,7 +17,7 @@ internal sealed class DirectConnection
     private readonly SocketContext _socket;
     private readonly ITimer _watchdog;
     private readonly CancellationTokenRegistration _shutdown;
-    private FrameStream<CacheReply, CacheBatch>? _frames;
+    private FrameStream<TReply, TRequest>? _frames;
     private bool _isTaken = true;
     private volatile bool _wasAnswered;
     private volatile bool _isClosed;
@@ -32,10 +32,10 @@ internal sealed class DirectConnection
     public bool IsClosed => _isClosed;
 
     /// <summary>Connects, shows the ticket, and waits for the silo to accept it.</summary>
-    public static async Task<DirectConnection> OpenAsync(
+    public static async Task<DirectConnection<TRequest, TReply>> OpenAsync(
         DirectOffer offer, bool polls, ConnectionDelegate middleware, Serializer serializer, TimeProvider time, CancellationToken shutdown)
     {
-        var connection = new DirectConnection(new SocketContext(), time, shutdown);
+        var connection = new DirectConnection<TRequest, TReply>(new SocketContext(), time, shutdown);
         try
         {
             var transport = await connection._socket.OpenAsync(offer.Gateway, polls, middleware).ConfigureAwait(false);
@@ -52,7 +52,7 @@ internal sealed class DirectConnection
     }
 
     /// <returns>The reply to come; null if the connection is in use or closed.</returns>
-    public Task<CacheReply>? TrySend(CacheBatch batch) => TryTake() ? ExchangeAsync(batch) : null;
+    public Task<TReply>? TrySend(TRequest request) => TryTake() ? ExchangeAsync(request) : null;
 
     /// <summary>Closes the connection. An exchange that is under way fails, and then does the closing itself.</summary>
     public void Abort()
@@ -66,11 +66,11 @@ internal sealed class DirectConnection
 
     private bool TryTake() => !Interlocked.Exchange(ref _isTaken, true);
 
-    private async Task<CacheReply> ExchangeAsync(CacheBatch batch)
+    private async Task<TReply> ExchangeAsync(TRequest request)
     {
         try
         {
-            await _frames!.WriteAsync(batch).ConfigureAwait(false);
+            await _frames!.WriteAsync(request).ConfigureAwait(false);
             return Accept(await _frames.ReadAsync().ConfigureAwait(false));
         }
         catch
@@ -80,7 +80,7 @@ internal sealed class DirectConnection
         }
     }
 
-    private CacheReply Accept(CacheReply? reply)
+    private TReply Accept(TReply? reply)
     {
         if (reply is null)
         {

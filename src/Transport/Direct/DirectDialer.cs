@@ -37,7 +37,7 @@ internal sealed partial class DirectDialer(IServiceProvider services, ILogger<Di
         context.GetType().Assembly == typeof(SocketConnectionOptions).Assembly;
 
     /// <returns>Null if the silo offers no direct connection or it cannot be opened. Never throws.</returns>
-    public async Task<DirectConnection?> DialAsync(SiloAddress silo, ICacheEndpoint endpoint, bool polls)
+    public async Task<DirectConnection<CacheBatch, CacheReply>?> DialAsync(SiloAddress silo, ICacheEndpoint endpoint, bool polls)
     {
         try
         {
@@ -52,7 +52,8 @@ internal sealed partial class DirectDialer(IServiceProvider services, ILogger<Di
             }
 
             var serializer = services.GetRequiredService<Serializer>();
-            return await DirectConnection.OpenAsync(offer, polls, _middleware!, serializer, Time, _shutdown.Token).ConfigureAwait(false);
+            return await DirectConnection<CacheBatch, CacheReply>
+                .OpenAsync(offer, polls, _middleware!, serializer, Time, _shutdown.Token).ConfigureAwait(false);
         }
         catch (Exception exception)
         {

@@ -2,7 +2,7 @@ using System.Net;
 
 namespace Orleans.AdaptiveCache.Direct;
 
-/// <summary>A silo's invitation to send batches over a <see cref="DirectConnection"/>.</summary>
+/// <summary>A silo's invitation to send batches over a <see cref="DirectConnection{TRequest, TReply}"/>.</summary>
 /// <param name="Gateway">The silo's gateway, whose port the connection shares with Orleans' own.</param>
 /// <param name="Ticket">The first bytes to send. They prove that the sender may call this very silo through Orleans.</param>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.direct-offer")]

@@ -88,7 +88,7 @@ internal sealed class DirectPool(DirectDialer dialer, SiloAddress silo, ICacheEn
 
     private async Task GrowAsync(ConnectionGroup group)
     {
-        DirectConnection[] open = [.. group.Connections.Where(connection => !connection.IsClosed)];
+        var open = Array.FindAll(group.Connections, connection => !connection.IsClosed);
         if (open.Length < group.Size)
         {
             var added = await dialer.DialAsync(silo, endpoint, group.Polls).ConfigureAwait(false);
@@ -119,7 +119,7 @@ internal sealed class DirectPool(DirectDialer dialer, SiloAddress silo, ICacheEn
 
     private sealed record ConnectionGroup(int Size, bool Polls)
     {
-        public volatile DirectConnection[] Connections = [];
+        public volatile DirectConnection<CacheBatch, CacheReply>[] Connections = [];
         public TimeSpan Pause;
         public bool IsDialing;
     }

@@ -63,10 +63,10 @@ public sealed class DirectConnectionTests
         for (var minute = 0; minute < 3; minute++)
         {
             Assert.Equal("value"u8.ToArray(), (await connection.TrySend(batch)).Results.Single().Value);
-            cluster.Clock.Advance(DirectConnection.Patience);
+            cluster.Clock.Advance(DirectConnection<CacheBatch, CacheReply>.Patience);
         }
 
-        cluster.Clock.Advance(DirectConnection.Patience);
+        cluster.Clock.Advance(DirectConnection<CacheBatch, CacheReply>.Patience);
         Assert.True(connection.IsClosed);
         Assert.Null((object)connection.TrySend(batch));
     }
@@ -109,7 +109,7 @@ public sealed class DirectConnectionTests
 
         await Eventually.HoldsAsync(() =>
         {
-            cluster.Clock.Advance(DirectConnection.Patience);
+            cluster.Clock.Advance(DirectConnection<CacheBatch, CacheReply>.Patience);
             return cluster.OpenConnections == 1;
         });
 

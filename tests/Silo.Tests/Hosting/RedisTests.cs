@@ -5,7 +5,7 @@ namespace Orleans.AdaptiveCache.Silo.Tests;
 public sealed class RedisTests
 {
     [RedisFact]
-    public async Task Two_servers_find_ports_and_each_other_and_hand_over_under_mutual_TLS()
+    public async Task Two_servers_find_ports_and_each_other_and_keep_backups_and_hand_over_under_mutual_TLS()
     {
         await using var redis = await RedisServer.StartAsync();
         using var authority = new Authority();
@@ -14,12 +14,15 @@ public sealed class RedisTests
             $"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString}",
             "--AdaptiveCache:Cluster:SiloPort=",
             "--AdaptiveCache:Cluster:GatewayPort=",
+            "--AdaptiveCache:Backups=1",
+            "--Logging:LogLevel:Orleans.AdaptiveCache.Grains=Debug",
             "--AdaptiveCache:Cluster:Membership:NumMissedProbesLimit=20", .. authority.SettingsFor(authority.Issue("adaptive-cache")),
         ];
         await using ServerProcess first = new(settings), second = new(settings);
         await Task.WhenAll(first.RestartAsync(), second.RestartAsync());
         await Eventually.HoldsAsync(async () =>
             (await first.Http.StatisticsAsync())["silos"].AsArray().Count(silo => (int)silo["partitionCount"] > 0) == 2);
+        await Eventually.HoldsAsync(() => (first.Output + second.Output).Split("are fed over a direct connection").Length > 2);
 
         var keys = Enumerable.Range(0, 50).ToList();
         await Task.WhenAll(keys.Select(key => first.Http.CallAsync($"PUT /cache/{key}", $"{key}").ShouldBe(NoContent)));

@@ -1,16 +1,28 @@
 namespace Orleans.AdaptiveCache.Peers;
 
 /// <summary>The next chunk of some of the copies that one silo keeps for another.</summary>
+/// <param name="CacheName">The cache.</param>
 /// <param name="Sender">The silo that holds the partitions.</param>
 /// <param name="ViewVersion">The membership version that it acts on.</param>
 /// <param name="Number">Rises with each message, so that one which is late or repeated can be told.</param>
 /// <param name="Chunks">At most one for each copy.</param>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.copy-message")]
 internal sealed record CopyMessage(
-    [property: Id(0)] SiloAddress Sender,
-    [property: Id(1)] long ViewVersion,
-    [property: Id(2)] long Number,
-    [property: Id(3)] List<CopyChunk> Chunks);
+    [property: Id(0)] string CacheName,
+    [property: Id(1)] SiloAddress Sender,
+    [property: Id(2)] long ViewVersion,
+    [property: Id(3)] long Number,
+    [property: Id(4)] List<CopyChunk> Chunks);
+
+/// <summary>The answer to a <see cref="CopyMessage"/>.</summary>
+/// <param name="Missing">Those of its copies that the silo does not have now; null if the sender should ask again.</param>
+[GenerateSerializer, Immutable, Alias("adaptive-cache.copy-receipt")]
+internal sealed record CopyReceipt([property: Id(0)] Guid[]? Missing)
+{
+    public static CopyReceipt OfAll { get; } = new([]);
+
+    public static CopyReceipt AskAgain { get; } = new(Missing: null);
+}
 
 /// <summary>A chunk of a hand-over that never passes the token. One with a state leaves the copy current.</summary>
 /// <param name="Partition">The partition.</param>

@@ -23,12 +23,14 @@ internal interface ICachePeer : IGrainService
     Task<HandOverChunk?> PullAsync(string cacheName, HandOverRequest request);
 
     /// <summary>Applies chunks to the copies that this silo keeps.</summary>
-    /// <param name="cacheName">The cache.</param>
     /// <param name="message">The chunks.</param>
     /// <param name="relayTo">The silo to pass the call on to; null if it is for this one.</param>
-    /// <returns>Those of the copies that the silo does not have now; null if the caller should ask again.</returns>
     [Alias("Copy")]
-    Task<Guid[]?> CopyAsync(string cacheName, CopyMessage message, SiloAddress? relayTo);
+    Task<CopyReceipt> CopyAsync(CopyMessage message, SiloAddress? relayTo);
+
+    /// <summary>Returns what opens a direct connection for such chunks on the silo port; null if the silo takes none.</summary>
+    [Alias("GetCopyTicket")]
+    Task<byte[]?> GetCopyTicketAsync();
 
     /// <summary>Has some copies take over and others discarded, because their partitions are lost.</summary>
     [Alias("SettleCopies")]
