@@ -1,6 +1,4 @@
 using System.Diagnostics;
-using System.Net;
-using System.Net.Sockets;
 
 namespace Orleans.AdaptiveCache.Testing;
 
@@ -15,12 +13,8 @@ public static class Machine
             .Select(folder => Path.Combine(folder, OperatingSystem.IsWindows() ? program + ".exe" : program))
             .FirstOrDefault(File.Exists);
 
-    public static int FreePort()
-    {
-        using var listener = new TcpListener(IPAddress.Loopback, 0);
-        listener.Start();
-        return ((IPEndPoint)listener.LocalEndpoint).Port;
-    }
+    /// <inheritdoc cref="PortBlocks"/>
+    public static int FreePort() => PortBlocks.Next();
 
     /// <summary>Kills a process, if there is one, waits for its end and disposes of it.</summary>
     public static async Task KillAsync(Process? process)
