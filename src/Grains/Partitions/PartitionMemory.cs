@@ -83,7 +83,12 @@ internal sealed class PartitionMemory : IDisposable
     }
 
     /// <inheritdoc cref="PackedTable.LookAhead"/>
-    public TableLookAhead LookAhead(ReadOnlySpan<byte> key) => _table.LookAhead(_table.Hash(key));
+    public TableLookAhead LookAhead(ReadOnlySpan<byte> key)
+    {
+        var hash = _table.Hash(key);
+        _policy.PrefetchHistory(hash);
+        return _table.LookAhead(hash);
+    }
 
     /// <summary>Reads as a use of the entry: it counts, the policy hears of it, and a sliding expiry is renewed.</summary>
     public Resident Get(ReadOnlySpan<byte> key)

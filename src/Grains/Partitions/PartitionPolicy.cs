@@ -80,6 +80,9 @@ internal sealed class PartitionPolicy : IResidents
 
     public TimeSpan? CostOf(int slot) => _evictor.CostOf(slot);
 
+    /// <summary>Starts loading what the history knows of a key. Needs no lock.</summary>
+    public void PrefetchHistory(uint hash) => _evictor.Host.History.Reuse?.Prefetcher.Prefetch(hash);
+
     public void OnHit(int slot)
     {
         ref var entry = ref _table[slot];
