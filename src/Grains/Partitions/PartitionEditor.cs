@@ -172,6 +172,7 @@ internal sealed class PartitionEditor(
         Begin();
         var before = Bytes;
         var hasMore = FreeExpired(ExpiriesPerSweepStep) | policy.ContinueSwitch();
+        policy.ContinueGrowth();
         Tidy(before - Bytes, haveSettled: !hasMore && _spare.HaveSettled());
         End();
         return hasMore;

@@ -29,6 +29,10 @@ internal sealed class PartitionPolicy : IResidents
     private const double ArrayGrowth = 4;
     private const int ReadsBetweenSteps = 64;
 
+    // A history takes about a millisecond to carry over this many slots at once.
+    private const int MostSlotsCarriedAtOnce = 16_384;
+    private const int SlotsCarriedInStep = 64;
+
     private readonly PackedTable _table;
     private readonly Evictor _evictor;
     private readonly MemoryLedger _ledger;
@@ -37,6 +41,7 @@ internal sealed class PartitionPolicy : IResidents
     // From 1 to 1.5, by the seed of the table.
     private readonly double _stagger;
     private AccessClock _stamps;
+    private HistoryMove? _historyMove;
     private int _historyEntries;
     private long _reads;
     private long _transferBytes;
@@ -89,6 +94,7 @@ internal sealed class PartitionPolicy : IResidents
         if (!AccessClock.IsRepeat(entry.Stamp, _stamps.RoundStart))
         {
             entry.Stamp = _stamps.StampHit(entry.Stamp);
+            _historyMove?.Carry(slot);
             _evictor.OnHit(slot, entry.Hash, WeightOfSlot(slot));
         }
 
@@ -100,6 +106,7 @@ internal sealed class PartitionPolicy : IResidents
     {
         ref var entry = ref _table[slot];
         entry.Stamp = _stamps.StampHit(entry.Stamp);
+        _historyMove?.Carry(slot);
         _evictor.OnUse(slot, entry.Hash);
         AfterRead();
     }
@@ -129,6 +136,7 @@ internal sealed class PartitionPolicy : IResidents
     public void OnOverwrite(int slot, int oldWeight, int weight, long limit, TimeSpan? cost)
     {
         _table[slot].Stamp = _stamps.StampHit(_table[slot].Stamp);
+        _historyMove?.Carry(slot);
         _evictor.OnOverwrite(slot, _table[slot].Hash, weight, limit, cost);
         if (weight != oldWeight)
         {
@@ -162,6 +170,7 @@ internal sealed class PartitionPolicy : IResidents
     public void OnRemove(int slot)
     {
         Policy.Remove(slot);
+        _historyMove?.Carry(slot);
         OnKeyGone(_table[slot].Hash);
     }
 
@@ -195,11 +204,21 @@ internal sealed class PartitionPolicy : IResidents
         return _transferBytes != 0;
     }
 
+    /// <summary>Carries some more records into a history that has grown.</summary>
+    public void ContinueGrowth(int slots = MostSlotsCarriedAtOnce / 4)
+    {
+        if (_historyMove?.Continue(slots) == false)
+        {
+            _historyMove = null;
+        }
+    }
+
     /// <summary>Starts another policy on a table that has been emptied for it.</summary>
     public void Restart(string policy)
     {
         Name = policy;
         SlotCount = 0;
+        _historyMove = null;
         _evictor.Restart(policy);
     }
 
@@ -208,6 +227,7 @@ internal sealed class PartitionPolicy : IResidents
     {
         SlotCount = 0;
         _historyEntries = 0;
+        _historyMove = null;
         EndTransfer();
         _evictor.Clear();
     }
@@ -217,6 +237,7 @@ internal sealed class PartitionPolicy : IResidents
     {
         SlotCount = SlotCountFor(_table.Extent);
         _historyEntries = SlotCount;
+        _historyMove = null;
         _evictor.Rebuild(formerSlots is null ? null : slot => formerSlots[slot]);
     }
 
@@ -266,7 +287,9 @@ internal sealed class PartitionPolicy : IResidents
         if (entries > _historyEntries * SlotGrowth)
         {
             _historyEntries = (int)entries;
-            _evictor.OnTableGrown(_historyEntries, ListHashes());
+            ContinueGrowth(_table.Extent);
+            _historyMove = SlotCount > MostSlotsCarriedAtOnce && _evictor.Host.History.Reuse is { } history ? new(_table, history) : null;
+            _evictor.OnTableGrown(_historyEntries, _historyMove is null ? ListHashes() : []);
         }
 
         // The length that a policy's array takes when it next has to grow.
@@ -306,6 +329,7 @@ internal sealed class PartitionPolicy : IResidents
     private void Step()
     {
         ContinueSwitch();
+        ContinueGrowth(SlotsCarriedInStep);
         if (_stamps.IsAgingDue)
         {
             foreach (var slot in _table.ListSlots())

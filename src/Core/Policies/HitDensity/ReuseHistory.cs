@@ -53,6 +53,9 @@ internal sealed class ReuseHistory
     /// <summary>The policy's own, once entries have weights. It is kept here because a table that shrinks replaces its policy.</summary>
     public TurnWatch? Turns { get; set; }
 
+    /// <summary>The records, for whoever wants to <see cref="CarryOver(uint, HistorySet[])"/> some after they have been replaced.</summary>
+    public HistorySet[] Sets => _sets;
+
     public HistoryPrefetcher Prefetcher => new(_sets);
 
     public AgeScale Scale { get; private set; } = new(1);
@@ -111,6 +114,15 @@ internal sealed class ReuseHistory
         }
 
         CarryOver(group[..count], old);
+    }
+
+    /// <summary>Takes a key's record from sets that have been replaced, unless the key has a newer one.</summary>
+    public void CarryOver(uint hash, HistorySet[] outgrown)
+    {
+        if (!TryFind(hash, out _, out _))
+        {
+            CarryOver([hash], outgrown);
+        }
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
