@@ -18,6 +18,7 @@ internal sealed class RedisMembership : IGatewaySource
     // The Redis may be large and busy with other work, so other clusters are looked for briefly and seldom.
     private static readonly TimeSpan LongestSearch = TimeSpan.FromSeconds(1);
     private static readonly TimeSpan SearchInterval = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan ProbeInterval = TimeSpan.FromSeconds(2);
 
     private readonly ConfigurationOptions _options;
     private readonly ClusterOptions _cluster;
@@ -25,6 +26,8 @@ internal sealed class RedisMembership : IGatewaySource
     private readonly Lazy<Task<ConnectionMultiplexer>> _redis;
     private Deadline _nextSearch = ProtocolClock.Real.Expired;
     private string[] _otherClusters = [];
+    private bool _isProbing;
+    private volatile bool _wasRefused;
 
     public RedisMembership(ConnectionString target)
     {
@@ -37,6 +40,8 @@ internal sealed class RedisMembership : IGatewaySource
         _address = AddressOf(target.Redis!)!;
         _redis = new(() => ConnectionMultiplexer.ConnectAsync(_options));
     }
+
+    private RedisKey Table => RedisClusteringOptions.DefaultCreateRedisKey(_cluster);
 
     /// <summary>Returns the hosts and ports alone, or null if the text is not in StackExchange.Redis's form.</summary>
     public static string? AddressOf(string configuration)
@@ -72,7 +77,9 @@ internal sealed class RedisMembership : IGatewaySource
         try
         {
             var redis = await _redis.Value.ConfigureAwait(false);
-            if (await HasMembersAsync(redis, RedisClusteringOptions.DefaultCreateRedisKey(_cluster)).ConfigureAwait(false))
+            var hasMembers = await HasMembersAsync(redis, Table).ConfigureAwait(false);
+            _wasRefused = false;
+            if (hasMembers)
             {
                 return null;
             }
@@ -90,8 +97,14 @@ internal sealed class RedisMembership : IGatewaySource
         }
         catch (Exception exception)
         {
+            var isRefused = _wasRefused || IsRefusal(exception);
+            if (!isRefused && !Interlocked.Exchange(ref _isProbing, true))
+            {
+                ProbeAsync().Ignore();
+            }
+
             // The exception's own text is left out, because it can quote the configuration.
-            return IsRefusal(exception)
+            return isRefused
                 ? new ClusterFault($"Redis {_address} refused the client. Check its user, password and TLS settings.", IsMistake: true)
                 : new ClusterFault($"Redis {_address}, which lists the servers, does not answer.");
         }
@@ -145,5 +158,22 @@ internal sealed class RedisMembership : IGatewaySource
         }
 
         return [.. found.Take(MostClustersNamed)];
+    }
+
+    /// <summary>A connection that has failed goes on reporting its first failure, so only a new one shows a later refusal.</summary>
+    private async Task ProbeAsync()
+    {
+        try
+        {
+            await using var fresh = await ConnectionMultiplexer.ConnectAsync(_options).ConfigureAwait(false);
+            await HasMembersAsync(fresh, Table).ConfigureAwait(false);
+        }
+        catch (Exception exception)
+        {
+            _wasRefused = IsRefusal(exception);
+        }
+
+        await Task.Delay(ProbeInterval).ConfigureAwait(false);
+        Volatile.Write(ref _isProbing, false);
     }
 }

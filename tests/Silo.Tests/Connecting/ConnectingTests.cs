@@ -121,6 +121,18 @@ public sealed class ConnectingTests
         Assert.DoesNotContain(app.Log, line => $"{line.Message}{line.Exception}".Contains("SECRET", StringComparison.Ordinal));
     }
 
+    [RedisFact]
+    public async Task A_wrong_Redis_password_is_named_even_if_Redis_was_down_at_first()
+    {
+        await using var redis = await RedisServer.StartAsync("--requirepass", "SECRET");
+        await redis.KillAsync();
+        using var app = await ConnectedApp.StartAsync($"Redis={redis.ConnectionString},password=WRONG,connectTimeout=1000");
+        await app.BecomesDegradedAsync("which lists the servers, does not answer");
+
+        await redis.RestartAsync();
+        await app.BecomesDegradedAsync("refused the client");
+    }
+
     [Fact]
     public async Task Mutual_TLS_is_three_files_in_the_string()
     {
