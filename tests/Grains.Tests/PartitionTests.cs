@@ -115,7 +115,7 @@ public sealed class PartitionTests : IAsyncLifetime
         {
             Array.ForEach(keys, key => _bench.Start(CacheOperation.Set(key, value)));
             var chunk = await _bench.PullAsync();
-            Assert.InRange(chunk.Entries.Sum(entry => entry.Value.Length), 0, (1 << 20) + value.Length);
+            Assert.InRange(chunk.Pages.Sum(page => page.Length), 0, (1 << 20) + value.Length);
             Assert.InRange(chunks, 0, 60);
             if (chunk.State is not null)
             {
@@ -134,7 +134,7 @@ public sealed class PartitionTests : IAsyncLifetime
         await _bench.PullAsync();
 
         Assert.Null(await _bench.Partition.ExportAsync(first with { Chunk = 1 }));
-        Assert.Empty((await _bench.PullAsync()).Entries);
+        Assert.Empty((await _bench.PullAsync()).Pages);
         Assert.NotNull((await _bench.PullAsync()).State);
     }
 

@@ -1,6 +1,7 @@
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Partitions;
+using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Peers;
 
 namespace Orleans.AdaptiveCache.Backups;
@@ -12,6 +13,9 @@ namespace Orleans.AdaptiveCache.Backups;
 /// </remarks>
 internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, SiloContext context, ServingPermit permit)
 {
+    // More would push the first out of the processor's cache again.
+    private const int MostKeysFetched = 128;
+
     private readonly Lock _gate = new();
     private readonly Dictionary<int, IncomingCopy> _copies = [];
     private readonly Dictionary<SiloAddress, (long Number, long ViewVersion, Guid[] Missing)> _answered = [];
@@ -50,6 +54,7 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
 
             if (message.Number > last.Number)
             {
+                LookAhead(message);
                 Guid[] missing = [.. message.Chunks.Where(chunk => !TryApply(chunk)).Select(chunk => chunk.Copy)];
                 last = (message.Number, message.ViewVersion, missing);
                 _answered[message.Sender] = last;
@@ -127,6 +132,25 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
             IsClosed = true;
             _copies.Keys.ToList().ForEach(Discard);
         }
+    }
+
+    /// <summary>A chunk has few keys as a rule, so the memory of the whole message is fetched side by side.</summary>
+    private void LookAhead(CopyMessage message)
+    {
+        var window = default(LookAheadWindow);
+        var room = LookAheadWindow.IsSupported ? MostKeysFetched : 0;
+        foreach (var chunk in message.Chunks)
+        {
+            if (_copies.TryGetValue(chunk.Partition, out var copy))
+            {
+                for (var entries = new PackedEntries(chunk.Contents?.Pages); room > 0 && entries.MoveNext(); room--)
+                {
+                    window.Add(copy.Partition.LookAhead(entries.Current.Key));
+                }
+            }
+        }
+
+        window.Fetch();
     }
 
     private bool TryApply(in CopyChunk chunk)

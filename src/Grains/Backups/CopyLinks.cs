@@ -46,13 +46,16 @@ internal sealed class CopyLinks(string cacheName, SiloContext context)
         }
     }
 
-    /// <summary>A batch's first change would otherwise leave alone, and the rest wait for its answer.</summary>
-    public void BeginBatch() => Interlocked.Increment(ref _batchesRunning);
-
-    public void EndBatch()
+    /// <summary>Keeps changes back while a batch runs. Its first would otherwise leave alone, and the rest wait for that answer.</summary>
+    public Gathering Gather()
     {
-        Interlocked.Decrement(ref _batchesRunning);
-        Array.ForEach(_links, link => link.SendNow());
+        if (!HasCopies)
+        {
+            return default;
+        }
+
+        Interlocked.Increment(ref _batchesRunning);
+        return new Gathering(this);
     }
 
     /// <summary>Stops sending to silos that are gone for good.</summary>
@@ -62,6 +65,19 @@ internal sealed class CopyLinks(string cacheName, SiloContext context)
         {
             Array.ForEach(Array.FindAll(_links, isGone), link => link.Close());
             _links = Array.FindAll(_links, link => !link.IsClosed);
+        }
+    }
+
+    /// <summary>Disposing of it sends what has gathered, so the thread must hold no partition's lock then.</summary>
+    public readonly struct Gathering(CopyLinks? links) : IDisposable
+    {
+        public void Dispose()
+        {
+            if (links is not null)
+            {
+                Interlocked.Decrement(ref links._batchesRunning);
+                Array.ForEach(links._links, link => link.SendNow());
+            }
         }
     }
 }

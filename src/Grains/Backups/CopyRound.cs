@@ -1,4 +1,4 @@
-using System.Runtime.InteropServices;
+using Orleans.AdaptiveCache.Connections;
 using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Peers;
@@ -10,19 +10,18 @@ namespace Orleans.AdaptiveCache.Backups;
 /// then leaves in chunks. Callers hold the partition's lock.
 /// </summary>
 /// <remarks>It has keys, not operations: what a key holds is read as its chunk leaves, so an increment arrives as its sum.</remarks>
-internal sealed class CopyRound
+/// <param name="keys">An empty set to gather in, if there is one to spare.</param>
+internal sealed class CopyRound(ChangedKeys? keys = null)
 {
     private const int MostUses = 4096;
 
-    // For each key, whether its readers must wait. They need not for an eviction, an expiry or a renewal.
-    private readonly Dictionary<string, bool> _keys = [];
-    private Dictionary<string, bool>.Enumerator _unsent;
-    private int _unsentCount;
+    private int _keysSent;
     private long _cursor = SlotIndex.EndOfHashes;
     private List<string?>? _removedTags;
     private List<string>? _used;
     private Queue<MovingChange>? _queued;
-    private Queue<WaitingCall>? _calls;
+    private Queue<SharedWait>? _waits;
+    private SharedWait? _newestWait;
     private TaskCompletionSource? _confirmed;
     private bool _replacesQueue;
     private bool _awaitsEveryKey;
@@ -31,9 +30,9 @@ internal sealed class CopyRound
     public bool IsAwaited { get; set; }
 
     /// <summary>Whether it is worth a message of its own.</summary>
-    public bool HasChanges => _keys.Count > 0 || IsAwaited || _removedTags is not null;
+    public bool HasChanges => Keys.Count > 0 || IsAwaited || _removedTags is not null;
 
-    public int KeyCount => _keys.Count;
+    public ChangedKeys Keys { get; } = keys ?? new();
 
     /// <summary>About the memory of the calls that have waited for it, and of its changes for the store.</summary>
     public long Bytes { get; private set; }
@@ -41,17 +40,14 @@ internal sealed class CopyRound
     /// <summary>The state that its last chunk carries; null while the copy has yet to catch up.</summary>
     public PartitionState? State { get; private set; }
 
-    public bool IsExhausted => _cursor == SlotIndex.EndOfHashes && _unsentCount == 0 && _queued is not { Count: > 0 };
+    public bool IsExhausted => _cursor == SlotIndex.EndOfHashes && _keysSent == Keys.Count && _queued is not { Count: > 0 };
 
     public Task Confirmed => (_confirmed ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
 
     /// <summary>The first round of a copy.</summary>
     public static CopyRound OfEveryEntry() => new() { _cursor = 0 };
 
-    public bool Awaits(ReadOnlySpan<char> key) => _awaitsEveryKey
-        || (IsAwaited && _keys.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(key, out var isAwaited) && isAwaited);
-
-    public void AddKey(string key, bool isAwaited) => CollectionsMarshal.GetValueRefOrAddDefault(_keys, key, out _) |= isAwaited;
+    public bool Awaits(ReadOnlySpan<byte> key) => _awaitsEveryKey || (IsAwaited && Keys.IsAwaited(key));
 
     /// <summary>The copy may have entries that its partition has evicted, so it must look for a tag itself.</summary>
     public void AddRemovedTag(string? tag, bool isAwaited)
@@ -77,12 +73,19 @@ internal sealed class CopyRound
         Bytes += change.Bytes;
     }
 
-    public void Add(WaitingCall call)
+    /// <summary>Lets a call of about this size wait for it.</summary>
+    /// <returns>A <see cref="HeldResult.Confirmation"/>, which the calls of one moment share.</returns>
+    public Task<string?> Join(long bytes, ProtocolClock clock)
     {
-        call.AwaitOneMore();
-        _calls ??= [];
-        _calls.Enqueue(call);
-        Bytes += call.Bytes;
+        Bytes += bytes;
+        if (_newestWait is null)
+        {
+            _newestWait = new SharedWait(clock.After(BackupTiming.Patience));
+            _waits ??= new(capacity: 1);
+            _waits.Enqueue(_newestWait);
+        }
+
+        return _newestWait.Task;
     }
 
     /// <param name="state">The partition's state, if the copy is current once it has this round.</param>
@@ -90,8 +93,6 @@ internal sealed class CopyRound
     public void Seal(PartitionState? state, List<MovingChange>? wholeQueue)
     {
         State = state;
-        _unsent = _keys.GetEnumerator();
-        _unsentCount = _keys.Count;
         _replacesQueue = wholeQueue is not null;
         _queued = wholeQueue is null ? _queued : new(wholeQueue);
     }
@@ -100,11 +101,10 @@ internal sealed class CopyRound
     public (CopyChunk Chunk, long Bytes) ReadChunk(PartitionMemory memory, int partition, Guid copy)
     {
         var reader = new ChunkReader(memory, isForCopy: true);
-        reader.Entries.Capacity = Math.Min(_unsentCount, MostUses);
         _cursor = reader.AddFrom(_cursor);
-        for (; !reader.IsFull && _unsentCount > 0 && _unsent.MoveNext(); _unsentCount--)
+        while (!reader.IsFull && _keysSent < Keys.Count)
         {
-            reader.Add(_unsent.Current.Key);
+            reader.Add(Keys[_keysSent++]);
         }
 
         List<MovingChange>? changes = null;
@@ -115,7 +115,7 @@ internal sealed class CopyRound
             changes.Add(change);
         }
 
-        var contents = new HandOverChunk(reader.Entries, IsExhausted ? State : null, changes);
+        var contents = new HandOverChunk(Entries: null, IsExhausted ? State : null, changes, reader.ToPages());
         var chunk = new CopyChunk(partition, copy, contents, IsFirst: false, _removedTags, _used, _replacesQueue);
         bytes += 3L * ((_used?.Sum(key => key.Length) ?? 0) + (_removedTags?.Sum(tag => tag?.Length ?? 0) ?? 0));
         _removedTags = null;
@@ -126,19 +126,26 @@ internal sealed class CopyRound
     /// <summary>The copy has it, or can never take over.</summary>
     public void Confirm()
     {
-        while (_calls?.TryDequeue(out var call) is true)
+        while (_waits?.TryDequeue(out var wait) is true)
         {
-            call.OnConfirmed();
+            wait.SetResult(null);
         }
 
         _confirmed?.TrySetResult();
     }
 
+    /// <summary>Ends waits. Calls that come later have a wait of their own, so each is given nearly the whole patience.</summary>
     public void Fail(string cause, bool onlyOverdue)
     {
-        while (_calls?.TryPeek(out var call) is true && (call.IsOverdue || !onlyOverdue))
+        _newestWait = null;
+        while (_waits?.TryPeek(out var wait) is true && (wait.Due.HasPassed || !onlyOverdue))
         {
-            _calls.Dequeue().Fail(cause);
+            _waits.Dequeue().SetResult(cause);
         }
+    }
+
+    private sealed class SharedWait(Deadline due) : TaskCompletionSource<string?>(TaskCreationOptions.RunContinuationsAsynchronously)
+    {
+        public Deadline Due => due;
     }
 }

@@ -26,21 +26,20 @@ internal static class HeldReply
     }
 
     /// <summary>Has every final result or, after the hold, none: a sender collects all of a batch's pending results together.</summary>
-    public static async ValueTask<CacheReply> AwaitAsync(CacheReply reply, ProtocolClock clock)
+    /// <param name="results">The batch's results, which the log keeps and so must not change.</param>
+    /// <param name="collecting">What its sender would collect.</param>
+    /// <param name="clock">The clock of the protocol.</param>
+    public static async Task<CacheReply> AwaitAsync(CacheResult[] results, Task<CacheResult[]> collecting, ProtocolClock clock)
     {
-        var finishing = FinishAsync(reply.Results);
-        await clock.WaitAsync(finishing, BackupTiming.ReplyHold);
-        return finishing.IsCompletedSuccessfully ? new CacheReply(finishing.Result) : reply;
-    }
-
-    private static async Task<CacheResult[]> FinishAsync(CacheResult[] results)
-    {
-        var finals = new CacheResult[results.Length];
-        for (var i = 0; i < results.Length; i++)
+        await clock.WaitAsync(collecting, BackupTiming.ReplyHold);
+        if (!collecting.IsCompletedSuccessfully || collecting.Result is not { Length: > 0 } collected)
         {
-            finals[i] = await results[i].FinalAsync().ConfigureAwait(false);
+            return new CacheReply(results);
         }
 
-        return finals;
+        var next = 0;
+        return new CacheReply(collected.Length == results.Length
+            ? collected
+            : Array.ConvertAll(results, result => result.Status == ResultStatus.Pending ? collected[next++] : result));
     }
 }

@@ -19,6 +19,7 @@ internal sealed class OutgoingCopy
     private readonly CopyLink _link;
     private CopyRound _open = new();
     private CopyRound? _sealed;
+    private ChangedKeys? _spareKeys;
     private Deadline _sealedAt;
     private int _catchUpRounds;
     private bool _isStarted;
@@ -74,11 +75,11 @@ internal sealed class OutgoingCopy
         && (IsEnding || _sealed is not null || _open.IsAwaited
             || (!_owner.IsSuspended && (_open.HasChanges || _isIdleRoundDue || !IsCurrent)));
 
-    public CopyRound? LastAwaitedFor(ReadOnlySpan<char> key) => _open.Awaits(key) ? _open : _sealed?.Awaits(key) is true ? _sealed : null;
+    public CopyRound? LastAwaitedFor(ReadOnlySpan<byte> key) => _open.Awaits(key) ? _open : _sealed?.Awaits(key) is true ? _sealed : null;
 
-    public void OnChanged(string key, bool isAwaited)
+    public void OnChanged(ReadOnlySpan<byte> key, bool isAwaited)
     {
-        _open.AddKey(key, isAwaited && IsBound);
+        _open.Keys.Add(key, isAwaited && IsBound);
         OnAdded(isAwaited);
     }
 
@@ -207,9 +208,10 @@ internal sealed class OutgoingCopy
             {
                 _sealed = null;
                 IsCurrent = round.State is not null && !IsEnding;
-                IsBound = IsBound || _open.KeyCount < MostKeysWhenBound || ++_catchUpRounds >= MaxCatchUpRounds;
+                IsBound = IsBound || _open.Keys.Count < MostKeysWhenBound || ++_catchUpRounds >= MaxCatchUpRounds;
                 round.Confirm();
                 Uncount(round);
+                _spareKeys = round.Keys.Recycle();
             }
 
             Wake();
@@ -231,7 +233,8 @@ internal sealed class OutgoingCopy
     {
         var round = _open;
         round.Seal(IsBound ? _owner.ReadState() : null, IsBound ? ListQueueIfDue() : null);
-        _open = new CopyRound();
+        _open = new CopyRound(_spareKeys);
+        _spareKeys = null;
         _sealed = round;
         _sealedAt = _owner.Clock.Now;
         _isIdleRoundDue = false;

@@ -72,7 +72,7 @@ internal sealed class PartitionBackups(Partition partition, PartitionContext con
 
     /// <param name="key">A key whose entry is new, changed or gone.</param>
     /// <param name="isAwaited">False if the copy's old entry would still be right, as after an eviction.</param>
-    public void OnChanged(string key, bool isAwaited)
+    public void OnChanged(ReadOnlySpan<byte> key, bool isAwaited)
     {
         foreach (var copy in _copies)
         {
@@ -103,7 +103,7 @@ internal sealed class PartitionBackups(Partition partition, PartitionContext con
     {
         foreach (var copy in _copies)
         {
-            if (copy.LastAwaited is not null && IsUnconfirmedBy(copy, key))
+            if (copy.LastAwaitedFor(key) is not null)
             {
                 return true;
             }
@@ -113,31 +113,39 @@ internal sealed class PartitionBackups(Partition partition, PartitionContext con
     }
 
     /// <summary>Makes a result pending if it shows a change that a failover could take back.</summary>
-    public CacheResult HoldBack(in CacheOperation operation, in CacheResult result)
+    /// <param name="operation">The operation.</param>
+    /// <param name="key">Its key, if it has one.</param>
+    /// <param name="result">Its result.</param>
+    /// <param name="batch">Takes the result if it is held; without one, it gets a task of its own.</param>
+    public CacheResult HoldBack(in CacheOperation operation, ReadOnlySpan<byte> key, in CacheResult result, HeldResults? batch = null)
     {
         if (result.IsFailure || operation.Kind is OperationKind.RenewLease or OperationKind.ReleaseLease or OperationKind.WaitForLoad)
         {
             return result;
         }
 
-        WaitingCall? call = null;
+        Task<string?>? confirmation = null;
         foreach (var copy in _copies)
         {
-            if ((operation.HasKey ? copy.LastAwaitedFor(operation.Key) : copy.LastAwaited) is { } round)
+            if ((operation.HasKey ? copy.LastAwaitedFor(key) : copy.LastAwaited) is { } round)
             {
                 if (!Writes(operation) && copy.IsOverloaded)
                 {
                     return Refuse();
                 }
 
-                call ??= new WaitingCall(result, Writes(operation), Clock.After(BackupTiming.Patience));
-                round.Add(call);
+                var joined = round.Join(HeldResult.Overhead + result.Bytes, Clock);
+                confirmation = confirmation is null ? joined : AwaitBothAsync(confirmation, joined);
             }
         }
 
-        return call is null
-            ? result
-            : CacheResult.Pending(result.Status == ResultStatus.Pending ? AwaitBothAsync(call.Task) : call.Task, result.Bytes);
+        if (confirmation is null)
+        {
+            return result;
+        }
+
+        var held = new HeldResult(result, Writes(operation), confirmation);
+        return batch?.Add(held) ?? held.ToPending();
     }
 
     /// <summary>The answer to an operation that must not run, because too much is waiting; otherwise null.</summary>
@@ -167,14 +175,8 @@ internal sealed class PartitionBackups(Partition partition, PartitionContext con
     private static bool Writes(in CacheOperation operation) => !operation.IsRead
         && operation.Kind is not (OperationKind.GetOrLease or OperationKind.RenewLease or OperationKind.ReleaseLease);
 
-    private static bool IsUnconfirmedBy(OutgoingCopy copy, ReadOnlySpan<byte> key)
-    {
-        Span<char> text = stackalloc char[key.Length];
-        return copy.LastAwaitedFor(text[..Encoding.UTF8.GetChars(key, text)]) is not null;
-    }
-
-    private static async Task<CacheResult> AwaitBothAsync(Task<CacheResult> confirmed) =>
-        await (await confirmed.ConfigureAwait(false)).FinalAsync().ConfigureAwait(false);
+    private static async Task<string?> AwaitBothAsync(Task<string?> first, Task<string?> second) =>
+        await first.ConfigureAwait(false) ?? await second.ConfigureAwait(false);
 
     private CacheResult Refuse() => Partition.Overloaded(context, "too many changes are waiting for its backup");
 }

@@ -81,7 +81,7 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
         var reply = Run(batch);
         var isHeld = Find(batch.CacheName) is { Links: { HasCopies: true, ArePrompt: true }, Settings.Store: null }
             && HeldReply.IsWorthHolding(batch.Operations, reply.Results);
-        return isHeld ? HeldReply.AwaitAsync(reply, Context.Clock) : new(reply);
+        return isHeld ? new(HeldReply.AwaitAsync(reply.Results, _replies.FinishAsync(batch.Id), Context.Clock)) : new(reply);
     }
 
     public Holdings AnswerSurvey(string cacheName, long viewVersion)

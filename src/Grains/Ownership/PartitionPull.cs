@@ -52,7 +52,7 @@ internal sealed class PartitionPull(
             while (!isAdded && await AskAsync(request, stopping) is { } chunk)
             {
                 partition ??= partitions.Create(index);
-                partition.Import(chunk.Entries);
+                partition.Import(chunk);
                 queued.AddRange(chunk.Queued ?? []);
                 request = request with { Chunk = request.Chunk + 1 };
                 if (chunk.State is not null)

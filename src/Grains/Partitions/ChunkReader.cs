@@ -1,35 +1,45 @@
+using System.Buffers;
 using Orleans.AdaptiveCache.Partitions.Memory;
-using Orleans.AdaptiveCache.Peers;
 
 namespace Orleans.AdaptiveCache.Partitions;
 
-/// <summary>Fills one chunk with a partition's entries as they are now. Callers hold the partition's lock.</summary>
+/// <summary>Fills the pages of one chunk with a partition's entries as they are now. Callers hold the partition's lock.</summary>
 /// <param name="memory">The entries.</param>
 /// <param name="isForCopy">Whether the receiver will hear of a sliding entry's renewals only in steps, and so is granted one ahead.</param>
-internal sealed class ChunkReader(PartitionMemory memory, bool isForCopy = false)
+internal ref struct ChunkReader(PartitionMemory memory, bool isForCopy = false)
 {
     public const int ChunkBytes = 1 << 20;
 
-    // About what an entry takes in memory and in a message, besides its key, tags and value.
+    // Pages stay off the large object heap, where they would pile up until a full collection. A longer entry has one to itself.
+    private const int PageBytes = 64 << 10;
+
+    // About what an entry takes in memory besides its packed bytes, so that a chunk of small ones is no longer to apply.
     private const int BytesPerEntry = 160;
 
-    public List<MovingEntry> Entries { get; } = [];
+    private byte[][] _pages = [];
+    private byte[] _draft = [];
+    private int _length;
 
     public long Bytes { get; private set; }
 
-    public bool IsFull => Bytes >= ChunkBytes;
+    public readonly bool IsFull => Bytes >= ChunkBytes;
 
     /// <summary>Adds entries in the order of their hashes.</summary>
+    /// <param name="cursor">Where to start.</param>
+    /// <param name="unsent">Loses the keys that are added.</param>
     /// <returns>The cursor to go on from, or <see cref="SlotIndex.EndOfHashes"/>.</returns>
-    public long AddFrom(long cursor)
+    public long AddFrom(long cursor, HashSet<string>? unsent = null)
     {
-        List<int> slots = [];
-        while (!IsFull && cursor != SlotIndex.EndOfHashes)
+        for (List<int>? slots = null; !IsFull && cursor != SlotIndex.EndOfHashes;)
         {
-            cursor = memory.FindFrom(cursor, slots);
+            cursor = memory.FindFrom(cursor, slots ??= []);
             foreach (var found in slots.Select(memory.At).Where(found => found.Exists))
             {
-                Add(Describe(memory.KeyOf(found), found));
+                Add(memory.KeyBytesOf(found), found);
+                if (unsent is { Count: > 0 })
+                {
+                    unsent.Remove(memory.KeyOf(found));
+                }
             }
         }
 
@@ -37,28 +47,59 @@ internal sealed class ChunkReader(PartitionMemory memory, bool isForCopy = false
     }
 
     /// <summary>Adds a key's entry, or its removal.</summary>
-    public void Add(string key) => Add(memory.Peek(key) is { Exists: true } found ? Describe(key, found) : new MovingEntry(key));
-
-    private void Add(in MovingEntry entry)
+    public void Add(scoped ReadOnlySpan<byte> key)
     {
-        Entries.Add(entry);
-        Bytes += BytesPerEntry + (3 * (entry.Key.Length + (entry.Tags?.Sum(tag => tag.Length) ?? 0))) + (entry.Value?.Length ?? 0);
+        if (memory.Peek(key) is { Exists: true } found)
+        {
+            Add(key, found);
+        }
+        else
+        {
+            Advance(PackedEntry.WriteRemoval(Reserve(PackedEntry.MeasureAtMost(key.Length, 0, 0)), key));
+        }
     }
 
-    private MovingEntry Describe(string key, in Resident found)
+    /// <summary>Ends the chunk.</summary>
+    public byte[][] ToPages()
     {
+        EndPage();
+        return _pages;
+    }
+
+    private void Add(scoped ReadOnlySpan<byte> key, scoped in Resident found)
+    {
+        var tags = memory.TagBytesOf(found);
+        var value = memory.ValueOf(found);
         var life = isForCopy ? PartitionMemory.OneStepLater(found) : found;
-        var (remaining, sliding, limit) = life.Lifetime;
-        return new MovingEntry(
-            key,
-            memory.CopyValue(found),
-            found.Version,
-            memory.TagsOf(found),
-            remaining,
-            sliding,
-            limit,
-            new TimeSpan(found.Terms.StaleFor),
-            new TimeSpan(found.Terms.RefreshWithin),
-            memory.CostOf(found));
+        var target = Reserve(PackedEntry.MeasureAtMost(key.Length, tags.Length, value.Length));
+        Advance(PackedEntry.Write(target, key, life, memory.CostOf(found), tags, value));
+    }
+
+    private Span<byte> Reserve(int bytes)
+    {
+        if (_length + bytes > _draft.Length)
+        {
+            EndPage();
+            _draft = ArrayPool<byte>.Shared.Rent(Math.Max(bytes, PageBytes));
+        }
+
+        return _draft.AsSpan(_length);
+    }
+
+    private void Advance(int bytes)
+    {
+        _length += bytes;
+        Bytes += BytesPerEntry + bytes;
+    }
+
+    private void EndPage()
+    {
+        if (_length > 0)
+        {
+            _pages = [.. _pages, _draft[.._length]];
+            ArrayPool<byte>.Shared.Return(_draft);
+            _draft = [];
+            _length = 0;
+        }
     }
 }

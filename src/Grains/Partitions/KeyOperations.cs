@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Protocol;
 
@@ -37,11 +38,21 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
         return RunAndCopy(new KeyRequest(in operation, key.Bytes, new(operation.Value ?? [])), current);
     }
 
-    /// <summary>Runs an operation that waits for nothing, and writes its result, with any value straight from memory.</summary>
-    public void Run(scoped in KeyRequest request, ref ReplyWriter reply)
+    /// <summary>
+    /// Runs an operation that needs no store, and writes its result, with any value straight from memory. A result that must wait for a
+    /// copy joins <paramref name="held"/>, and is written as pending.
+    /// </summary>
+    public void Run(scoped in KeyRequest request, ref ReplyWriter reply, HeldResults held)
     {
         var current = Look(request);
         var result = Run(request, current, out var returnsValue);
+        if (memory.Backups is { } backups && (!returnsValue || backups.IsUnconfirmed(request.Key)))
+        {
+            result = returnsValue ? result with { Value = memory.CopyValue(current) } : result;
+            reply.Write(backups.HoldBack(request.Operation, request.Key, result, held));
+            return;
+        }
+
         if (!returnsValue)
         {
             reply.Write(result);
@@ -75,7 +86,7 @@ internal sealed class KeyOperations(PartitionContext context, PartitionMemory me
     {
         var result = Run(request, current, out var returnsValue);
         result = returnsValue ? result with { Value = memory.CopyValue(current) } : result;
-        return memory.Backups?.HoldBack(request.Operation, result) ?? result;
+        return memory.Backups?.HoldBack(request.Operation, request.Key, result) ?? result;
     }
 
     /// <param name="request">The operation.</param>

@@ -94,28 +94,35 @@ internal sealed class Partition : IDisposable
         }
     }
 
-    /// <summary>Runs an operation that waits for nothing, and writes its result.</summary>
-    /// <returns>False, with nothing written, if the partition has paused or closed, or the result must wait for a copy.</returns>
-    public bool TryExecute(scoped in KeyRequest request, ref ReplyWriter reply)
+    /// <inheritdoc cref="KeyOperations.Run(in KeyRequest, ref ReplyWriter, HeldResults)"/>
+    /// <returns>False, with nothing written, if the partition has paused or closed.</returns>
+    public bool TryExecute(scoped in KeyRequest request, ref ReplyWriter reply, HeldResults held)
     {
         lock (_gate)
         {
-            var mayRun = IsServing
-                && (_memory.Backups is not { } backups || (request.Operation.IsLookup && !backups.IsUnconfirmed(request.Key)));
-            if (mayRun)
+            if (!IsServing)
             {
-                _operations.Run(request, ref reply);
+                return false;
             }
 
-            return mayRun;
+            if (_memory.Backups?.FindRefusal(request.Operation) is { } refusal)
+            {
+                reply.Write(refusal);
+            }
+            else
+            {
+                _operations.Run(request, ref reply, held);
+            }
+
+            return true;
         }
     }
 
-    public void Import(List<MovingEntry> entries)
+    public void Import(HandOverChunk chunk)
     {
         lock (_gate)
         {
-            entries.ForEach(entry => _memory.Import(entry));
+            _memory.Import(chunk);
         }
     }
 
@@ -332,7 +339,7 @@ internal sealed class Partition : IDisposable
     }
 
     private CacheResult HoldBack(in CacheOperation operation, in CacheResult result) =>
-        _memory.Backups?.HoldBack(operation, result) ?? result;
+        _memory.Backups?.HoldBack(operation, key: [], result) ?? result;
 
     private CacheResult Run(in CacheOperation operation)
     {

@@ -46,7 +46,7 @@ internal sealed class PartitionDeparture(
 
             if (!export.IsCaughtUp)
             {
-                return new HandOverChunk(export.ReadChunk(), State: null);
+                return ChunkFor(request, export.ReadChunk());
             }
         }
 
@@ -66,7 +66,7 @@ internal sealed class PartitionDeparture(
 
             // The token is not sent yet, so that a receiver which has failed during the wait does not take it along.
             _pause!.AwaitReceiver();
-            return new HandOverChunk([], State: null);
+            return ChunkFor(request, pages: []);
         }
     }
 
@@ -86,6 +86,11 @@ internal sealed class PartitionDeparture(
         memory.Changed = null;
         memory.Backups?.Resume();
     }
+
+    // A receiver that takes no queue is of release 1.0, and takes no pages either.
+    private static HandOverChunk ChunkFor(HandOverRequest request, byte[][] pages) => request.TakesQueue
+        ? new(Entries: null, State: null, Pages: pages)
+        : new(new PackedEntries(pages).Unpack(), State: null);
 
     /// <summary>
     /// Stops serving, and lets what was accepted run. A store that works gets the queue, so that no writer is left in doubt.
@@ -140,14 +145,13 @@ internal sealed class PartitionDeparture(
         }
 
         pause.AwaitReceiver();
-        var entries = export.ReadChunk();
-        var changes = export.IsExhausted ? pause.ReadChanges() : [];
+        var chunk = ChunkFor(request, export.ReadChunk()) with { Queued = export.IsExhausted ? pause.ReadChanges() : [] };
         if (!export.IsExhausted || !pause.IsExhausted)
         {
-            return new HandOverChunk(entries, State: null, changes);
+            return chunk;
         }
 
         HasSentQueue = pause.HasSentChanges;
-        return new HandOverChunk(entries, partition.GiveUpToken(), changes);
+        return chunk with { State = partition.GiveUpToken() };
     }
 }

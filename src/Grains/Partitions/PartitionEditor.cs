@@ -71,7 +71,7 @@ internal sealed class PartitionEditor(
     {
         Begin();
         Changed?.Add(Encoding.UTF8.GetString(entry.Key));
-        Backups?.OnChanged(Encoding.UTF8.GetString(entry.Key), isAwaited: !entry.IsRestored);
+        Backups?.OnChanged(entry.Key, isAwaited: !entry.IsRestored);
         var hash = table.Hash(entry.Key);
         var bytes = PackedTable.Measure(entry.Key.Length, entry.Life.Terms, entry.Tags, (int)entry.Value.Length)
             + PartitionPolicy.BytesPerEntry;
@@ -103,7 +103,7 @@ internal sealed class PartitionEditor(
         var expiredBefore = Expirations;
         foreach (var slot in slots)
         {
-            Backups?.OnChanged(KeyOf(slot), isAwaited: true);
+            Backups?.OnChanged(table.RecordOf(slot).Key, isAwaited: true);
             Discard(slot);
         }
 
@@ -337,7 +337,7 @@ internal sealed class PartitionEditor(
     private void Unlist(int slot)
     {
         NoteChange(slot);
-        Backups?.OnChanged(KeyOf(slot), isAwaited: false);
+        Backups?.OnChanged(table.RecordOf(slot).Key, isAwaited: false);
         if (HasExpired(slot))
         {
             Expirations++;

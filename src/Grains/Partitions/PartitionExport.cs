@@ -45,21 +45,28 @@ internal sealed class PartitionExport
     /// <summary>Admits the requests of this hand-over, each once and in order.</summary>
     public bool Accepts(HandOverRequest request) => request.HandOver == Id && request.Chunk == _nextChunk++;
 
-    public List<MovingEntry> ReadChunk()
+    /// <returns>The pages of the next chunk.</returns>
+    public byte[][] ReadChunk()
     {
         _due = _due.Clock.After(OwnershipTiming.ExportPatience);
         _catchUpChunks += HasSeenAll ? 1 : 0;
         var chunk = new ChunkReader(_memory);
-        _cursor = chunk.AddFrom(_cursor);
-        chunk.Entries.ForEach(entry => _unsent.Remove(entry.Key));
+        _cursor = chunk.AddFrom(_cursor, _unsent);
+        Span<byte> stack = stackalloc byte[Utf8Key.StackBytes];
 
         // A set may lose members while it is enumerated.
-        foreach (var key in _unsent.TakeWhile(_ => !chunk.IsFull))
+        foreach (var key in _unsent)
         {
-            chunk.Add(key);
+            if (chunk.IsFull)
+            {
+                break;
+            }
+
+            using var text = new Utf8Key(key, stack);
+            chunk.Add(text.Bytes);
             _unsent.Remove(key);
         }
 
-        return chunk.Entries;
+        return chunk.ToPages();
     }
 }

@@ -129,10 +129,16 @@ internal sealed class PartitionMemory : IDisposable
     /// <inheritdoc cref="SlotIndex.FindFrom"/>
     public long FindFrom(long hash, List<int> slots) => _table.FindFrom(hash, slots);
 
-    public string KeyOf(in Resident entry) => Encoding.UTF8.GetString(_table.RecordOf(entry.Slot).Key);
+    public string KeyOf(in Resident entry) => Encoding.UTF8.GetString(KeyBytesOf(entry));
+
+    /// <summary>The key of an entry in memory, until memory next changes.</summary>
+    public ReadOnlySpan<byte> KeyBytesOf(scoped in Resident entry) => _table.RecordOf(entry.Slot).Key;
+
+    /// <summary>Its <see cref="PackedTags"/>, for as long.</summary>
+    public RecordSlice TagBytesOf(scoped in Resident entry) => _table.TagBytesOf(entry.Slot);
 
     /// <summary>The value of an entry in memory, to be copied before memory next changes.</summary>
-    public RecordSlice ValueOf(in Resident entry) => _table.ValueOf(entry.Slot);
+    public RecordSlice ValueOf(scoped in Resident entry) => _table.ValueOf(entry.Slot);
 
     public byte[] CopyValue(in Resident entry) => entry.StoredValue ?? ValueOf(entry).ToArray();
 
@@ -153,26 +159,38 @@ internal sealed class PartitionMemory : IDisposable
     public bool Put(in NewEntry entry) => !_isDisposed && _editor.Put(entry);
 
     /// <summary>Puts an entry that comes from the store or from another silo.</summary>
-    public void Put(string key, byte[] value, string[] tags, in Resident life, bool isWatched = false, TimeSpan? cost = null)
+    public void Put(string key, byte[] value, string[] tags, in Resident life, bool isWatched = false)
     {
         using var text = new Utf8Key(key, stackalloc byte[Utf8Key.StackBytes]);
         var packed = PackedTags.Pack(tags);
-        Put(new NewEntry(text.Bytes, new(value), life) { Tags = packed, IsWatched = isWatched, Cost = cost, IsRestored = life.Exists });
+        Put(new NewEntry(text.Bytes, new(value), life) { Tags = packed, IsWatched = isWatched, IsRestored = life.Exists });
     }
 
-    /// <summary>Sets or removes an entry as another silo has it.</summary>
-    public void Import(in MovingEntry moved)
+    /// <summary>Sets or removes entries as another silo has them. Removals come first, so that the rest need not evict.</summary>
+    public void Import(HandOverChunk chunk)
     {
-        var lifetime = new Lifetime(moved.Remaining, moved.Sliding, moved.Limit);
-        var life = moved.Value is null
-            ? Resident.Nothing
-            : Resident.ForLifetime(moved.Version, lifetime, Clock, moved.StaleFor, moved.RefreshWithin);
+        foreach (var isRemoval in (ReadOnlySpan<bool>)[true, false])
+        {
+            foreach (var entry in new PackedEntries(chunk.Pages))
+            {
+                if (entry.IsRemoval == isRemoval)
+                {
+                    Put(entry.ToNewEntry(Clock));
+                }
+            }
+        }
 
-        // A client may start to watch an entry after it was copied.
-        Put(moved.Key, moved.Value ?? [], moved.Tags ?? [], life, isWatched: true, moved.Cost);
+        foreach (ref readonly var moved in CollectionsMarshal.AsSpan(chunk.Entries))
+        {
+            var lifetime = new Lifetime(moved.Remaining, moved.Sliding, moved.Limit);
+            var life = moved.Value is null
+                ? Resident.Nothing
+                : Resident.ForLifetime(moved.Version, lifetime, Clock, moved.StaleFor, moved.RefreshWithin);
+            Put(moved.Key, moved.Value ?? [], moved.Tags ?? [], life, isWatched: true);
+        }
     }
 
-    /// <summary>Brings a copy up to date. Removals come first, so that it need not evict to make room.</summary>
+    /// <summary>Brings a copy up to date.</summary>
     public void Mirror(in CopyChunk chunk)
     {
         foreach (var tag in CollectionsMarshal.AsSpan(chunk.RemovedTags))
@@ -187,17 +205,7 @@ internal sealed class PartitionMemory : IDisposable
             }
         }
 
-        foreach (var isRemoval in (ReadOnlySpan<bool>)[true, false])
-        {
-            foreach (ref readonly var entry in CollectionsMarshal.AsSpan(chunk.Contents!.Entries))
-            {
-                if (entry.Value is null == isRemoval)
-                {
-                    Import(entry);
-                }
-            }
-        }
-
+        Import(chunk.Contents!);
         foreach (var key in CollectionsMarshal.AsSpan(chunk.Used))
         {
             if (Peek(key) is { Exists: true } found)
@@ -271,7 +279,7 @@ internal sealed class PartitionMemory : IDisposable
         var isStep = (before ^ renewed) >> stepBits != 0 || (renewed == found.Terms.Limit && renewed > before);
         if (isStep)
         {
-            Backups?.OnChanged(KeyOf(found), isAwaited: false);
+            Backups?.OnChanged(KeyBytesOf(found), isAwaited: false);
         }
 
         return found with { Terms = found.Terms with { ExpiresAt = renewed }, WasRenewed = isStep };

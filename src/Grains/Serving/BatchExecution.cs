@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using System.Runtime.Intrinsics.X86;
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Partitions.Memory;
@@ -15,8 +15,7 @@ namespace Orleans.AdaptiveCache.Serving;
 internal struct BatchExecution(CacheHost host, ServingPermit permit)
 {
     // The permit is checked once for each window, which takes far less time than it has to spare.
-    private const int WindowLength = 32;
-    private const int FewestWorthFetching = 4;
+    private const int WindowLength = LookAheadWindow.Length;
 
     private PartitionWindow _indexes;
     private LookAheadWindow _lookAheads;
@@ -49,7 +48,7 @@ internal struct BatchExecution(CacheHost host, ServingPermit permit)
     }
 
     /// <summary>Runs a batch that <see cref="PackedBatch.IsPlain"/>, on a cache without a store.</summary>
-    public void Run(PackedBatch batch, ref ReplyWriter reply)
+    public void Run(PackedBatch batch, ref ReplyWriter reply, HeldResults held)
     {
         for (var i = 0; i < batch.Count; i++)
         {
@@ -58,19 +57,16 @@ internal struct BatchExecution(CacheHost host, ServingPermit permit)
                 OpenWindow(batch, i, Math.Min(WindowLength, batch.Count - i));
             }
 
-            if (Admit(i, reply.Length, out var refusal) is not { } partition)
+            if (Admit(i, reply.Length + held.Bytes, out var refusal) is not { } partition)
             {
                 reply.Write(refusal);
             }
-            else if (!partition.TryExecute(new KeyRequest(in batch[i], batch.KeyOf(i), batch.ValueOf(i)), ref reply))
+            else if (!partition.TryExecute(new KeyRequest(in batch[i], batch.KeyOf(i), batch.ValueOf(i)), ref reply, held))
             {
                 reply.Write(TurnAway(i, CacheResult.Retry));
             }
         }
     }
-
-    // Without the prefetch instruction there is nothing to gain, and a weaker memory model would not let slots be read without the lock.
-    private static bool IsWorthFetching(int count) => Sse.IsSupported && count >= FewestWorthFetching;
 
     /// <summary>Finds each operation's partition, or gives it its result if it is invalid.</summary>
     private void OpenWindow(ReadOnlySpan<CacheOperation> operations, Span<CacheResult> results)
@@ -93,7 +89,7 @@ internal struct BatchExecution(CacheHost host, ServingPermit permit)
             }
         }
 
-        FinishOpening(operations.Length);
+        FinishOpening();
     }
 
     private void OpenWindow(PackedBatch batch, int start, int count)
@@ -103,28 +99,21 @@ internal struct BatchExecution(CacheHost host, ServingPermit permit)
             Locate(i, batch.KeyOf(start + i), count);
         }
 
-        FinishOpening(count);
+        FinishOpening();
     }
 
     private void Locate(int place, ReadOnlySpan<byte> key, int count)
     {
         _indexes[place] = CachePartitionMap.IndexOf(key, host.Partitions.Length);
-        if (IsWorthFetching(count) && host.Partitions[_indexes[place]] is { } partition)
+        if (LookAheadWindow.IsWorthFetching(count) && host.Partitions[_indexes[place]] is { } partition)
         {
-            _lookAheads[place] = partition.LookAhead(key);
+            _lookAheads.Add(partition.LookAhead(key));
         }
     }
 
-    private void FinishOpening(int count)
+    private void FinishOpening()
     {
-        for (var step = 0; IsWorthFetching(count) && step < TableLookAhead.Steps; step++)
-        {
-            foreach (ref var lookAhead in _lookAheads[..count])
-            {
-                lookAhead.Step();
-            }
-        }
-
+        _lookAheads.Fetch();
         _hasEnded |= !permit.IsValid;
     }
 
@@ -161,11 +150,5 @@ internal struct BatchExecution(CacheHost host, ServingPermit permit)
     private struct PartitionWindow
     {
         private int _first;
-    }
-
-    [InlineArray(WindowLength)]
-    private struct LookAheadWindow
-    {
-        private TableLookAhead _first;
     }
 }

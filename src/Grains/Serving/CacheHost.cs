@@ -95,23 +95,15 @@ internal sealed class CacheHost : ILocalCache
 
     public CacheResult[] Execute(CacheOperation[] operations)
     {
-        if (!Links.HasCopies)
-        {
-            return new BatchExecution(this, _permit).Run(operations);
-        }
-
-        Links.BeginBatch();
-        try
-        {
-            return new BatchExecution(this, _permit).Run(operations);
-        }
-        finally
-        {
-            Links.EndBatch();
-        }
+        using var _ = Links.Gather();
+        return new BatchExecution(this, _permit).Run(operations);
     }
 
-    public void Execute(PackedBatch batch, ref ReplyWriter reply) => new BatchExecution(this, _permit).Run(batch, ref reply);
+    public void Execute(PackedBatch batch, ref ReplyWriter reply, HeldResults held)
+    {
+        using var _ = Links.Gather();
+        new BatchExecution(this, _permit).Run(batch, ref reply, held);
+    }
 
     /// <summary>The answer to an operation whose partition is not here.</summary>
     public CacheResult Redirect(int index) => Acquirer.Locate(index) is { } silo ? CacheResult.Moved(silo) : CacheResult.Retry;

@@ -63,7 +63,7 @@ internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServic
 
         bool Answer(ReadOnlySequence<byte> message)
         {
-            if (session.TryAnswer(message))
+            if (session.TryAnswer(message, out held))
             {
                 return true;
             }

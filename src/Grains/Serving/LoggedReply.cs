@@ -1,4 +1,5 @@
 using System.Runtime.ExceptionServices;
+using Orleans.AdaptiveCache.Backups;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.Serialization;
 using Orleans.Serialization.Buffers;
@@ -12,6 +13,7 @@ internal sealed class LoggedReply
     private readonly Lock _gate = new();
     private CacheResult[]? _results;
     private PooledBuffer _bytes;
+    private HeldResults? _held;
     private Serializer<CacheReply>? _decoder;
     private ExceptionDispatchInfo? _failure;
     private bool _isSpent;
@@ -28,11 +30,11 @@ internal sealed class LoggedReply
                 _results = Attempt(run);
             }
 
-            return Results;
+            return _results ??= _decoder?.Deserialize(_bytes.ToArray())!.Results;
         }
     }
 
-    /// <summary>Runs a packed batch and sends its reply, unless another copy has come first.</summary>
+    /// <summary>Runs a packed batch and has its session answer it, unless another copy has come first.</summary>
     public bool TryRunPacked(PackedSession session)
     {
         lock (_gate)
@@ -42,22 +44,20 @@ internal sealed class LoggedReply
                 return false;
             }
 
-            _bytes = Attempt(session.Run);
+            (_bytes, _held) = Attempt(session.Run);
             _decoder = session.ReplyDecoder;
-            session.Send(_bytes);
+            session.Answer(_bytes, _held);
             return true;
         }
     }
 
-    /// <summary>The results of the run, after any that is under way; null if there has been none.</summary>
-    public CacheResult[]? Results
+    /// <summary>Waits for the results that were pending, and returns only those; none if the batch has not run.</summary>
+    public Task<CacheResult[]> FinishAsync()
     {
-        get
+        lock (_gate)
         {
-            lock (_gate)
-            {
-                return _results ??= _decoder?.Deserialize(_bytes.ToArray())!.Results;
-            }
+            return _held?.FinishAsync()
+                ?? Task.WhenAll((_results ?? []).Where(result => result.Status == ResultStatus.Pending).Select(result => result.Later));
         }
     }
 

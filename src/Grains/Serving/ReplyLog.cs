@@ -69,8 +69,7 @@ internal sealed class ReplyLog(CacheInstruments instruments, ProtocolClock clock
     /// <summary>Waits for the pending results of a batch, and returns only those; none if the batch is not known.</summary>
     public async Task<CacheReply> CollectAsync(BatchId batch)
     {
-        var pending = Find(batch).Where(result => result.Status == ResultStatus.Pending);
-        var results = await Task.WhenAll(pending.Select(result => result.Later)).ConfigureAwait(false);
+        var results = await FinishAsync(batch).ConfigureAwait(false);
 
         // Values that do not fit in this reply are asked for again.
         var room = CacheHost.ReplyBytes;
@@ -83,6 +82,9 @@ internal sealed class ReplyLog(CacheInstruments instruments, ProtocolClock clock
 
         return new CacheReply(results);
     }
+
+    /// <inheritdoc cref="LoggedReply.FinishAsync"/>
+    public Task<CacheResult[]> FinishAsync(BatchId batch) => Find(batch)?.FinishAsync() ?? Task.FromResult<CacheResult[]>([]);
 
     public void ForgetSilentSenders()
     {
@@ -151,17 +153,17 @@ internal sealed class ReplyLog(CacheInstruments instruments, ProtocolClock clock
         return BatchStanding.New;
     }
 
-    private CacheResult[] Find(BatchId batch)
+    private LoggedReply? Find(BatchId batch)
     {
         if (!_senders.TryGetValue(batch.Sender, out var sender))
         {
-            return [];
+            return null;
         }
 
         lock (sender.Gate)
         {
             sender.KeepUntil = clock.After(DeliveryTiming.RepliesKept);
-            return sender.Replies.GetValueOrDefault(batch.Number)?.Results ?? [];
+            return sender.Replies.GetValueOrDefault(batch.Number);
         }
     }
 

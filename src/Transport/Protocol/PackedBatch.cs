@@ -28,6 +28,9 @@ internal sealed class PackedBatch
     /// <summary>Whether running it twice would be harmless.</summary>
     public bool HasOnlyLookups { get; private set; }
 
+    /// <summary>Whether no operation is there to read a value.</summary>
+    public bool HasOnlyWrites { get; private set; }
+
     /// <summary>An operation without its key and value.</summary>
     public ref readonly CacheOperation this[int index] => ref _operations[index].Operation;
 
@@ -45,6 +48,7 @@ internal sealed class PackedBatch
         _operations = ArrayPool<PackedOperation>.Shared.Rent(count);
         Count = count;
         HasOnlyLookups = true;
+        HasOnlyWrites = true;
         CacheWriteOptions? options = null;
         var values = new SequenceReader<byte>(message);
         foreach (ref var packed in _operations.AsSpan(0, count))
@@ -56,6 +60,7 @@ internal sealed class PackedBatch
             packed.HasValue = parts.Has(Parts.Value);
             packed.Operation = BatchCodec.ReadAfterValue(ref reader, kind, parts, ref options);
             HasOnlyLookups &= packed.Operation.IsLookup;
+            HasOnlyWrites &= !packed.Operation.IsRead && kind != OperationKind.GetOrLease;
         }
 
         reader.ConsumeEndBaseOrEndObject();

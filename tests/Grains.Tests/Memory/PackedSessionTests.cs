@@ -143,7 +143,7 @@ public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : ICla
         {
             var message = await SplitAsync(_serializer.GetSerializer<CacheBatch>().SerializeToArray(batch));
             var before = GC.GetAllocatedBytesForCurrentThread();
-            var isAnswered = _session.TryAnswer(message);
+            var isAnswered = _session.TryAnswer(message, out _);
             LastAllocated = GC.GetAllocatedBytesForCurrentThread() - before;
             await _replies.Writer.FlushAsync();
             return isAnswered ? (await new FrameStream<CacheReply, CacheBatch>(new Loop(_replies), _serializer).ReadAsync()).Results : null;

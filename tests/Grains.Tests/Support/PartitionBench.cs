@@ -61,7 +61,7 @@ internal sealed class PartitionBench : IAsyncDisposable
             : _request with { Chunk = _request.Chunk + 1 };
         _successor ??= Create();
         var chunk = await Partition.ExportAsync(_request);
-        _successor.Import(chunk.Entries);
+        _successor.Import(chunk);
         _queued.AddRange(chunk.Queued ?? []);
         if (chunk.State is not null)
         {

@@ -39,13 +39,18 @@ internal sealed record HandOverRequest(
 /// Entries to set or remove, and then changes for the store, in order. The last chunk, which passes ownership, also has the rest of the
 /// partition's state.
 /// </summary>
+/// <param name="Entries">The entries, if either silo is of release 1.0.</param>
+/// <param name="State">The rest of the state.</param>
+/// <param name="Queued">The changes for the store.</param>
+/// <param name="Pages">Otherwise the entries are here, each a <see cref="Partitions.PackedEntry"/>.</param>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.hand-over-chunk")]
 internal sealed record HandOverChunk(
-    [property: Id(0)] List<MovingEntry> Entries,
+    [property: Id(0)] List<MovingEntry>? Entries,
     [property: Id(1)] PartitionState? State,
-    [property: Id(2)] List<MovingChange>? Queued = null);
+    [property: Id(2)] List<MovingChange>? Queued = null,
+    [property: Id(3)] byte[][]? Pages = null);
 
-/// <summary>An entry with what is left of its life; without a value, a removal.</summary>
+/// <summary>An entry with what is left of its life, as release 1.0 has it; without a value, a removal.</summary>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.moving-entry")]
 internal readonly record struct MovingEntry(
     [property: Id(0)] string Key,
@@ -56,8 +61,7 @@ internal readonly record struct MovingEntry(
     [property: Id(5)] TimeSpan? Sliding = null,
     [property: Id(6)] TimeSpan? Limit = null,
     [property: Id(7)] TimeSpan StaleFor = default,
-    [property: Id(8)] TimeSpan RefreshWithin = default,
-    [property: Id(9)] TimeSpan? Cost = null);
+    [property: Id(8)] TimeSpan RefreshWithin = default);
 
 [GenerateSerializer, Immutable, Alias("adaptive-cache.partition-state")]
 internal sealed record PartitionState(

@@ -100,7 +100,13 @@ internal sealed class PackedTable
         return _heap.Slice(_slots[slot].Record, start, _heap.LengthOf(_slots[slot].Record) - start);
     }
 
-    public PackedTags TagsOf(int slot) => new(_heap.Slice(_slots[slot].Record, RecordOf(slot).TagsAt, RecordOf(slot).TagsLength).ToArray());
+    public RecordSlice TagBytesOf(int slot)
+    {
+        var head = RecordOf(slot);
+        return _heap.Slice(_slots[slot].Record, head.TagsAt, head.TagsLength);
+    }
+
+    public PackedTags TagsOf(int slot) => new(TagBytesOf(slot).ToArray());
 
     /// <summary>Writes a record and makes room to list it, or throws and changes nothing.</summary>
     /// <returns>The record, which the caller passes to <see cref="Add"/>, <see cref="Replace"/> or <see cref="Abandon"/>.</returns>

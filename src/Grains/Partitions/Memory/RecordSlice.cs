@@ -16,14 +16,17 @@ internal ref struct RecordSlice(RecordHeap heap, uint record, int offset, int le
     public readonly byte[] ToArray()
     {
         var copy = Length == 0 ? [] : GC.AllocateUninitializedArray<byte>(Length);
-        var rest = copy.AsSpan();
+        CopyTo(copy);
+        return copy;
+    }
+
+    public readonly void CopyTo(Span<byte> target)
+    {
         foreach (var part in this)
         {
-            part.CopyTo(rest);
-            rest = rest[part.Length..];
+            part.CopyTo(target);
+            target = target[part.Length..];
         }
-
-        return copy;
     }
 
     /// <param name="source">As many bytes as the slice has.</param>

@@ -1,0 +1,38 @@
+using Orleans.AdaptiveCache.Protocol;
+
+namespace Orleans.AdaptiveCache.Backups;
+
+/// <summary>The results of a packed batch that wait for copies, in order and with no task for each. Its reply has them as pending.</summary>
+internal sealed class HeldResults
+{
+    private readonly List<HeldResult> _held = [];
+
+    public bool IsEmpty => _held.Count == 0;
+
+    /// <summary>About what they will add to a message.</summary>
+    public long Bytes { get; private set; }
+
+    /// <summary>Saves growing in steps.</summary>
+    public void Expect(int count) => _held.EnsureCapacity(count);
+
+    /// <returns>What stands for it in the reply.</returns>
+    public CacheResult Add(in HeldResult held)
+    {
+        _held.Add(held);
+        Bytes += held.Result.Bytes;
+        return new(ResultStatus.Pending);
+    }
+
+    /// <summary>Call it only when the batch has run.</summary>
+    public async Task<CacheResult[]> FinishAsync()
+    {
+        var finals = new CacheResult[_held.Count];
+        for (var i = 0; i < finals.Length; i++)
+        {
+            var cause = await _held[i].Confirmation.ConfigureAwait(false);
+            finals[i] = _held[i].After(cause);
+        }
+
+        return finals;
+    }
+}
