@@ -24,7 +24,8 @@ internal sealed class ChangedKeys : IEqualityComparer<Range>, IAlternateEquality
 
     /// <param name="key">A key.</param>
     /// <param name="isAwaited">Whether its readers must wait. They need not for an eviction, an expiry or a renewal.</param>
-    public void Add(ReadOnlySpan<byte> key, bool isAwaited) => CollectionsMarshal.GetValueRefOrAddDefault(_isAwaited, key, out _) |= isAwaited;
+    public void Add(ReadOnlySpan<byte> key, bool isAwaited) =>
+        CollectionsMarshal.GetValueRefOrAddDefault(_isAwaited, key, out _) |= isAwaited;
 
     public bool IsAwaited(ReadOnlySpan<byte> key) => _isAwaited.TryGetValue(key, out var isAwaited) && isAwaited;
 

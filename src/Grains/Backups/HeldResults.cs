@@ -2,7 +2,7 @@ using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Backups;
 
-/// <summary>The results of a packed batch that wait for copies, in order and with no task for each. Its reply has them as pending.</summary>
+/// <summary>The results of a packed batch that wait for copies, in order, with no task for each. Its reply has them as pending.</summary>
 internal sealed class HeldResults
 {
     private readonly List<HeldResult> _held = [];

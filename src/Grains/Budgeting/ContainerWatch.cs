@@ -1,5 +1,4 @@
 using System.Globalization;
-using Orleans.AdaptiveCache.Partitions;
 
 namespace Orleans.AdaptiveCache.Budgeting;
 
@@ -15,8 +14,8 @@ namespace Orleans.AdaptiveCache.Budgeting;
 /// </item>
 /// <item>Collections that follow each other closely show that the traffic needs more slack, which it gets until it has been quiet.</item>
 /// <item>
-/// The overhead depends on how many entries share the memory. Once a full silo has far more or fewer, it is measured again. The garbage
-/// of such a change says nothing about the slack that is needed afterwards.
+/// The overhead depends on how many entries share the memory. Once a full silo has far more or fewer, it is measured again, and once
+/// more when their number has settled. The garbage of such a change says nothing about the slack that is needed afterwards.
 /// </item>
 /// </list>
 /// </remarks>
@@ -40,25 +39,21 @@ internal sealed class ContainerWatch(
 
     // A collection stops the process for about a millisecond for each megabyte of the indexes.
     private static readonly TimeSpan CloseBehind = TimeSpan.FromSeconds(30);
-    private static readonly TimeSpan BetweenMeasures = TimeSpan.FromSeconds(3);
     private static readonly TimeSpan LongQuiet = TimeSpan.FromMinutes(10);
 
     private readonly long _ceiling = (long)(containerBytes * CeilingShare) - BurstBytes;
-    private readonly long _leastSlack = Math.Max(24 << 20, containerBytes / 64);
+    private readonly long _leastSlack = LeastSlackIn(containerBytes);
+    private readonly CountWatch _count = new(countEntries, LeastSlackIn(containerBytes), time);
     private long _extraSlack;
     private long _overhead = long.MaxValue;
     private long _mostUsed;
     private long? _collectedAt;
-    private long _entriesAtCollection;
     private bool _isInDoubt;
 
     /// <summary>The most that entries may take.</summary>
     public long Limit { get; private set; }
 
     private long Slack => _leastSlack + _extraSlack;
-
-    /// <summary>By how many bytes the indexes have grown or shrunk since the last collection.</summary>
-    private long IndexChange => Math.Abs(countEntries() - _entriesAtCollection) * SpareSlots.BytesPerSlot;
 
     /// <summary>The memory that this process is confined to, as the runtime has found it; null if it has the whole machine.</summary>
     /// <remarks>
@@ -89,7 +84,7 @@ internal sealed class ContainerWatch(
         _mostUsed = Math.Max(_mostUsed, used);
         if (hasGarbage && resident > _ceiling)
         {
-            var needsSlack = sinceCollection < CloseBehind && IndexChange < _leastSlack / 4;
+            var needsSlack = sinceCollection < CloseBehind && _count.IsSteady;
             _extraSlack = Math.Min(_extraSlack + (needsSlack ? _leastSlack / 4 : 0), containerBytes / 8);
             resident = Collect(ledger);
         }
@@ -97,8 +92,9 @@ internal sealed class ContainerWatch(
         {
             resident = Collect(ledger);
         }
-        else if (_collectedAt is not null && sinceCollection > BetweenMeasures && used > Limit - Slack && IndexChange > 2 * _leastSlack)
+        else if (used > Limit - Slack && _count.Look() is not CountChange.None and var change)
         {
+            _extraSlack = change == CountChange.Settled ? 0 : _extraSlack;
             resident = Collect(ledger);
         }
         else if (sinceCollection > LongQuiet)
@@ -117,6 +113,8 @@ internal sealed class ContainerWatch(
         return TimeSpan.FromTicks(Math.Clamp(untilFull.Ticks, ShortestPause.Ticks, LongestPause.Ticks));
     }
 
+    private static long LeastSlackIn(long containerBytes) => Math.Max(24 << 20, containerBytes / 64);
+
     /// <returns>The resident size afterwards.</returns>
     private long Collect(MemoryLedger ledger)
     {
@@ -128,7 +126,7 @@ internal sealed class ContainerWatch(
         _isInDoubt = resident - used > _overhead + _leastSlack;
         _overhead = resident - used;
         _mostUsed = used;
-        _entriesAtCollection = countEntries();
+        _count.OnCollected();
         _collectedAt = time.GetTimestamp();
         return resident;
     }

@@ -27,7 +27,7 @@ internal sealed class MemoryLedger(long limit)
         }
     }
 
-    /// <summary>Asks for the memory of a second policy. All partitions switching at once would overfill a container.</summary>
+    /// <summary>Asks for the memory of a second policy or history. All partitions having one at once would overfill a container.</summary>
     /// <returns>False if the caller should ask again later.</returns>
     public bool TryBeginTransfer(long bytes)
     {

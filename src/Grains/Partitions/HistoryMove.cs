@@ -13,6 +13,9 @@ internal sealed class HistoryMove(PackedTable table, ReuseHistory history)
     private readonly int _end = table.Extent;
     private int _next;
 
+    /// <summary>The size of the outgrown history.</summary>
+    public long Bytes { get; } = history.Bytes;
+
     /// <summary>Takes one entry out of turn, because the history is about to hear of it.</summary>
     public void Carry(int slot)
     {

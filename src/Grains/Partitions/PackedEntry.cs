@@ -68,7 +68,8 @@ internal readonly ref struct PackedEntry
     public static int WriteRemoval(Span<byte> target, ReadOnlySpan<byte> key) => WriteHead(target, key, numbers: []);
 
     /// <returns>The number of bytes written.</returns>
-    public static int Write(Span<byte> target, ReadOnlySpan<byte> key, in Resident life, TimeSpan? cost, RecordSlice tags, RecordSlice value)
+    public static int Write(
+        Span<byte> target, ReadOnlySpan<byte> key, in Resident life, TimeSpan? cost, RecordSlice tags, RecordSlice value)
     {
         var (terms, now) = life;
         var length = WriteHead(target, key,

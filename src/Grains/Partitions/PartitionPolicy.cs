@@ -20,29 +20,18 @@ internal sealed class PartitionPolicy : IResidents
     private const int BytesPerEntryInTransfer = 32;
     private const int FewestSlots = 16;
     private const double SlotGrowth = 1.0625;
-    private const double HistoryGrowth = 1.5;
-
-    // Until evictions are near, the history has only the residents to remember, and room for four keys an entry would lie idle.
-    private const double EarlyHistoryShare = 0.47;
 
     // A policy's arrays are written from the front, so their unused ends take no physical memory. Outgrown copies do.
     private const double ArrayGrowth = 4;
     private const int ReadsBetweenSteps = 64;
-
-    // A history takes about a millisecond to carry over this many slots at once.
-    private const int MostSlotsCarriedAtOnce = 16_384;
     private const int SlotsCarriedInStep = 64;
 
     private readonly PackedTable _table;
     private readonly Evictor _evictor;
     private readonly MemoryLedger _ledger;
     private readonly bool _countsBytes;
-
-    // From 1 to 1.5, by the seed of the table.
-    private readonly double _stagger;
+    private readonly HistoryGrowth _history;
     private AccessClock _stamps;
-    private HistoryMove? _historyMove;
-    private int _historyEntries;
     private long _reads;
     private long _transferBytes;
 
@@ -52,11 +41,11 @@ internal sealed class PartitionPolicy : IResidents
         var cache = context.Settings.Description;
         _table = table;
         _ledger = context.Ledger;
-        _stagger = 1 + (table.Hash([]) / 2.0 / uint.MaxValue);
         _countsBytes = cache.CapacityUnit == CapacityUnit.Bytes;
         _evictor = new Evictor(
             new PolicyHost(adaptation, capacity, this, adaptation.CreateRandom(), OnFault),
             adaptation.IsAdaptive ? new ShadowRace(adaptation, cache.PartitionCount, runsSizing: true, clock, OnFault) : null);
+        _history = new HistoryGrowth(table, _evictor.Host.History, _ledger);
         _stamps = new AccessClock(skipsRepeats: !_evictor.NeedsEveryHit);
         Name = _evictor.Host.Name;
 
@@ -94,7 +83,7 @@ internal sealed class PartitionPolicy : IResidents
         if (!AccessClock.IsRepeat(entry.Stamp, _stamps.RoundStart))
         {
             entry.Stamp = _stamps.StampHit(entry.Stamp);
-            _historyMove?.Carry(slot);
+            _history.Carry(slot);
             _evictor.OnHit(slot, entry.Hash, WeightOfSlot(slot));
         }
 
@@ -106,7 +95,7 @@ internal sealed class PartitionPolicy : IResidents
     {
         ref var entry = ref _table[slot];
         entry.Stamp = _stamps.StampHit(entry.Stamp);
-        _historyMove?.Carry(slot);
+        _history.Carry(slot);
         _evictor.OnUse(slot, entry.Hash);
         AfterRead();
     }
@@ -136,7 +125,7 @@ internal sealed class PartitionPolicy : IResidents
     public void OnOverwrite(int slot, int oldWeight, int weight, long limit, TimeSpan? cost)
     {
         _table[slot].Stamp = _stamps.StampHit(_table[slot].Stamp);
-        _historyMove?.Carry(slot);
+        _history.Carry(slot);
         _evictor.OnOverwrite(slot, _table[slot].Hash, weight, limit, cost);
         if (weight != oldWeight)
         {
@@ -170,7 +159,7 @@ internal sealed class PartitionPolicy : IResidents
     public void OnRemove(int slot)
     {
         Policy.Remove(slot);
-        _historyMove?.Carry(slot);
+        _history.Carry(slot);
         OnKeyGone(_table[slot].Hash);
     }
 
@@ -204,21 +193,15 @@ internal sealed class PartitionPolicy : IResidents
         return _transferBytes != 0;
     }
 
-    /// <summary>Carries some more records into a history that has grown.</summary>
-    public void ContinueGrowth(int slots = MostSlotsCarriedAtOnce / 4)
-    {
-        if (_historyMove?.Continue(slots) == false)
-        {
-            _historyMove = null;
-        }
-    }
+    /// <inheritdoc cref="HistoryGrowth.Continue"/>
+    public void ContinueGrowth() => _history.Continue(HistoryGrowth.MostSlotsCarriedAtOnce / 4);
 
     /// <summary>Starts another policy on a table that has been emptied for it.</summary>
     public void Restart(string policy)
     {
         Name = policy;
         SlotCount = 0;
-        _historyMove = null;
+        _history.Reset();
         _evictor.Restart(policy);
     }
 
@@ -226,8 +209,7 @@ internal sealed class PartitionPolicy : IResidents
     public void Clear()
     {
         SlotCount = 0;
-        _historyEntries = 0;
-        _historyMove = null;
+        _history.Reset(entries: 0);
         EndTransfer();
         _evictor.Clear();
     }
@@ -236,8 +218,7 @@ internal sealed class PartitionPolicy : IResidents
     public void Rebuild(int[]? formerSlots)
     {
         SlotCount = SlotCountFor(_table.Extent);
-        _historyEntries = SlotCount;
-        _historyMove = null;
+        _history.Reset(SlotCount);
         _evictor.Rebuild(formerSlots is null ? null : slot => formerSlots[slot]);
     }
 
@@ -275,22 +256,9 @@ internal sealed class PartitionPolicy : IResidents
 
     private PolicyEntry EntryOf(int slot) => new(slot, _table[slot].Hash, WeightOfSlot(slot));
 
-    private IEnumerable<uint> ListHashes() => _table.ListSlots().Select(slot => _table[slot].Hash);
-
-    /// <summary>Grows the history and the policy's arrays in few steps: each is a pause, and leaves the last size as garbage.</summary>
     private void Grow(double entriesWhenFull)
     {
-        // Partitions fill side by side, so each takes its steps at sizes of its own, and their pauses do not come together.
-        var isNearlyFull = SlotCount > entriesWhenFull * _stagger / 2;
-        var lastStep = _stagger * Math.Pow(HistoryGrowth, Math.Floor(Math.Log(SlotCount / _stagger, HistoryGrowth)));
-        var entries = isNearlyFull ? Math.Max(entriesWhenFull, SlotCount / SlotGrowth) : lastStep * EarlyHistoryShare;
-        if (entries > _historyEntries * SlotGrowth)
-        {
-            _historyEntries = (int)entries;
-            ContinueGrowth(_table.Extent);
-            _historyMove = SlotCount > MostSlotsCarriedAtOnce && _evictor.Host.History.Reuse is { } history ? new(_table, history) : null;
-            _evictor.OnTableGrown(_historyEntries, _historyMove is null ? ListHashes() : []);
-        }
+        _history.Plan(SlotCount, entriesWhenFull);
 
         // The length that a policy's array takes when it next has to grow.
         _evictor.Host.History.SlotCount = (int)Math.Clamp(entriesWhenFull, SlotCount, ArrayGrowth * SlotCount);
@@ -329,7 +297,7 @@ internal sealed class PartitionPolicy : IResidents
     private void Step()
     {
         ContinueSwitch();
-        ContinueGrowth(SlotsCarriedInStep);
+        _history.Continue(SlotsCarriedInStep);
         if (_stamps.IsAgingDue)
         {
             foreach (var slot in _table.ListSlots())

@@ -97,6 +97,30 @@ public sealed class ContainerWatchTests
         Assert.InRange(_ledger.Used, 0.98 * full, Container);
     }
 
+    [Fact]
+    public void The_slack_that_a_change_of_the_entries_needed_is_given_back_when_their_number_has_settled()
+    {
+        _entries = 3_000_000;
+        Run(steps: 1000, garbagePerStep: 0);
+        var full = _ledger.Used;
+        Run(steps: 1000, garbagePerStep: Mebibyte);
+        for (var step = 0; step < 1000; step++)
+        {
+            _entries -= 1000;
+            Run(steps: 1, garbagePerStep: Mebibyte);
+        }
+
+        Assert.InRange(_ledger.Used, 0, 0.95 * full);
+
+        for (var second = 0; second < 10; second++)
+        {
+            _time.Advance(TimeSpan.FromSeconds(1));
+            Run(steps: 20, garbagePerStep: 0);
+        }
+
+        Assert.InRange(_ledger.Used, 0.98 * full, Container);
+    }
+
     private void Collect()
     {
         _garbage = 0;

@@ -1,7 +1,9 @@
 using System.Buffers;
+using Orleans.AdaptiveCache.Budgeting;
 using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Policies.HitDensity;
+using Orleans.AdaptiveCache.Policies.Structures;
 
 namespace Orleans.AdaptiveCache.Grains.Tests;
 
@@ -31,6 +33,32 @@ public sealed class HistoryMoveTests : IDisposable
 
         var lastUses = hashes.Select(hash => _history.TryFind(hash, out _, out var lastUse) ? (int)lastUse : 0);
         Assert.Equal([.. Enumerable.Range(1, Count - 1), Count + 1], lastUses);
+    }
+
+    [Fact]
+    public void Large_histories_take_turns_to_grow()
+    {
+        const int Slots = 2 * HistoryGrowth.MostSlotsCarriedAtOnce;
+        _ = Enumerable.Range(0, Slots).Select(Add).ToList();
+        var ledger = new MemoryLedger(limit: 0);
+        SharedHistory first = new(), second = new();
+        var small = first.RequireReuse().Bytes;
+        second.RequireReuse();
+        HistoryGrowth early = new(_table, first, ledger), late = new(_table, second, ledger);
+
+        early.Plan(Slots, entriesWhenFull: Slots);
+        late.Plan(Slots, entriesWhenFull: Slots);
+        early.Continue(Slots / 2);
+        late.Continue(Slots);
+        Assert.Equal((true, false), (first.Reuse.Bytes > small, second.Reuse.Bytes > small));
+
+        early.Continue(Slots / 2);
+        late.Continue(Slots);
+        Assert.Equal(first.Reuse.Bytes, second.Reuse.Bytes);
+        Assert.False(ledger.TryBeginTransfer(1));
+
+        late.Reset();
+        Assert.True(ledger.TryBeginTransfer(1));
     }
 
     private uint Add(int number)
