@@ -87,7 +87,7 @@ internal sealed class PartitionMemory : IDisposable
     {
         var hash = _table.Hash(key);
         _policy.PrefetchHistory(hash);
-        return _table.LookAhead(hash);
+        return _table.LookAhead(hash, _policy.Prefetcher);
     }
 
     /// <summary>Reads as a use of the entry: it counts, the policy hears of it, and a sliding expiry is renewed.</summary>

@@ -65,6 +65,9 @@ internal sealed class PartitionPolicy : IResidents
     /// <summary>A little more than the highest slot that the table has used.</summary>
     public int SlotCount { get; private set; }
 
+    /// <summary>The active policy, if it can load ahead. Needs no lock.</summary>
+    public IPrefetchingPolicy? Prefetcher => Policy as IPrefetchingPolicy;
+
     uint IResidents.Now => _stamps.Now;
 
     private IEvictionPolicy Policy => _evictor.Host.Policy;

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Orleans.AdaptiveCache.Engine;
 using Orleans.AdaptiveCache.Policies.Structures;
 
 namespace Orleans.AdaptiveCache.Policies.HitDensity;
@@ -24,7 +25,7 @@ namespace Orleans.AdaptiveCache.Policies.HitDensity;
 /// to it. The history has recorded an access just before <see cref="Add"/> or <see cref="Touch"/> is called for it.
 /// </para>
 /// </remarks>
-internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy, IVerifiable, IMeteredPolicy
+internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy, IVerifiable, IMeteredPolicy, IPrefetchingPolicy
 {
     private const int MeanSweep = 10;
     private const int LongestSweep = 4 * MeanSweep;
@@ -84,6 +85,24 @@ internal sealed class HitDensityPolicy(PolicyContext context) : IEvictionPolicy,
         _history.Turns?.OnUse(resident.LastUse, _history.Now);
         Classify(ref resident, _history.LatestClass, _history.Now);
         _victim = None;
+    }
+
+    public void PrefetchPosition(int slot)
+    {
+        if (_positions is var positions && (uint)slot < (uint)positions.Length)
+        {
+            Prefetch.Struct(ref positions[slot]);
+        }
+    }
+
+    public void PrefetchState(int slot)
+    {
+        var positions = _positions;
+        var position = (uint)slot < (uint)positions.Length ? positions[slot] : None;
+        if (_residents is var residents && (uint)position < (uint)residents.Length)
+        {
+            Prefetch.Struct(ref residents[position]);
+        }
     }
 
     public void Reweigh(int slot, int weight)

@@ -1,6 +1,7 @@
 using System.Buffers;
 using System.IO.Hashing;
 using System.Runtime.CompilerServices;
+using Orleans.AdaptiveCache.Policies;
 
 namespace Orleans.AdaptiveCache.Partitions.Memory;
 
@@ -194,7 +195,7 @@ internal sealed class PackedTable
     }
 
     /// <summary>Starts a lookup that only brings its memory into the processor's cache. Needs no lock.</summary>
-    public TableLookAhead LookAhead(uint hash) => new(_slots, _heap, hash);
+    public TableLookAhead LookAhead(uint hash, IPrefetchingPolicy? policy) => new(_slots, _heap, policy, hash);
 
     private static int Measure(int recordLength, int tagCount) =>
         RecordHeap.Measure(recordLength) + SlotIndex.BytesPerEntry + (tagCount * TagLinks.BytesPerTag);

@@ -1,4 +1,5 @@
 using Orleans.AdaptiveCache.Engine;
+using Orleans.AdaptiveCache.Policies;
 
 namespace Orleans.AdaptiveCache.Partitions.Memory;
 
@@ -9,8 +10,8 @@ namespace Orleans.AdaptiveCache.Partitions.Memory;
 /// </remarks>
 internal struct TableLookAhead
 {
-    /// <summary>The bucket, two slots and the record: few chains are longer.</summary>
-    public const int Steps = 3;
+    /// <summary>The bucket, two slots, the record, and what the policy keeps: few chains are longer.</summary>
+    public const int Steps = 4;
 
     // A lookup compares the key, and a hit copies the value. Further in, the processor's own prefetcher has taken over.
     private const int RecordBytes = 384;
@@ -18,12 +19,14 @@ internal struct TableLookAhead
     private readonly RecordHeap _heap;
     private readonly uint _hash;
     private SlotIndex? _slots;
+    private IPrefetchingPolicy? _policy;
     private int _slot = SlotIndex.None;
 
-    public TableLookAhead(SlotIndex slots, RecordHeap heap, uint hash)
+    public TableLookAhead(SlotIndex slots, RecordHeap heap, IPrefetchingPolicy? policy, uint hash)
     {
         _slots = slots;
         _heap = heap;
+        _policy = policy;
         _hash = hash;
         slots.PrefetchBucket(hash);
     }
@@ -33,12 +36,15 @@ internal struct TableLookAhead
     {
         if (_slots is not { } slots)
         {
+            _policy?.PrefetchState(_slot);
+            _policy = null;
             return;
         }
 
         if (_slot != SlotIndex.None && slots[_slot].Hash == _hash)
         {
             _heap.Prefetch(slots[_slot].Record, RecordBytes);
+            _policy?.PrefetchPosition(_slot);
             _slots = null;
             return;
         }
