@@ -8,7 +8,7 @@ internal static class Speed
     private const int KeyCount = 100_000;
     private const int KeysPerBatch = 16;
     private const int WarmUpBursts = 5;
-    private const int Rounds = 3;
+    private const int Rounds = 15;
 
     private static readonly byte[] Value = CacheServer.CreateValue(256);
     private static readonly int[] Order = new Random(2).GetItems(Enumerable.Range(0, KeyCount).ToArray(), 1 << 22);
