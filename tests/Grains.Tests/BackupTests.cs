@@ -42,7 +42,7 @@ public sealed class BackupTests
         var before = await connection.RunAsync(plain[100..].Select(key => CacheOperation.Get(key)));
 
         await cluster.KillAsync(cluster.Silos[0]);
-        await WaitForCopiesAsync(cluster);
+        await cluster.WaitForCopiesAsync();
 
         Assert.All(await connection.ReadAsync([.. plain[..100], .. cleared]), Assert.Null);
         Assert.Equal(plain[100..], await connection.ReadAsync(plain[100..]));
@@ -164,13 +164,6 @@ public sealed class BackupTests
     private static async Task<HealthReportEntry> CheckHealthAsync(InProcessSiloHandle silo) =>
         (await silo.ServiceProvider.GetRequiredService<HealthCheckService>().CheckHealthAsync()).Entries.Values.Single();
 
-    private static async Task WaitForCopiesAsync(CacheCluster cluster)
-    {
-        await cluster.SettleAsync();
-        await Eventually.HoldsAsync(() => cluster.HostsOf().All(host => host.CountMissingCopies() == 0
-            && host.Partitions.Copies.All(copy => host.Silo.Equals(host.View.BackupOf(copy.Index)))));
-    }
-
     private async Task<CacheCluster> StartAsync(short silos, Action<ClusterCacheOptions> configure = null, Action<ISiloBuilder> more = null)
     {
         var cluster = await CacheCluster.StartAsync(silos, silo =>
@@ -184,7 +177,7 @@ public sealed class BackupTests
             });
             more?.Invoke(silo);
         });
-        await WaitForCopiesAsync(cluster);
+        await cluster.WaitForCopiesAsync();
         return cluster;
     }
 }

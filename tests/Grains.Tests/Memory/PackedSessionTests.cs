@@ -1,11 +1,4 @@
-using System.Buffers;
-using System.IO.Pipelines;
-using Microsoft.Extensions.DependencyInjection;
-using Orleans.AdaptiveCache.Direct;
-using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Protocol;
-using Orleans.AdaptiveCache.Serving;
-using Orleans.Serialization;
 
 namespace Orleans.AdaptiveCache.Grains.Tests;
 
@@ -14,6 +7,7 @@ public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : ICla
     private const int Partitions = 4;
     private const int LongestValue = 20_000;
 
+    private readonly PackedConnection _connection = silo.Connection;
     private readonly long _sender = Random.Shared.NextInt64();
     private long _batches;
 
@@ -25,8 +19,8 @@ public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : ICla
         {
             CacheOperation[] operations = [.. Enumerable.Range(0, random.Next(100)).Select(_ => RandomOperation(random))];
 
-            var packed = await silo.AnswerPackedAsync(Batch("packed", operations));
-            var expected = silo.Caches.Run(Batch("objects", operations)).Results;
+            var packed = await _connection.AnswerAsync(Batch("packed", operations));
+            var expected = _connection.Caches.Run(Batch("objects", operations)).Results;
 
             Assert.Equal(expected.Select(Comparable), packed.Select(Comparable));
         }
@@ -36,11 +30,12 @@ public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : ICla
     public async Task A_copy_of_a_packed_batch_gets_the_first_reply_and_does_not_run()
     {
         var batch = Batch("packed", [CacheOperation.TryAdd("once", "first".Bytes()), CacheOperation.Get("once")]);
-        var first = await silo.AnswerPackedAsync(batch);
-        silo.Caches.Run(Batch("packed", [CacheOperation.Set("once", "second".Bytes())]) with { Id = new BatchId(_sender + 1, 0, 0) });
+        var first = await _connection.AnswerAsync(batch);
+        var overwrite = Batch("packed", [CacheOperation.Set("once", "second".Bytes())]);
+        _connection.Caches.Run(overwrite with { Id = new BatchId(_sender + 1, 0, 0) });
 
-        Assert.Null(await silo.AnswerPackedAsync(batch));
-        var copy = silo.Caches.Run(batch).Results;
+        Assert.Null(await _connection.AnswerAsync(batch));
+        var copy = _connection.Caches.Run(batch).Results;
 
         Assert.Equal([ResultStatus.Stored, ResultStatus.Found], copy.Select(result => result.Status));
         Assert.Equal((first[1].Version, "first"), (copy[1].Version, copy[1].Value.Text()));
@@ -62,10 +57,10 @@ public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : ICla
 
         foreach (var operation in unusual)
         {
-            Assert.Null(await silo.AnswerPackedAsync(Batch("packed", [CacheOperation.Set("untouched", []), operation])));
+            Assert.Null(await _connection.AnswerAsync(Batch("packed", [CacheOperation.Set("untouched", []), operation])));
         }
 
-        Assert.Equal(ResultStatus.Missing, (await silo.AnswerPackedAsync(Batch("packed", [CacheOperation.Get("untouched")])))[0].Status);
+        Assert.Equal(ResultStatus.Missing, (await _connection.AnswerAsync(Batch("packed", [CacheOperation.Get("untouched")])))[0].Status);
     }
 
     [Fact]
@@ -78,8 +73,8 @@ public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : ICla
 
         for (var round = 0; round < 20; round++)
         {
-            await silo.AnswerPackedAsync(Batch("packed", operations));
-            allocated.Add(silo.LastAllocated);
+            await _connection.AnswerAsync(Batch("packed", operations));
+            allocated.Add(_connection.LastAllocated);
         }
 
         // The smallest object takes 24 bytes.
@@ -114,14 +109,9 @@ public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : ICla
 
     public sealed class TwoCaches : IAsyncLifetime
     {
-        private readonly Pipe _replies = new(new PipeOptions(pauseWriterThreshold: 0));
         private CacheCluster _cluster;
-        private Serializer _serializer;
-        private PackedSession _session;
 
-        internal CacheSilo Caches { get; private set; }
-
-        internal long LastAllocated { get; private set; }
+        internal PackedConnection Connection { get; private set; }
 
         public async Task InitializeAsync()
         {
@@ -129,39 +119,9 @@ public sealed class PackedSessionTests(PackedSessionTests.TwoCaches silo) : ICla
                 .AddAdaptiveCache("packed", options => options.PartitionCount = Partitions)
                 .AddAdaptiveCache("packed", options => options.MaxValueBytes = LongestValue)
                 .AddAdaptiveCache("objects", options => options.PartitionCount = Partitions));
-            var services = _cluster.Silos[0].ServiceProvider;
-            Caches = services.GetRequiredService<CacheSilo>();
-            _serializer = services.GetRequiredService<Serializer>();
-            var frames = new FrameStream<CacheBatch, CacheReply>(new Loop(_replies), _serializer);
-            _session = new PackedSession(Caches, services.GetRequiredService<ReplyLog>(), frames, _serializer);
+            Connection = new PackedConnection(_cluster.Silos[0].ServiceProvider);
         }
 
         public async Task DisposeAsync() => await _cluster.DisposeAsync();
-
-        /// <returns>Null if the session did not take the batch.</returns>
-        internal async Task<CacheResult[]> AnswerPackedAsync(CacheBatch batch)
-        {
-            var message = await SplitAsync(_serializer.GetSerializer<CacheBatch>().SerializeToArray(batch));
-            var before = GC.GetAllocatedBytesForCurrentThread();
-            var isAnswered = _session.TryAnswer(message, out _);
-            LastAllocated = GC.GetAllocatedBytesForCurrentThread() - before;
-            await _replies.Writer.FlushAsync();
-            return isAnswered ? (await new FrameStream<CacheReply, CacheBatch>(new Loop(_replies), _serializer).ReadAsync()).Results : null;
-        }
-
-        // In short segments, so that keys, values and lengths all come to lie across their ends.
-        private static async Task<ReadOnlySequence<byte>> SplitAsync(byte[] bytes)
-        {
-            var pipe = new Pipe(new PipeOptions(pauseWriterThreshold: 0, minimumSegmentSize: 16));
-            await pipe.Writer.WriteAsync(bytes);
-            return (await pipe.Reader.ReadAsync()).Buffer;
-        }
-
-        private sealed record Loop(Pipe Pipe) : IDuplexPipe
-        {
-            public PipeReader Input => Pipe.Reader;
-
-            public PipeWriter Output => Pipe.Writer;
-        }
     }
 }

@@ -72,6 +72,13 @@ internal sealed class CacheCluster : IAsyncDisposable
         .GroupBy(host => host.Settings.Name)
         .All(hosts => hosts.All(host => host.View.Active.Length == hosts.Count() && host.Acquirer.CountMissing() == 0)));
 
+    public async Task WaitForCopiesAsync()
+    {
+        await SettleAsync();
+        await Eventually.HoldsAsync(() => HostsOf().All(host => host.CountMissingCopies() == 0
+            && host.Partitions.Copies.All(copy => host.Silo.Equals(host.View.BackupOf(copy.Index)))));
+    }
+
     public async ValueTask DisposeAsync()
     {
         // All at once, so that no silo waits to hand over to another.

@@ -44,6 +44,9 @@ internal sealed class PartitionBench : IAsyncDisposable
 
     public Partition Partition { get; private set; }
 
+    /// <summary>Whether hand-overs are asked for as release 1.0 does.</summary>
+    public bool IsSuccessorOld { get; init; }
+
     public CacheResult Start(CacheOperation operation) => Partition.Execute(operation);
 
     public Task<CacheResult> RunAsync(CacheOperation operation) => Start(operation).FinalAsync().AsTask();
@@ -57,7 +60,7 @@ internal sealed class PartitionBench : IAsyncDisposable
     public async Task<HandOverChunk> PullAsync()
     {
         _request = _successor is null
-            ? new HandOverRequest(0, 0, Guid.NewGuid(), Chunk: 0, TakesQueue: true)
+            ? new HandOverRequest(0, 0, Guid.NewGuid(), Chunk: 0, TakesQueue: !IsSuccessorOld)
             : _request with { Chunk = _request.Chunk + 1 };
         _successor ??= Create();
         var chunk = await Partition.ExportAsync(_request);
