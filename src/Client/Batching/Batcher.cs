@@ -142,7 +142,8 @@ internal sealed class Batcher(
 
             // Callers tend to call again. Letting some do so first splits them into two even halves, which the client and
             // the silo work on in turn, where sending at once would make many small batches and one large one.
-            var resumeFirst = Math.Max(0, (calls.Length - lane.Count) / 2);
+            // While other silos have batches, the client has their replies to work on, so it lets all its callers go first.
+            var resumeFirst = _busyLanes > 1 ? calls.Length - 1 : Math.Max(0, (calls.Length - lane.Count) / 2);
             new Completions(calls, results)
             {
                 PauseAt = resumeFirst,
