@@ -14,8 +14,8 @@ namespace Orleans.AdaptiveCache.Budgeting;
 /// </item>
 /// <item>Collections that follow each other closely show that the traffic needs more slack, which it gets until it has been quiet.</item>
 /// <item>
-/// The overhead depends on how many entries share the memory. Once a full silo has far more or fewer, it is measured again, and once
-/// more when their number has settled. The garbage of such a change says nothing about the slack that is needed afterwards.
+/// The overhead depends on how many entries share the memory. Once a full silo has far more or fewer, it is measured again, and a few
+/// times more when their number has settled. The garbage of such a change says nothing about the slack that is needed afterwards.
 /// </item>
 /// </list>
 /// </remarks>

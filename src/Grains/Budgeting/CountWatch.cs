@@ -20,13 +20,16 @@ internal enum CountChange
 /// <param name="time">The clock.</param>
 internal sealed class CountWatch(Func<long> countEntries, long slack, TimeProvider time)
 {
+    // The room that one measure gives back makes the indexes grow, and that garbage spoils the next.
+    private const int MeasuresAfterShift = 3;
+
     private static readonly TimeSpan BetweenCounts = TimeSpan.FromSeconds(3);
 
     private long? _atRest;
     private long _atCollection;
     private long _latest;
     private long _countedAt;
-    private bool _isShifting;
+    private int _measuresDue;
 
     /// <summary>Whether the indexes are much as they were at the last collection, so that garbage since then is the traffic's.</summary>
     public bool IsSteady => IndexChange(_atCollection, countEntries()) < slack / 4;
@@ -36,7 +39,7 @@ internal sealed class CountWatch(Func<long> countEntries, long slack, TimeProvid
         Count();
         _atCollection = _latest;
         _atRest ??= _latest;
-        _isShifting |= IsFar(_atRest.Value, _latest);
+        _measuresDue = IsFar(_atRest.Value, _latest) ? MeasuresAfterShift : _measuresDue;
     }
 
     /// <summary>Reports no change before the first collection, or soon after the last count.</summary>
@@ -49,9 +52,9 @@ internal sealed class CountWatch(Func<long> countEntries, long slack, TimeProvid
 
         var before = _latest;
         Count();
-        if (_isShifting && IndexChange(before, _latest) < slack / 8)
+        if (_measuresDue > 0 && IndexChange(before, _latest) < slack / 8)
         {
-            _isShifting = false;
+            _measuresDue--;
             _atRest = _latest;
             return CountChange.Settled;
         }
