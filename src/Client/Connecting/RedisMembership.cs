@@ -165,8 +165,11 @@ internal sealed class RedisMembership : IGatewaySource
     {
         try
         {
-            await using var fresh = await ConnectionMultiplexer.ConnectAsync(_options).ConfigureAwait(false);
-            await HasMembersAsync(fresh, Table).ConfigureAwait(false);
+            var fresh = await ConnectionMultiplexer.ConnectAsync(_options).ConfigureAwait(false);
+            await using (fresh.ConfigureAwait(false))
+            {
+                await HasMembersAsync(fresh, Table).ConfigureAwait(false);
+            }
         }
         catch (Exception exception)
         {
