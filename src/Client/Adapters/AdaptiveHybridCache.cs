@@ -91,6 +91,9 @@ internal sealed class AdaptiveHybridCache(AdaptiveCacheClient client, LocalOnlyE
         await client.RemoveByTagAsync(tag, cancellationToken).ConfigureAwait(false);
     }
 
+    /// <summary>How many callers have joined a load of the key.</summary>
+    public int CountWaiters(string key) => client.Loader.CountWaiters(AdapterKeys.Key(key)) + localOnly.CountWaiters(AdapterKeys.Key(key));
+
     public void Dispose()
     {
         client.Dispose();

@@ -84,6 +84,9 @@ internal sealed class LocalOnlyEntries(string cacheName, AdaptiveCacheClientOpti
         }
     }
 
+    public int CountWaiters(string key) =>
+        _entries.Loader.Loads.CountWaiters(key) + _entries.Loader.Loads.CountWaiters(AdapterKeys.OfUncachedLoad(key));
+
     public void Dispose() => _entries.Dispose();
 
     private static int Weigh(string key, LocalEntry entry) => NearCopy.Weigh(key, entry.Copy!.Bytes);

@@ -119,6 +119,8 @@ internal sealed class ClusterLoader
             && copy.TryDecode(key, _codec, out value);
     }
 
+    public int CountWaiters(string key) => _loads.CountWaiters(key);
+
     public void CancelLoaders()
     {
         _loads.CancelAll();

@@ -108,6 +108,15 @@ internal sealed class LoadTable<TKey, TResult>(IEqualityComparer<TKey>? comparer
         }
     }
 
+    /// <summary>How many callers the key's current load has.</summary>
+    public int CountWaiters(TKey key)
+    {
+        lock (_gate)
+        {
+            return _current.GetValueOrDefault(key)?.Waiters ?? 0;
+        }
+    }
+
     public void Overtake(TKey key)
     {
         if (Volatile.Read(ref _currentCount) != 0)

@@ -4,6 +4,7 @@ using System.Text.Json;
 using System.Text.Json.Serialization;
 using Microsoft.Extensions.Caching.Hybrid;
 using Microsoft.Extensions.DependencyInjection;
+using Orleans.AdaptiveCache.Adapters;
 using static Microsoft.Extensions.Caching.Hybrid.HybridCacheEntryFlags;
 
 namespace Orleans.AdaptiveCache.Client.Tests;
@@ -29,7 +30,7 @@ public abstract class HybridCacheContract(SharedCluster shared) : ClientTest(sha
         var country = new Country("NO");
         var countries = Call("country", country);
         var baskets = Call("basket", new Basket());
-        await SettleAsync(cache, "country", "basket");
+        await SettleAsync(cache, callers: 20, "country", "basket");
         release.SetResult();
 
         Assert.All(await countries, value => Assert.Same(country, value));
@@ -161,16 +162,19 @@ public abstract class HybridCacheContract(SharedCluster shared) : ClientTest(sha
 
     private protected abstract Task<HybridCache> StartAsync(Action<IServiceCollection> register = null);
 
-    /// <summary>Waits until callers who have been started have reached their load.</summary>
-    private static async Task SettleAsync(HybridCache cache, params string[] keys)
+    /// <summary>Waits until this many callers have reached the load of each key.</summary>
+    private static async Task SettleAsync(HybridCache cache, int callers, params string[] keys)
     {
-        // Calls of a key are answered in order, and a caller makes at most two before it joins.
-        for (var round = 0; round < 3; round++)
+        // Microsoft's callers have joined by the time their call returns. Ours may first ask the cluster, and go on in any order.
+        if (cache is AdaptiveHybridCache ours)
         {
-            foreach (var key in keys)
-            {
-                await cache.GetOrCreateAsync<int>(key, _ => new(0), new() { Flags = DisableLocalCache | DisableUnderlyingData });
-            }
+            await Eventually.HoldsAsync(() => Array.TrueForAll(keys, key => ours.CountWaiters(key) == callers));
+        }
+
+        // Calls of a key are answered in order, so this one is behind their questions for the lease.
+        foreach (var key in keys)
+        {
+            await cache.GetOrCreateAsync<int>(key, _ => new(0), new() { Flags = DisableLocalCache | DisableUnderlyingData });
         }
     }
 
