@@ -9,7 +9,7 @@ internal static class BackupSpeed
     private const string BackedUp = "backed-up";
     private const int Callers = 256;
     private const int Keys = 100_000;
-    private const int Rounds = 7;
+    private const int Rounds = 21;
     private const int Bursts = 8;
 
     private static readonly byte[] Value = new byte[256];
