@@ -13,8 +13,7 @@ internal static class HeldReply
         for (var i = 0; i < results.Length; i++)
         {
             var isPending = results[i].Status == ResultStatus.Pending;
-            var isRead = operations[i].IsRead || operations[i].Kind == OperationKind.GetOrLease;
-            if (operations[i].Kind == OperationKind.WaitForLoad || (isRead && !isPending))
+            if (operations[i].Kind == OperationKind.WaitForLoad || (operations[i].IsQuery && !isPending))
             {
                 return false;
             }

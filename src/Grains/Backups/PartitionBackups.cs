@@ -172,8 +172,8 @@ internal sealed class PartitionBackups(Partition partition, PartitionContext con
     /// <summary>The partition has left, with its token or without. The copies stay where they are.</summary>
     public void Abandon() => Array.ForEach(_copies, copy => copy.Abandon());
 
-    private static bool Writes(in CacheOperation operation) => !operation.IsRead
-        && operation.Kind is not (OperationKind.GetOrLease or OperationKind.RenewLease or OperationKind.ReleaseLease);
+    private static bool Writes(in CacheOperation operation) =>
+        !operation.IsQuery && operation.Kind is not (OperationKind.RenewLease or OperationKind.ReleaseLease);
 
     private static async Task<string?> AwaitBothAsync(Task<string?> first, Task<string?> second) =>
         await first.ConfigureAwait(false) ?? await second.ConfigureAwait(false);

@@ -237,7 +237,7 @@ internal sealed class Delivery(CacheRouter router, CacheOperation[] operations, 
             {
                 waiters[i].SetResult(result);
             }
-            else if (!deadline.HasPassed && (pending[i].IsRead || pending[i].Kind == OperationKind.GetOrLease))
+            else if (!deadline.HasPassed && pending[i].IsQuery)
             {
                 _ = RepeatAsync(pending[i], waiters[i]);
             }

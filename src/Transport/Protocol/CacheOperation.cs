@@ -39,6 +39,9 @@ internal readonly record struct CacheOperation
     public bool IsRead => IsLookup
         || Kind is OperationKind.WaitForLoad or OperationKind.ReadEntries or OperationKind.ReadKeys or OperationKind.GetStatistics;
 
+    /// <summary>Whether its caller has come to read, even if a miss would give it a lease.</summary>
+    public bool IsQuery => IsRead || Kind == OperationKind.GetOrLease;
+
     /// <summary>Whether what it writes depends on what the key holds, so that it must never run twice.</summary>
     public bool IsConditional => Kind is OperationKind.TryAdd or OperationKind.CompareAndSet or OperationKind.Increment;
 

@@ -60,7 +60,7 @@ internal sealed class PackedBatch
             packed.HasValue = parts.Has(Parts.Value);
             packed.Operation = BatchCodec.ReadAfterValue(ref reader, kind, parts, ref options);
             HasOnlyLookups &= packed.Operation.IsLookup;
-            HasOnlyWrites &= !packed.Operation.IsRead && kind != OperationKind.GetOrLease;
+            HasOnlyWrites &= !packed.Operation.IsQuery;
         }
 
         reader.ConsumeEndBaseOrEndObject();
