@@ -81,7 +81,7 @@ public sealed class StoreOutageTests : IDisposable
 
         async Task<bool> TryHandOverAsync()
         {
-            var request = new Peers.HandOverRequest(0, 0, Guid.NewGuid(), Chunk: 0, TakesQueue: false);
+            var request = new Peers.HandOverRequest(0, 0, Guid.NewGuid(), Chunk: 0, IsAfterFirstRelease: false);
             Peers.HandOverChunk chunk;
             do
             {

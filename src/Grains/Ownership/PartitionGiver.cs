@@ -74,7 +74,7 @@ internal sealed class PartitionGiver(
 
             // A 1.0 silo neither asks twice nor sends a receipt.
             var answer = Task.Run(() => ExportAsync(partition, request));
-            if (request.TakesQueue)
+            if (request.IsAfterFirstRelease)
             {
                 _answered[request.HandOver] = new AnsweredPull(partition, request.Chunk, answer, context.Clock.Now);
             }

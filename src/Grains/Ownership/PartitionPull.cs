@@ -43,7 +43,7 @@ internal sealed class PartitionPull(
     private async Task CopyAsync(CancellationToken stopping)
     {
         var started = context.Clock.GetTimestamp();
-        var request = new HandOverRequest(index, viewVersion, Guid.NewGuid(), Chunk: 0, TakesQueue: true, context.Self);
+        var request = new HandOverRequest(index, viewVersion, Guid.NewGuid(), Chunk: 0, IsAfterFirstRelease: true, context.Self);
         var queued = new List<MovingChange>();
         Partition? partition = null;
         var isAdded = false;

@@ -50,7 +50,7 @@ internal sealed class PartitionDeparture(
             }
         }
 
-        var mayGoOn = await PauseAsync(export, request.TakesQueue);
+        var mayGoOn = await PauseAsync(export, mayMoveQueue: request.IsAfterFirstRelease);
         lock (gate)
         {
             if (_export != export)
@@ -87,8 +87,7 @@ internal sealed class PartitionDeparture(
         memory.Backups?.Resume();
     }
 
-    // A receiver that takes no queue is of release 1.0, and takes no pages either.
-    private static HandOverChunk ChunkFor(HandOverRequest request, byte[][] pages) => request.TakesQueue
+    private static HandOverChunk ChunkFor(HandOverRequest request, byte[][] pages) => request.IsAfterFirstRelease
         ? new(Entries: null, State: null, Pages: pages)
         : new(new PackedEntries(pages).Unpack(), State: null);
 
@@ -138,7 +137,7 @@ internal sealed class PartitionDeparture(
     private HandOverChunk? ReadLastChunks(PartitionExport export, PartitionPause pause, HandOverRequest request)
     {
         // The next holder goes on where this one stops, so nothing may be on its way. A 1.0 silo would not go on at all.
-        if (memory.Backups is { } backups && !(backups.IsAtRest && request.TakesQueue))
+        if (memory.Backups is { } backups && !(backups.IsAtRest && request.IsAfterFirstRelease))
         {
             End();
             return null;

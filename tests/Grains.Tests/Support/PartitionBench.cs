@@ -60,7 +60,7 @@ internal sealed class PartitionBench : IAsyncDisposable
     public async Task<HandOverChunk> PullAsync()
     {
         _request = _successor is null
-            ? new HandOverRequest(0, 0, Guid.NewGuid(), Chunk: 0, TakesQueue: !IsSuccessorOld)
+            ? new HandOverRequest(0, 0, Guid.NewGuid(), Chunk: 0, IsAfterFirstRelease: !IsSuccessorOld)
             : _request with { Chunk = _request.Chunk + 1 };
         _successor ??= Create();
         var chunk = await Partition.ExportAsync(_request);

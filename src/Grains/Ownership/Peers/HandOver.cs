@@ -24,7 +24,8 @@ internal sealed record Holdings(
 
 /// <summary>Asks for one chunk of a partition. Chunk zero starts a hand-over, and ends any earlier one.</summary>
 /// <remarks>
-/// A receiver of release 1.0 sets neither of the last two, and gets the partition only when the store has all its changes.
+/// A receiver of release 1.0 sets neither of the last two. It takes neither pages nor a queue, so it gets the partition only when the
+/// store has all its changes.
 /// </remarks>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.hand-over-request")]
 internal sealed record HandOverRequest(
@@ -32,7 +33,7 @@ internal sealed record HandOverRequest(
     [property: Id(1)] long ViewVersion,
     [property: Id(2)] Guid HandOver,
     [property: Id(3)] int Chunk,
-    [property: Id(4)] bool TakesQueue = false,
+    [property: Id(4)] bool IsAfterFirstRelease = false,
     [property: Id(5)] SiloAddress? Receiver = null);
 
 /// <summary>
