@@ -31,6 +31,7 @@ internal sealed class Scenarios(SimulatedCluster cluster)
         ("crash", new(0), run => run.CrashAsync()),
         ("store-down", new(0) { HasStore = true }, run => run.MovesWhileStoreIsDownAsync()),
         ("receiver-dies", new(0) { Silos = 1 }, run => run.ReceiverDiesAsync()),
+        ("join-during-leave", new(0) { Silos = 2, Partitions = 16 }, run => run.JoinDuringLeaveAsync()),
         ("reply-lost", new(0) { Silos = 1 }, run => run.ReplyLostAsync()),
     ];
 
@@ -196,6 +197,28 @@ internal sealed class Scenarios(SimulatedCluster cluster)
         var newcomer = cluster.AddSilo();
         await cluster.ExpectAsync(() => newcomer.HasEnded, 10, "the receiver dies while a partition is paused");
         await cluster.ExpectAsync(cluster.IsSettled, 10, "the giver is alone again");
+        await ExpectHitsAsync();
+    }
+
+    /// <summary>A silo pulls from one whose manifest it has never seen, and the chunk with the token is lost on the way.</summary>
+    private async Task JoinDuringLeaveAsync()
+    {
+        var silos = await StartAsync();
+        var mend = _faults.Split(silos[..1], silos[1..]);
+        cluster.Stop(silos[0]);
+        await cluster.ExpectAsync(() => silos[1].Host.View.Active.Length == 1, 3, "a silo begins to leave");
+        var newcomer = cluster.AddSilo();
+        cluster.ChunkSent = (giver, receiver, chunk) =>
+        {
+            if (giver == silos[0] && receiver == newcomer && chunk?.State is not null)
+            {
+                cluster.ChunkSent = null;
+                mend += _faults.Split([giver], [receiver], bothWays: false);
+            }
+        };
+        await cluster.ExpectAsync(() => cluster.ChunkSent is null, 3, "a token is sent to the newcomer");
+        mend();
+        await cluster.ExpectAsync(() => HoldsAll(silos[1], newcomer), 10, "the newcomer asks again");
         await ExpectHitsAsync();
     }
 

@@ -33,7 +33,7 @@ internal sealed class PartitionAcquirer(
     private readonly Lock _gate = new();
     private readonly HashSet<int> _arriving = [];
     private readonly Queue<int> _toPull = new();
-    private readonly SiloAddress?[] _holders = new SiloAddress?[partitions.Length];
+    private readonly PartitionHolder?[] _holders = new PartitionHolder?[partitions.Length];
     private Deadline? _mayCreateFrom;
     private int _pullers;
     private long _latestPuller;
@@ -55,7 +55,7 @@ internal sealed class PartitionAcquirer(
             return assigned;
         }
 
-        return _holders[partition] is { } holder && view.Silos.Contains(holder) ? holder : null;
+        return _holders[partition]?.Silo is { } holder && view.Silos.Contains(holder) ? holder : null;
     }
 
     public Holdings AnswerSurvey()
@@ -159,7 +159,8 @@ internal sealed class PartitionAcquirer(
 
         context.Topology.CatchUp(answer.ViewVersion);
         partitions.Follow(answer.Decision);
-        Array.ForEach(answer.Held, index => _holders[index] = silo);
+        var holder = new PartitionHolder(silo, IsAfterFirstRelease: answer.Copies is not null);
+        Array.ForEach(answer.Held, index => _holders[index] = holder);
         return answer;
     }
 

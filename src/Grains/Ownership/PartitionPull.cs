@@ -11,15 +11,13 @@ namespace Orleans.AdaptiveCache.Ownership;
 internal sealed class PartitionPull(
     string cacheName,
     int index,
-    SiloAddress giver,
+    PartitionHolder giver,
     long viewVersion,
     PartitionSet partitions,
     CopyKeeper keeper,
     SiloContext context,
     ServingPermit permit)
 {
-    private readonly bool _mayRepeat = context.Topology.SpeaksCurrentProtocol(giver);
-
     public int Index => index;
 
     /// <summary>Never throws: after a failure the partition is still missing, and the next survey finds out where it is.</summary>
@@ -35,7 +33,7 @@ internal sealed class PartitionPull(
         {
             if (!stopping.IsCancellationRequested)
             {
-                context.Instruments.Logger.HandOverFailed(exception, cacheName, index, giver);
+                context.Instruments.Logger.HandOverFailed(exception, cacheName, index, giver.Silo);
             }
         }
     }
@@ -75,7 +73,7 @@ internal sealed class PartitionPull(
         if (isAdded)
         {
             context.Instruments.TookOver(cacheName, context.Clock.GetElapsedTime(started));
-            context.Instruments.Logger.TookOver(cacheName, index, giver);
+            context.Instruments.Logger.TookOver(cacheName, index, giver.Silo);
 
             // Asking for the chunk after the last is the receipt.
             AskAsync(request, stopping).Ignore();
@@ -96,7 +94,7 @@ internal sealed class PartitionPull(
     private async Task<HandOverChunk?> AskAsync(HandOverRequest request, CancellationToken stopping)
     {
         var oldest = Send(request);
-        if (!_mayRepeat)
+        if (!giver.IsAfterFirstRelease)
         {
             return await oldest.WaitAsync(OwnershipTiming.SinglePullTimeout, context.Clock, stopping);
         }
@@ -118,9 +116,9 @@ internal sealed class PartitionPull(
                 return oldest.Result;
             }
 
-            if (stopping.IsCancellationRequested || !context.Topology.ViewOf(cacheName)!.Silos.Contains(giver))
+            if (stopping.IsCancellationRequested || !context.Topology.ViewOf(cacheName)!.Silos.Contains(giver.Silo))
             {
-                throw new SiloUnavailableException($"Silo {giver} left the cluster without an answer.");
+                throw new SiloUnavailableException($"Silo {giver.Silo} left the cluster without an answer.");
             }
 
             // A large chunk may only be slow, and then the first answer is the nearest.
@@ -132,7 +130,7 @@ internal sealed class PartitionPull(
 
     private Task<HandOverChunk?> Send(HandOverRequest request)
     {
-        var answer = context.CallAsync(giver, peer => peer.PullAsync(cacheName, request));
+        var answer = context.CallAsync(giver.Silo, peer => peer.PullAsync(cacheName, request));
         answer.Ignore();
         return answer;
     }
