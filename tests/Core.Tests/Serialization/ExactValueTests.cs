@@ -65,6 +65,55 @@ public sealed class ExactValueTests
         observed.PropertyChanged += (_, _) => { };
 
         Assert.True(Copy(observed) is { Name: "Ann", Greeting: "Hello, Ann", Scratch: null });
+        Assert.Equal(new Offset(1), Copy(new Offset(1)));
+        Assert.Empty(Copy(new Scores()).All);
+        Assert.True(Copy(new Scores().With(4)) is { All: [4], Mean: 4, Label: "none" } scores && !scores.HasLabel());
+        Assert.Equal(3, Copy(Outcome.Of(new Payment(3))).Value.Amount);
+        Assert.Equal("late", Copy(Outcome.Failed("late")).Error);
+        Assert.Equal(0, Copy(new Deferred()).Round());
+    }
+
+    [Theory]
+    [MemberData(nameof(Setups))]
+    public void A_value_is_refused_if_its_own_code_would_change_it_on_the_way_back(string setup)
+    {
+        Use(setup);
+        Refused(new DoubledPayment(3), "Payment.Amount");
+        Refused(new SkipsNegative(1) { Number = -1 }, "SkipsNegative.Number");
+        Refused(new ReplacesNull("a") { Text = null }, "ReplacesNull.Text");
+        Refused(new TrimsAfterwards("a") { Text = " a" }, "TrimsAfterwards.Text");
+        Refused(new CountsReads(), "CountsReads.Reads");
+        Refused(new Deferred(() => 3, Deferred.Same), "Deferred._value");
+        Refused(new Deferred(Deferred.Zero, number => number + 1), "Deferred._round");
+        Assert.Equal("a", Copy(new TrimsAfterwards(" a")).Text);
+        Assert.Equal("kept", Copy(new Box<Handle>(new(0, "kept"))).Content.Note);
+        Assert.Equal(new Quoted(7), Copy(new Quoted(7)));
+    }
+
+    [Fact]
+    public void What_reflection_or_JSON_shows_only_in_part_is_refused()
+    {
+        var triple = default(Triple);
+        triple[2] = 1;
+
+        Refused(triple);
+        Refused(Vector<int>.Zero.WithElement(Vector<int>.Count - 1, 1));
+        Refused(new Extensible { More = new() { ["Id"] = JsonSerializer.SerializeToElement(7) } }, "Extensible.");
+        Refused(new TaskCompletionSource<int>().Task, "awaited");
+        Refused(new Box<ValueTask<int>>(new(1)), "awaited");
+        Refused(new Box<Encoding>(Encoding.UTF8), nameof(Encoding.Preamble));
+        if (!OperatingSystem.IsWindows())
+        {
+            Refused(new Box<Uri>(new Uri("/data/file")), ".Content");
+        }
+    }
+
+    [Fact]
+    public void Numbers_that_the_options_write_as_strings_are_read_back()
+    {
+        _codec = new(new JsonCacheSerializer(new JsonSerializerOptions { NumberHandling = JsonNumberHandling.WriteAsString }));
+
+        Assert.Equal(new Payment(2.5m), Copy(new Payment(2.5m)));
     }
 
     [Theory]
@@ -111,6 +160,13 @@ public sealed class ExactValueTests
     }
 
     [Fact]
+    public void A_struct_or_tuple_needs_a_value_for_each_parameter_of_its_constructor()
+    {
+        Unreadable<Charge>(_codec.Encode("key", new Payment(2)), "Charge.Currency");
+        Unreadable<(int, int, int)>(_codec.Encode("key", (1, 2)), "Item3");
+    }
+
+    [Fact]
     public void The_base_library_comes_back_whole()
     {
         int[] items = [3, 1, 2];
@@ -131,7 +187,7 @@ public sealed class ExactValueTests
         Assert.Equal(1, (int)Copy(new JsonObject { ["a"] = 1 })["a"]);
         Assert.All(Enum.GetValues<DateTimeKind>(), kind => Assert.Equal(kind, Copy(new DateTime(2020, 1, 2, 3, 4, 5, kind)).Kind));
         Refused(new int[0, 2]);
-        Refused(1..^2, "Range.End");
+        Assert.Equal(1..^2, Copy(1..^2));
         Refused('\uD800');
         Refused(new StringBuilder("text"));
         Refused(items.ToLookup(item => item));
@@ -185,6 +241,8 @@ public sealed class ExactValueTests
 
         Assert.False(shapes.Of(typeof(Price[])).NeedsLook);
         Assert.False(shapes.Of(typeof((string, KeyValuePair<int, Span2?>))).NeedsLook);
+        Assert.False(shapes.Of(typeof(Guarded)).NeedsLook);
+        Assert.False(shapes.Of(typeof(CardPayment)).NeedsLook);
         Assert.False(shapes.Of(typeof(Account)).Inspect(new Account(), member: null));
         Assert.False(shapes.Of(typeof(Pet)).Inspect(new Dog("Rex", 1), member: null));
         Assert.False(shapes.Of(typeof(Dictionary<string, Payment>)).Inspect(new Dictionary<string, Payment> { ["a"] = new(1) }, null));

@@ -184,6 +184,17 @@ public sealed class AsAmount : JsonConverter<IPriced>
 public sealed record Receipt([property: JsonConverter(typeof(AsAmount))] IPriced Paid);
 
 [JsonSerializable(typeof(Account))]
+[JsonSerializable(typeof(Outcome))]
+[JsonSerializable(typeof(Scores))]
+[JsonSerializable(typeof(Offset))]
+[JsonSerializable(typeof(DoubledPayment))]
+[JsonSerializable(typeof(SkipsNegative))]
+[JsonSerializable(typeof(ReplacesNull))]
+[JsonSerializable(typeof(TrimsAfterwards))]
+[JsonSerializable(typeof(CountsReads))]
+[JsonSerializable(typeof(Deferred))]
+[JsonSerializable(typeof(Box<Handle>))]
+[JsonSerializable(typeof(Quoted))]
 [JsonSerializable(typeof(Basket))]
 [JsonSerializable(typeof(Order))]
 [JsonSerializable(typeof(Renamed))]

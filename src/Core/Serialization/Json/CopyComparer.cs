@@ -1,4 +1,5 @@
 using System.Collections;
+using System.Diagnostics.CodeAnalysis;
 using System.Reflection;
 using System.Runtime.CompilerServices;
 using System.Text.Json;
@@ -43,6 +44,17 @@ internal sealed class CopyComparer(ValueShapes shapes)
             return;
         }
 
+        if (actual.IsValueType && TypeFacts.HasUnlistedElements(actual) && !RuntimeHelpers.Equals(original, copy))
+        {
+            throw ValueLoss.Changed(member);
+        }
+
+        if (TypeFacts.IsLazy(actual))
+        {
+            CompareLazies(original, copy, member);
+            return;
+        }
+
         shape = shape is { Kind: ShapeKind.Collection } || actual == shape?.Type ? shape : shapes.Find(actual);
         switch (shape?.Kind)
         {
@@ -77,7 +89,7 @@ internal sealed class CopyComparer(ValueShapes shapes)
             JsonElement element => JsonElement.DeepEquals(element, (JsonElement)copy),
             JsonDocument document => JsonElement.DeepEquals(document.RootElement, ((JsonDocument)copy).RootElement),
             JsonNode node => JsonNode.DeepEquals(node, copy as JsonNode),
-            Delegate => true,
+            Delegate code => code.Method == ((Delegate)copy).Method,
             _ => original.Equals(copy),
         };
         if (!areEqual)
@@ -108,6 +120,23 @@ internal sealed class CopyComparer(ValueShapes shapes)
         else
         {
             CompareFields(original, copy, TypeFacts.FieldsOf(original.GetType()), member);
+        }
+    }
+
+    /// <summary>Writing has run the getters of both. Where none of them has needed the value, its factories are compared instead.</summary>
+    [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = TypeFacts.Trimmed)]
+    private void CompareLazies(object original, object copy, string? member)
+    {
+        var type = original.GetType();
+        if (type.GetProperty(nameof(Lazy<>.IsValueCreated))?.GetValue(original) is true
+            && type.GetProperty(nameof(Lazy<>.Value)) is { } value)
+        {
+            Compare(value.GetValue(original), value.GetValue(copy), value.PropertyType, member);
+        }
+        else
+        {
+            var factories = TypeFacts.FieldsOf(type).Where(field => field.FieldType.IsAssignableTo(typeof(Delegate)));
+            CompareFields(original, copy, factories, member);
         }
     }
 
@@ -154,7 +183,7 @@ internal sealed class CopyComparer(ValueShapes shapes)
 
         static bool IsIgnored(FieldInfo field) =>
             TypeFacts.IsMarkedIgnored(field)
-            || field.FieldType.IsAssignableTo(typeof(Delegate))
+            || TypeFacts.HoldsHandlersOfEvent(field)
             || TypeFacts.PropertiesOf(field.DeclaringType!)
                 .Any(property => TypeFacts.IsMarkedIgnored(property) && property.Name == TypeFacts.NameOf(field));
     }

@@ -28,6 +28,7 @@ internal sealed class ExactJson
     private readonly JsonSerializerOptions _given;
     private readonly JsonSerializerOptions _strict;
     private readonly JsonSerializerOptions _tolerant;
+    private readonly JsonSerializerOptions _withoutGetters;
 
     private ExactJson(JsonSerializerOptions given)
     {
@@ -37,6 +38,8 @@ internal sealed class ExactJson
 
         // Not in the strict settings too, where it would slow every number down.
         _tolerant.NumberHandling |= JsonNumberHandling.AllowNamedFloatingPointLiterals;
+        _withoutGetters = new(_tolerant) { TypeInfoResolver = _tolerant.TypeInfoResolver!.WithAddedModifier(ObjectContract.AvoidGetters) };
+        _withoutGetters.MakeReadOnly();
         _strict.MakeReadOnly();
         _tolerant.MakeReadOnly();
         Shapes = new ValueShapes(_strict, given);
@@ -53,10 +56,10 @@ internal sealed class ExactJson
     {
         if (typeof(T) == typeof(object) && value is not (null or JsonElement) && !KeepsUntypedValues)
         {
-            return [.. Serialize<object>(value, Shapes.Of(value.GetType())), UntypedMark];
+            return [.. Serialize<object>(value, ShapeToWrite(value.GetType())), UntypedMark];
         }
 
-        return Serialize(value, Shapes.Of(typeof(T)));
+        return Serialize(value, ShapeToWrite(typeof(T)));
     }
 
     public T Deserialize<T>(ReadOnlyMemory<byte> bytes, ReadDemand demand)
@@ -87,6 +90,7 @@ internal sealed class ExactJson
     private static JsonSerializerOptions Extend(JsonSerializerOptions given, ReadDemand demand) => new(given)
     {
         IncludeFields = true,
+        NumberHandling = ObjectContract.ReadingWhatItWrites(given.NumberHandling).Value,
 
         // It is applied in writing and never undone.
         DictionaryKeyPolicy = null,
@@ -102,6 +106,19 @@ internal sealed class ExactJson
             ? JsonSerializer.SerializeToUtf8Bytes(value, typed)
             : JsonSerializer.SerializeToUtf8Bytes(value, info);
 
+    private ValueShape ShapeToWrite(Type type)
+    {
+        try
+        {
+            return Shapes.Of(type);
+        }
+        catch (InvalidOperationException exception)
+        {
+            // Such as a member that is a span, or two members with one name in JSON.
+            throw ValueLoss.Unwritable(exception);
+        }
+    }
+
     private byte[] Serialize<T>(T value, ValueShape shape)
     {
         var bytes = Write(value, shape);
@@ -109,27 +126,36 @@ internal sealed class ExactJson
         // With a reference handler a value may have cycles, which only the comparer can follow.
         var needsProof = (shape.IsRecursive && _given.ReferenceHandler is not null)
             || (shape.NeedsLook && shape.Inspect(value, member: null));
-        if (needsProof || MayHaveRepairedText(bytes))
+        try
         {
-            Prove(value, bytes, shape);
+            return needsProof || MayHaveRepairedText(bytes) ? Prove(value, bytes, shape) : bytes;
         }
-
-        return bytes;
+        catch (CacheSerializationException)
+        {
+            // A getter such as "_name ?? Unknown" does not show what its field holds.
+            return Prove(value, WriteWithoutGetters(value, shape), shape);
+        }
     }
 
     private byte[] Write<T>(T value, ValueShape shape)
     {
         try
         {
-            try
-            {
-                return Write(value, shape.Writer);
-            }
-            catch (Exception exception) when (exception is ArgumentException or JsonException or InvalidOperationException)
-            {
-                // NaN and the infinities are no JSON numbers. And generated code meets a cycle without saying where.
-                return Write(value, _tolerant.GetTypeInfo(shape.Type));
-            }
+            return Write(value, shape.Writer);
+        }
+        catch (Exception exception) when (exception is not OutOfMemoryException)
+        {
+            // NaN and the infinities are no JSON numbers. A getter may throw, or lead on without end.
+            // And generated code meets a cycle without saying where.
+            return WriteWithoutGetters(value, shape);
+        }
+    }
+
+    private byte[] WriteWithoutGetters<T>(T value, ValueShape shape)
+    {
+        try
+        {
+            return Write(value, _withoutGetters.GetTypeInfo(shape.Type));
         }
         catch (Exception exception) when (exception is JsonException or NotSupportedException)
         {
@@ -137,17 +163,17 @@ internal sealed class ExactJson
         }
     }
 
-    private void Prove(object? value, byte[] bytes, ValueShape shape)
+    /// <returns>The bytes, if they read back as the value.</returns>
+    private byte[] Prove(object? value, byte[] bytes, ValueShape shape)
     {
-        var info = _tolerant.GetTypeInfo(shape.Type);
         object? copy;
         byte[] again;
         try
         {
-            copy = JsonSerializer.Deserialize(bytes, info);
+            copy = JsonSerializer.Deserialize(bytes, _tolerant.GetTypeInfo(shape.Type));
 
             // Also runs the copy's getters, which fill the same lazy fields as the original's have.
-            again = JsonSerializer.SerializeToUtf8Bytes(copy, info);
+            again = Write(copy, shape);
         }
         catch (Exception exception) when (exception is not OutOfMemoryException)
         {
@@ -157,9 +183,6 @@ internal sealed class ExactJson
         new CopyComparer(Shapes).Compare(value, copy, shape.Type, member: null);
 
         // Native AOT may have trimmed away the fields that the comparer goes by.
-        if (!RuntimeFeature.IsDynamicCodeSupported && !again.AsSpan().SequenceEqual(bytes))
-        {
-            throw ValueLoss.Changed(member: null);
-        }
+        return RuntimeFeature.IsDynamicCodeSupported || again.AsSpan().SequenceEqual(bytes) ? bytes : throw ValueLoss.Changed(member: null);
     }
 }

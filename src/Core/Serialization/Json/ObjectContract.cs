@@ -27,6 +27,9 @@ internal sealed class ObjectContract
     // The fields that nothing accounts for yet.
     private readonly List<FieldInfo> _loose;
 
+    // The members whose getters run code of the application's, with the field that each is taken to show.
+    private readonly List<(JsonPropertyInfo Json, FieldInfo? Field)> _indirect = [];
+
     private ObjectContract(JsonTypeInfo info, JsonSerializerOptions given)
     {
         _info = info;
@@ -55,6 +58,14 @@ internal sealed class ObjectContract
             return;
         }
 
+        // Its result is a property, whose getter would block on a task that is still running, and for ever on a copy.
+        if (TypeFacts.IsTask(info.Type))
+        {
+            info.Properties.Clear();
+            info.OnSerializing = static _ => throw new NotSupportedException("It is a task, which must be awaited for its value.");
+        }
+
+        info.NumberHandling = ReadingWhatItWrites(info.NumberHandling);
         var contract = new ObjectContract(info, given);
         contract.Complete();
         if (demand == ReadDemand.Complete)
@@ -64,6 +75,27 @@ internal sealed class ObjectContract
 
         ByInfo.AddOrUpdate(info, contract);
     }
+
+    /// <summary>Makes a contract that <see cref="Apply"/> has completed leave out computed members, and read others' fields.</summary>
+    public static void AvoidGetters(JsonTypeInfo info)
+    {
+        foreach (var (json, field) in Of(info)?._indirect ?? [])
+        {
+            if (field is null)
+            {
+                info.Properties.Remove(json);
+            }
+            else if (field.FieldType == json.PropertyType)
+            {
+                json.Get = field.GetValue;
+            }
+        }
+    }
+
+    /// <summary>System.Text.Json can be told to write numbers as strings without being told to read them.</summary>
+    [return: NotNullIfNotNull(nameof(handling))]
+    public static JsonNumberHandling? ReadingWhatItWrites(JsonNumberHandling? handling) =>
+        handling?.HasFlag(JsonNumberHandling.WriteAsString) == true ? handling | JsonNumberHandling.AllowReadingFromString : handling;
 
     private static bool IsDefault(object? value, Type type) =>
         value is null || (type == value.GetType() && type.IsValueType && value.Equals(RuntimeHelpers.GetUninitializedObject(type)));
@@ -90,6 +122,7 @@ internal sealed class ObjectContract
                 {
                     fields[property] = field;
                     NeedsProof |= byName;
+                    _indirect.AddRange(byName ? [(property, field)] : []);
                 }
             }
         }
@@ -99,11 +132,9 @@ internal sealed class ObjectContract
             Add(property, fields.GetValueOrDefault(property));
         }
 
-        // Handlers of events and lazily computed values are no state.
-        _loose.RemoveAll(field => field.FieldType.IsAssignableTo(typeof(Delegate))
-            || (field.FieldType.IsGenericType && field.FieldType.GetGenericTypeDefinition() == typeof(Lazy<>)));
+        _loose.RemoveAll(TypeFacts.HoldsHandlersOfEvent);
         State.AddRange(_loose);
-        NeedsProof |= _loose.Count > 0;
+        NeedsProof |= _loose.Count > 0 || TypeFacts.HasUnlistedElements(_info.Type) || _info.OnDeserialized is not null;
     }
 
     private bool Claim(FieldInfo field) =>
@@ -157,7 +188,7 @@ internal sealed class ObjectContract
         }
 
         static bool IsRestoredByConstructorOnly(FieldInfo field) =>
-            field.FieldType.IsAssignableTo(typeof(Delegate)) || field.FieldType.Name == typeof(Lazy<>).Name;
+            field.FieldType.IsAssignableTo(typeof(Delegate)) || TypeFacts.IsLazy(field.FieldType);
     }
 
     private static FieldInfo? FindField(JsonPropertyInfo json, bool byName)
@@ -168,8 +199,10 @@ internal sealed class ObjectContract
         }
 
         // A getter that does more than return a field may wrap a collection, or may compute a value and merely keep it there.
-        var field = byName ? TypeFacts.FieldNamedLike(property) : TypeFacts.FieldReturnedBy(property);
         var type = property.PropertyType;
+        var field = byName
+            ? TypeFacts.FieldNamedLike(property) ?? (IsCollection(type) ? TypeFacts.FieldWrappedBy(property) : null)
+            : TypeFacts.FieldReturnedBy(property);
         var fits = field is not null
             && (IsCollection(type) ? IsCollection(field.FieldType) : field.FieldType == type && !(byName && type.IsAbstract));
         return fits ? field : null;
@@ -185,14 +218,19 @@ internal sealed class ObjectContract
         if (!hadSetter && field is null && parameter is null && property?.SetMethod is null)
         {
             NeedsProof |= !RuntimeFeature.IsDynamicCodeSupported;
+            _indirect.Add((json, null));
             return;
         }
 
         var plainSetter = field is not null && property is not null && TypeFacts.SetsPlainly(property, field) ? property.SetMethod : null;
         var isMovedPlainly = parameter is { IsMemberInitializer: false }
-            ? isPlainField && parameter.AttributeProvider is ParameterInfo declared && TypeFacts.Copies(declared, field!, plainSetter)
+            ? isPlainField && parameter.AttributeProvider is ParameterInfo declared
+                && ConstructorFacts.Copies(declared, field!, plainSetter)
             : isPlainField && (property is null || plainSetter is not null || (!hadSetter && parameter is null));
-        NeedsProof |= !isMovedPlainly || (json.IsExtensionData && !hadSetter);
+
+        // The key of some extension data may be the name of a member.
+        NeedsProof |= !isMovedPlainly || json.IsExtensionData;
+        json.NumberHandling = ReadingWhatItWrites(json.NumberHandling);
 
         // A generated context's setter of an init-only member throws, since it passes such members with the parameters.
         if (!hadSetter || (parameter is null && _info.OriginatingResolver is JsonSerializerContext && IsInitOnly(property)))
@@ -211,7 +249,9 @@ internal sealed class ObjectContract
         AltersWriting |= member is FieldInfo && !_given.IncludeFields;
         var isVetoed = json.ShouldSerialize is not null && member?.IsDefined(typeof(JsonIgnoreAttribute)) != true;
         var mayBeOmitted = isVetoed || json.IsExtensionData || MayOmitDefault(json, member);
-        var isEssential = json.IsRequired || parameter is { IsMemberInitializer: false, HasDefaultValue: false };
+        var isEssential = json.IsRequired
+            || parameter is { IsMemberInitializer: false, HasDefaultValue: false }
+            || ConstructorFacts.AllNeed(_info.Type, member?.Name);
         Members.Add(new StoredMember(json, $"{_info.Type.Name}.{member?.Name ?? json.Name}", mayBeOmitted, isEssential));
         if (field is not null && json.CustomConverter is null && !isVetoed)
         {
@@ -280,7 +320,9 @@ internal sealed class ObjectContract
         var startsAsDefault = json.AssociatedParameter is { } parameter
             ? IsDefault(parameter.DefaultValue, type)
             : _blank.Value is { } blank && IsDefault(ReadOrNull(json.Get!, blank), type);
-        if (!startsAsDefault || json.IsRequired)
+
+        // An application's struct may call itself equal to its default without being it.
+        if (!startsAsDefault || json.IsRequired || (type is { IsValueType: true, IsEnum: false } && !TypeFacts.IsBaseLibrary(type)))
         {
             json.ShouldSerialize = static (_, _) => true;
             AltersWriting = true;

@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using System.Numerics;
 using System.Reflection;
 using System.Runtime.CompilerServices;
 using System.Text.Json.Serialization;
@@ -6,7 +7,6 @@ using System.Text.Json.Serialization;
 namespace Orleans.AdaptiveCache.Serialization;
 
 /// <summary>What reflection tells about where a type keeps its state. Every "no" is safe: it only means that values are compared.</summary>
-[UnconditionalSuppressMessage("Trimming", "IL2026", Justification = Trimmed)]
 [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = Trimmed)]
 [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = Trimmed)]
 internal static class TypeFacts
@@ -14,16 +14,6 @@ internal static class TypeFacts
     public const string Trimmed = "What has been trimmed away counts as unknown, and a value is then compared with its copy, or refused.";
 
     public const BindingFlags Declared = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.DeclaredOnly;
-
-    // The instructions of ECMA-335 that accessors and constructors which only move a value are made of.
-    private const byte LoadThis = 0x02;
-    private const byte LoadFirstArgument = 0x03;
-    private const byte LoadNumberedArgument = 0x0E;
-    private const byte Call = 0x28;
-    private const byte Return = 0x2A;
-    private const byte LoadField = 0x7B;
-    private const byte StoreField = 0x7D;
-    private const int TokenLength = 4;
 
     /// <summary>Includes the types that the compiler makes for iterators and collection expressions.</summary>
     public static bool IsBaseLibrary(Type type) =>
@@ -60,10 +50,14 @@ internal static class TypeFacts
             return backing;
         }
 
-        return BodyOf(property.GetMethod) is [LoadThis, LoadField, _, _, _, _, Return] body
-            ? Resolve(property.GetMethod!, body.AsSpan(2)) as FieldInfo
-            : null;
+        return Instruction.Of(property.GetMethod) is [{ LoadsThis: true }, { LoadedField: { } field }, { Returns: true }] ? field : null;
     }
+
+    /// <summary>The field that a getter passes to one method, as in <c>_lines.AsReadOnly()</c>.</summary>
+    public static FieldInfo? FieldWrappedBy(PropertyInfo property) =>
+        Instruction.Of(property.GetMethod) is [{ LoadsThis: true }, { LoadedField: { } field }, { Member: MethodBase }, { Returns: true }]
+            ? field
+            : null;
 
     /// <summary>The field that by its name is a property's: _items, m_items or items for Items.</summary>
     public static FieldInfo? FieldNamedLike(PropertyInfo property)
@@ -77,55 +71,22 @@ internal static class TypeFacts
     /// <summary>Whether a property's setter only puts its value in the field.</summary>
     public static bool SetsPlainly(PropertyInfo property, FieldInfo field) =>
         IsAutomatic(property.SetMethod)
-        || (BodyOf(property.SetMethod) is [LoadThis, LoadFirstArgument, StoreField, _, _, _, _, Return] body
-            && IsSame(Resolve(property.SetMethod!, body.AsSpan(3)), field));
+        || (Instruction.Of(property.SetMethod) is [{ LoadsThis: true }, { LoadedArgument: 1 }, var store, { Returns: true }]
+            && IsSame(store.StoredField, field));
 
-    /// <summary>Whether a constructor puts a parameter, as it is, in a field or in the setter of its property.</summary>
-    public static bool Copies(ParameterInfo parameter, FieldInfo field, MethodInfo? plainSetter)
-    {
-        var constructor = (MethodBase)parameter.Member;
+    public static bool HoldsHandlersOfEvent(FieldInfo field) => field.DeclaringType!.GetEvent(field.Name, Declared) is not null;
 
-        // A record hands the parameters of inherited members to its base.
-        var owner = constructor.DeclaringType!;
-        if (field.DeclaringType != owner && owner.GetMethod("<Clone>$", Declared) is not null)
-        {
-            return true;
-        }
+    public static bool IsLazy(Type type) => Is(type, typeof(Lazy<>));
 
-        var number = parameter.Position + 1;
-        byte[] load = number <= 3 ? [LoadThis, (byte)(LoadThis + number)] : [LoadThis, LoadNumberedArgument, (byte)number];
-        ReadOnlySpan<byte> rest = BodyOf(constructor);
-        for (var at = rest.IndexOf(load); at >= 0; at = rest.IndexOf(load))
-        {
-            rest = rest[(at + load.Length)..];
-            if (rest is [StoreField or Call, _, _, _, _, ..] && Resolve(constructor, rest[1..]) is { } target
-                && (IsSame(target, field) || IsSame(target, plainSetter)))
-            {
-                return true;
-            }
-        }
+    public static bool IsTask(Type type) => type.IsAssignableTo(typeof(Task)) || Is(type, typeof(ValueTask<>));
 
-        return false;
-    }
+    /// <summary>Whether a struct is an inline array, a fixed buffer or a vector, of which reflection shows only the start.</summary>
+    public static bool HasUnlistedElements(Type type) =>
+        type.IsDefined(typeof(InlineArrayAttribute)) || type.IsDefined(typeof(UnsafeValueTypeAttribute)) || Is(type, typeof(Vector<>));
+
+    public static bool IsSame(MemberInfo? one, MemberInfo? other) => other is not null && one?.HasSameMetadataDefinitionAs(other) == true;
+
+    private static bool Is(Type type, Type generic) => type.IsGenericType && type.GetGenericTypeDefinition() == generic;
 
     private static bool IsAutomatic(MethodInfo? accessor) => accessor?.IsDefined(typeof(CompilerGeneratedAttribute)) == true;
-
-    private static bool IsSame(MemberInfo? one, MemberInfo? other) => other is not null && one?.HasSameMetadataDefinitionAs(other) == true;
-
-    private static byte[]? BodyOf(MethodBase? method) =>
-        RuntimeFeature.IsDynamicCodeSupported ? method?.GetMethodBody()?.GetILAsByteArray() : null;
-
-    private static MemberInfo? Resolve(MethodBase method, ReadOnlySpan<byte> operand)
-    {
-        try
-        {
-            var token = System.Buffers.Binary.BinaryPrimitives.ReadInt32LittleEndian(operand[..TokenLength]);
-            return method.Module.ResolveMember(token, method.DeclaringType!.GetGenericArguments(), genericMethodArguments: null);
-        }
-        catch (Exception exception) when (exception is ArgumentException or BadImageFormatException)
-        {
-            // The bytes only looked like an instruction.
-            return null;
-        }
-    }
 }

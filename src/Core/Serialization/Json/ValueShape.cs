@@ -65,6 +65,12 @@ internal sealed class ValueShape(JsonTypeInfo info, ShapeKind kind)
             return Items!.Inspect(value, member);
         }
 
+        // On Unix a path makes an absolute URI, which is written as the path and read as a relative one.
+        if (value is Uri { IsAbsoluteUri: true, OriginalString: ['/', ..] })
+        {
+            return true;
+        }
+
         var actual = value.GetType();
         if (actual != Type)
         {
@@ -87,7 +93,7 @@ internal sealed class ValueShape(JsonTypeInfo info, ShapeKind kind)
             }
         }
 
-        return NeedsProof | (kind == ShapeKind.Collection ? InspectItems(value, member) : InspectMembers(value));
+        return NeedsProof || (kind == ShapeKind.Collection ? InspectItems(value, member) : InspectMembers(value));
     }
 
     /// <summary>Whoever declares a collection by its interface has not asked for any one of the base library's implementations.</summary>

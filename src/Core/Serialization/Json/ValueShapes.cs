@@ -53,7 +53,8 @@ internal sealed class ValueShapes(JsonSerializerOptions options, JsonSerializerO
 
     private static bool NeedsOwnLook(ValueShape shape) => shape.NeedsProof || shape.Kind switch
     {
-        ShapeKind.Scalar or ShapeKind.Converted or ShapeKind.Nullable => false,
+        ShapeKind.Scalar => shape.Type == typeof(Uri),
+        ShapeKind.Converted or ShapeKind.Nullable => false,
         _ => shape.MayHaveComparer || !shape.Type.IsSealed,
     };
 
