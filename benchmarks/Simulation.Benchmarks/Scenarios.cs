@@ -25,6 +25,8 @@ internal sealed class Scenarios(SimulatedCluster cluster)
         ("two-stall", new(0) { Silos = 2 }, run => run.StalledAndReplacedAsync()),
         ("table-emptied", new(0), run => run.TableEmptiedAsync()),
         ("newcomer-first", new(0), run => run.NewcomerFirstAsync()),
+        ("replaced-unaware", new(0), run => run.ReplacedUnawareAsync()),
+        ("written-back-dead", new(0) { Silos = 1 }, run => run.WrittenBackDeadAsync()),
         ("ten-minutes", new(0), run => run.TenMinutesWithoutTableAsync()),
         ("outage-limit", new(0) { OutageLimit = TimeSpan.FromMinutes(1) }, run => run.OutageLimitAsync()),
         ("costly-table", new(0) { TableKind = MembershipTableKind.Costly }, run => run.CostlyTableAsync()),
@@ -102,6 +104,29 @@ internal sealed class Scenarios(SimulatedCluster cluster)
         _faults.EmptyTable();
         cluster.AddSilo();
         await cluster.ExpectAsync(() => cluster.IsSettled() && cluster.Running.Count == silos.Count + 1, 30, "there is one cluster");
+    }
+
+    // The new cluster counts its versions from the beginning, so the old one's layout looks like the later.
+    private async Task ReplacedUnawareAsync()
+    {
+        var silos = await StartAsync();
+        _faults.LoseTable(silos);
+        var thaw = _faults.Freeze(silos);
+        await cluster.Director.SleepAsync(5);
+        _faults.EmptyTable();
+        var newcomer = cluster.AddSilo();
+        await cluster.ExpectAsync(() => HoldsAll(newcomer), 10, "a new silo has every partition");
+        thaw();
+        var cache = newcomer.Host.Settings.Name;
+        cluster.Expect(!silos[0].Caches.LayoutOf(cache).Supersedes(newcomer.Caches.LayoutOf(cache)), "no client gives the new silo up");
+    }
+
+    private async Task WrittenBackDeadAsync()
+    {
+        var silo = (await StartAsync())[0];
+        _faults.EmptyTable();
+        cluster.Table.TryWrite(new() { SiloAddress = silo.Address, Status = SiloStatus.Dead }, isNew: true, cluster.Table.Read().Version);
+        await cluster.ExpectAsync(() => silo.HasEnded, 3, "the silo ends, though Orleans ignores a table that is behind");
     }
 
     private async Task TenMinutesWithoutTableAsync()

@@ -85,8 +85,10 @@ internal sealed class OwnerWatch(SimulatedCluster cluster)
         var hasStrangers = cluster.Silos.Exists(other => other.HasJoined && !view.Contains(other)
             && other.Membership.Snapshot.Members.GetValueOrDefault(silo.Address)?.Status is null or SiloStatus.Dead);
 
-        // A second emptying erases the strangers' rows before a silo that gets the table back can read them.
-        return silo.Permit.IsValid && hasStrangers && (wipes > 1 || (hasLostTable && (wipes > 0 || wasReplaced)));
+        // A second emptying erases the strangers' rows before a silo that gets the table back can read them. It serves on, or writes
+        // itself back and serves again.
+        var hasMissedThem = wipes > 1 && (silo.Permit.IsValid || table.HasLiving(silo.Address));
+        return hasStrangers && (hasMissedThem || (silo.Permit.IsValid && hasLostTable && (wipes > 0 || wasReplaced)));
     });
 
     private void OnArrived(int index, SimulatedSilo silo, bool wasCopy)

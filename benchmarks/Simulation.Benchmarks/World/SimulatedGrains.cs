@@ -47,7 +47,7 @@ internal class SimulatedGrains : DispatchProxy
             CallAsync(() => relayTo is null ? silo.Replies.CollectAsync(batch) : Onward(relayTo).CollectAsync(batch, null));
 
         public Task<CacheLayout> GetLayoutAsync(string cacheName) =>
-            CallAsync(() => Task.FromResult(silo.Caches.Context.Topology.LayoutOf(cacheName)));
+            CallAsync(() => Task.FromResult(silo.Caches.LayoutOf(cacheName)));
 
         public Task<Testimony> TestifyAsync(SiloAddress caller, long viewVersion) =>
             CallAsync(() => Task.FromResult(silo.Succession.Testify(caller, viewVersion)));

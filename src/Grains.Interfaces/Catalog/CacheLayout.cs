@@ -5,7 +5,9 @@ namespace Orleans.AdaptiveCache.Protocol;
 /// <param name="Silos">The silos that host it, with those that are still handing over.</param>
 /// <param name="Owners">The silo of each partition.</param>
 /// <param name="Version">The membership version that it follows from; null from a 1.0 silo.</param>
-/// <param name="IsPartial">Whether there are active silos of which its maker had yet to learn if they host the cache.</param>
+/// <param name="IsPartial">
+/// Whether it may lack a silo that hosts the cache: its maker has yet to learn what some silo hosts, or may itself have been replaced.
+/// </param>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.layout")]
 internal sealed record CacheLayout(
     [property: Id(0)] CacheDescription Cache,

@@ -81,7 +81,7 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
                 else if (promoted.Contains(copy.Id) && permit.IsValid)
                 {
                     // To open a partition fences other owners off the store, which only a member may do.
-                    partitions.Promote(copy.Partition, copy.StateToTakeOver, copy.Queued);
+                    partitions.Promote(copy.Partition, copy.StateToTakeOver, copy.ListChangesToRepeat());
                     _copies.Remove(index);
                     count++;
                 }

@@ -11,6 +11,9 @@ internal sealed class IncomingCopy(Guid id, Partition partition)
 
     // A part of the store's queue, run again, could undo the rest. So a round's changes count only when it is whole.
     private List<MovingChange>? _arriving;
+
+    // The changes that the store may not have taken, oldest first.
+    private List<MovingChange> _queued = [];
     private PartitionState? _state;
 
     public Guid Id => id;
@@ -19,11 +22,44 @@ internal sealed class IncomingCopy(Guid id, Partition partition)
 
     public bool IsCurrent => _state is not null;
 
-    /// <summary>The changes that the store may not have taken, oldest first. Run again in order, they do no harm.</summary>
-    public List<MovingChange> Queued { get; private set; } = [];
-
     /// <summary>The state to open the partition with. Loads that were running have lost their leases, and are not stored.</summary>
     public PartitionState StateToTakeOver => _state! with { LastVersion = _state.LastVersion + VersionsPassedOver };
+
+    /// <summary>What to give the store when the copy takes over, in order.</summary>
+    /// <remarks>
+    /// The store may have taken all of these changes, and this silo too may fail after running only some of them again. So no value
+    /// is written that a later change has replaced or removed.
+    /// </remarks>
+    public List<MovingChange> ListChangesToRepeat()
+    {
+        List<MovingChange> newestFirst = [];
+        HashSet<string> laterKeys = [];
+        HashSet<string> laterTags = [];
+        foreach (var change in Enumerable.Reverse(_queued))
+        {
+            if (change.Key is { } key)
+            {
+                if (laterKeys.Add(key))
+                {
+                    newestFirst.Add(laterTags.Overlaps(change.Tags ?? []) ? new MovingChange(key, Tag: null) : change);
+                }
+
+                continue;
+            }
+
+            newestFirst.Add(change);
+            if (change.Tag is null)
+            {
+                // A clear makes all before it pointless.
+                break;
+            }
+
+            laterTags.Add(change.Tag);
+        }
+
+        newestFirst.Reverse();
+        return newestFirst;
+    }
 
     public void Apply(in CopyChunk chunk)
     {
@@ -38,8 +74,8 @@ internal sealed class IncomingCopy(Guid id, Partition partition)
         if (contents.State is not null)
         {
             _state = contents.State;
-            Queued = chunk.ReplacesQueue ? [] : Queued;
-            Queued.AddRange(_arriving ?? []);
+            _queued = chunk.ReplacesQueue ? [] : _queued;
+            _queued.AddRange(_arriving ?? []);
             _arriving = null;
         }
     }

@@ -58,6 +58,13 @@ internal sealed class CacheSilo : ILifecycleParticipant<ISiloLifecycle>, IDispos
     public CacheHost HostOf(string cacheName) =>
         Find(cacheName) ?? throw new CacheUnavailableException($"This silo does not host a cache named '{cacheName}'.");
 
+    /// <summary>A silo without a permit may be of a cluster that has been replaced, so no client may give a silo up on its word.</summary>
+    public CacheLayout LayoutOf(string cacheName)
+    {
+        var layout = Context.Topology.LayoutOf(cacheName);
+        return _permit.IsValid ? layout : layout with { IsPartial = true };
+    }
+
     /// <summary>
     /// Runs a batch from the network. One that can change anything runs once, however often and by whichever way it comes.
     /// </summary>

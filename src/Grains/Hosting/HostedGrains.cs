@@ -1,5 +1,4 @@
 using Orleans.AdaptiveCache.Coordination;
-using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serving;
@@ -23,5 +22,5 @@ internal static class HostedGrains
         : CacheCoordinatorGrain(silo, instruments);
 
     [GrainType(CacheAddresses.CatalogType)]
-    private sealed class HostedCacheCatalogGrain(Topology topology) : CacheCatalogGrain(topology);
+    private sealed class HostedCacheCatalogGrain(CacheSilo caches) : CacheCatalogGrain(caches);
 }

@@ -1,13 +1,13 @@
-using Orleans.AdaptiveCache.Ownership;
+using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.Concurrency;
 
 namespace Orleans.AdaptiveCache.Serving;
 
 [StatelessWorker(1)]
-internal abstract class CacheCatalogGrain(Topology topology) : Grain, ICacheCatalogGrain
+internal abstract class CacheCatalogGrain(CacheSilo caches) : Grain, ICacheCatalogGrain
 {
-    public Task<IReadOnlyList<CacheDescription>> GetCachesAsync() => Task.FromResult(topology.ListCaches());
+    public Task<IReadOnlyList<CacheDescription>> GetCachesAsync() => Task.FromResult(caches.Context.Topology.ListCaches());
 
-    public Task<CacheLayout> GetLayoutAsync(string cacheName) => Task.FromResult(topology.LayoutOf(cacheName));
+    public Task<CacheLayout> GetLayoutAsync(string cacheName) => Task.FromResult(caches.LayoutOf(cacheName));
 }

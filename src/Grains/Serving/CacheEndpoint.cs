@@ -19,7 +19,7 @@ internal sealed class CacheEndpoint(int number, Silo silo, CacheSilo caches, Rep
 
     public Task<DirectOffer?> OfferDirectAsync() => Task.FromResult(direct.Offer());
 
-    public Task<CacheLayout> GetLayoutAsync(string cacheName) => Task.FromResult(caches.Context.Topology.LayoutOf(cacheName));
+    public Task<CacheLayout> GetLayoutAsync(string cacheName) => Task.FromResult(caches.LayoutOf(cacheName));
 
     public async Task<Invalidations> WatchAsync(string cacheName, long position)
     {

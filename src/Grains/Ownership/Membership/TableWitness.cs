@@ -122,7 +122,9 @@ internal sealed class TableWitness(IMembershipRows table, SiloContext context)
         var own = data.TryGet(context.Self)?.Item1;
         if (own?.Status == SiloStatus.Dead)
         {
-            return TableVerdict.Dead;
+            // Orleans ignores a table that is not ahead of what it knows, and so would not end the process.
+            var isIgnored = data.Version.Version <= known.Version.Value && known.GetSiloStatus(context.Self) != SiloStatus.Dead;
+            return isIgnored ? TableVerdict.Forgotten : TableVerdict.Dead;
         }
 
         var isBehind = data.Version.Version < known.Version.Value;
