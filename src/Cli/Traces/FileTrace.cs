@@ -62,6 +62,10 @@ internal sealed class FileTrace : Trace
         {
             _context.Notes.Doubt("hardly any key repeats");
         }
+        else if (count >= RequestsThatProveIt && keys.Weight == 1)
+        {
+            _context.Notes.Doubt("every request has the same key");
+        }
     }
 
     private bool MoveNext(IEnumerator<TraceRequest> requests)

@@ -38,6 +38,7 @@ public sealed class OperationTests : IDisposable
 
     [Theory]
     [InlineData("", "at {0} o'clock", "hardly any key repeats", "--format", "keys")]
+    [InlineData("url,offset", "disk,{0}", "every request has the same key", "--key-column", "url")]
     [InlineData("id,customer", "{0},ada", "the key counts up row by row", "--key-column", "id")]
     public async Task A_doubtful_key_is_warned_of_until_an_option_settles_it(
         string header, string row, string sign, string option, string value)
