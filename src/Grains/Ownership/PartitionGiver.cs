@@ -16,7 +16,8 @@ namespace Orleans.AdaptiveCache.Ownership;
 /// <item>The last chunk carries the token. The partition closes, but goes on feeding the store, in case the chunk never arrives.</item>
 /// <item>The receiver asks for one more chunk, as a receipt. It has the queue now, and the giver forgets all.</item>
 /// </list>
-/// Invariants: only one request ever gets a last chunk; and an acknowledged change is always in the store or in a living silo's queue.
+/// Invariants: only one request ever gets a last chunk, and none of a hand-over that has been refused; and an acknowledged change is
+/// always in the store or in a living silo's queue.
 /// </remarks>
 internal sealed class PartitionGiver(
     string cacheName,
@@ -31,6 +32,9 @@ internal sealed class PartitionGiver(
 
     private readonly Lock _gate = new();
     private readonly Dictionary<Guid, AnsweredPull> _answered = [];
+
+    // When the latest hand-over that was refused had started. Its receiver has given up, and would not take a token from a late request.
+    private readonly Dictionary<(SiloAddress Receiver, int Partition), long> _refused = [];
     private Deadline _successorDue = context.Clock.Expired;
 
     // A silo that has only just joined may be one, though its manifest has yet to say so.
@@ -58,17 +62,13 @@ internal sealed class PartitionGiver(
                 }
             }
 
-            // A receiver that this silo does not know would be left out of its surveys. The view's version usually shows that, but not
-            // while an emptied table counts up to where it was.
-            var isKnown = request.Receiver is null || context.Topology.IsActiveOrLeaving(request.Receiver);
-            if (!isKnown || !permit.IsValid || partitions[request.Partition] is not { } partition)
+            if (partitions[request.Partition] is not { } partition || !MayGive(partition, request))
             {
-                return Nothing;
-            }
+                if (request.Receiver is { } receiver && !WasRefused(request))
+                {
+                    _refused[(receiver, request.Partition)] = request.StartedAt;
+                }
 
-            // A partition that has paused is past this, and checks its copies itself.
-            if (partition.IsServing && !planner.MayMove(partition, request))
-            {
                 return Nothing;
             }
 
@@ -94,6 +94,11 @@ internal sealed class PartitionGiver(
                 {
                     _answered.Remove(id);
                 }
+            }
+
+            foreach (var pull in _refused.Keys.Where(pull => context.Topology.Snapshot.GetSiloStatus(pull.Receiver) == SiloStatus.Dead))
+            {
+                _refused.Remove(pull);
             }
         }
     }
@@ -127,6 +132,19 @@ internal sealed class PartitionGiver(
         // Clients that still send here get a redirect, where a closed port would leave their writes in doubt.
         await GracePeriod.WaitAsync(HasSuccessors ? DeliveryTiming.LeavingSiloStays : TimeSpan.Zero, context.Clock, cancellationToken);
     }
+
+    private bool MayGive(Partition partition, HandOverRequest request)
+    {
+        // A receiver that this silo does not know would be left out of its surveys. The view's version usually shows that, but not
+        // while an emptied table counts up to where it was.
+        var isKnown = request.Receiver is null || context.Topology.IsActiveOrLeaving(request.Receiver);
+
+        // A partition that has paused is past the planner's check, and looks at its copies itself.
+        return isKnown && permit.IsValid && !WasRefused(request) && (!partition.IsServing || planner.MayMove(partition, request));
+    }
+
+    private bool WasRefused(HandOverRequest request) => request.Receiver is { } receiver
+        && _refused.TryGetValue((receiver, request.Partition), out var latest) && request.StartedAt <= latest;
 
     private bool AwaitsReceipt()
     {

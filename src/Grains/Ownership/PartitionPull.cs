@@ -41,7 +41,7 @@ internal sealed class PartitionPull(
     private async Task CopyAsync(CancellationToken stopping)
     {
         var started = context.Clock.GetTimestamp();
-        var request = new HandOverRequest(index, viewVersion, Guid.NewGuid(), Chunk: 0, IsAfterFirstRelease: true, context.Self);
+        var request = new HandOverRequest(index, viewVersion, Guid.NewGuid(), Chunk: 0, IsAfterFirstRelease: true, context.Self, started);
         var queued = new List<MovingChange>();
         Partition? partition = null;
         var isAdded = false;

@@ -24,8 +24,8 @@ internal sealed record Holdings(
 
 /// <summary>Asks for one chunk of a partition. Chunk zero starts a hand-over, and ends any earlier one.</summary>
 /// <remarks>
-/// A receiver of release 1.0 sets neither of the last two. It takes neither pages nor a queue, so it gets the partition only when the
-/// store has all its changes.
+/// <see cref="StartedAt"/> is a timestamp of the receiver's, which orders its hand-overs of one partition. A receiver of release 1.0 sets
+/// none of the last three. It takes neither pages nor a queue, so it gets the partition only when the store has all its changes.
 /// </remarks>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.hand-over-request")]
 internal sealed record HandOverRequest(
@@ -34,7 +34,8 @@ internal sealed record HandOverRequest(
     [property: Id(2)] Guid HandOver,
     [property: Id(3)] int Chunk,
     [property: Id(4)] bool IsAfterFirstRelease = false,
-    [property: Id(5)] SiloAddress? Receiver = null);
+    [property: Id(5)] SiloAddress? Receiver = null,
+    [property: Id(6)] long StartedAt = 0);
 
 /// <summary>
 /// Entries to set or remove, and then changes for the store, in order. The last chunk, which passes ownership, also has the rest of the
