@@ -34,7 +34,8 @@ internal sealed class MemoryBudget : IDisposable
         Ledger = new MemoryLedger(options.Value.MemoryLimit ?? half);
         if (options.Value is { MemoryLimit: null, ContainerBytes: { } containerBytes })
         {
-            _watch = new ContainerWatch(containerBytes, () => Environment.WorkingSet, CountEntries, Collect, TimeProvider.System);
+            var resident = new ResidentSize(containerBytes, TimeProvider.System);
+            _watch = new ContainerWatch(containerBytes, resident.Read, CountEntries, Collect, TimeProvider.System);
             _watch.Look(Ledger);
             Ledger.Limit = _watch.Limit;
 
