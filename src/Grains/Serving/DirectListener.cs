@@ -21,7 +21,7 @@ internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServic
     /// <returns>Null if this silo has no gateway or takes no direct connections.</returns>
     public DirectOffer? Offer() =>
         options.Value.DirectConnections && services.GetRequiredService<ILocalSiloDetails>().GatewayAddress is { } gateway
-            ? new DirectOffer(gateway.Endpoint, _ticket.Bytes)
+            ? new DirectOffer(gateway.Endpoint, _ticket.Bytes, TakesCollects: true)
             : null;
 
     public ConnectionDelegate Divert(ConnectionDelegate next) =>
@@ -46,7 +46,8 @@ internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServic
         var serializer = services.GetRequiredService<Serializer>();
         var frames = new FrameStream<CacheBatch, CacheReply>(transport, serializer);
         var silo = services.GetRequiredService<CacheSilo>();
-        var session = new PackedSession(silo, services.GetRequiredService<ReplyLog>(), frames, serializer);
+        var replies = services.GetRequiredService<ReplyLog>();
+        var session = new PackedSession(silo, replies, frames, serializer);
         var answer = Answer;
         Task<CacheReply>? held = null;
 
@@ -68,7 +69,8 @@ internal sealed class DirectListener(IOptions<CacheSiloOptions> options, IServic
                 return true;
             }
 
-            var reply = silo.RunAsync(frames.Decode(message));
+            var batch = frames.Decode(message);
+            var reply = batch.IsCollect ? new(replies.CollectAsync(batch.Id)) : silo.RunAsync(batch);
             if (reply.IsCompleted)
             {
                 frames.Write(reply.Result);

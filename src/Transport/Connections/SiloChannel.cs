@@ -84,8 +84,11 @@ internal sealed class SiloChannel
             endpoint.ExecuteAsync(batch, relayTo).AsTask(), batch, deadline, _direct?.TrySend(batch, mayPoll));
 
     /// <inheritdoc cref="ExecuteAsync"/>
-    public ValueTask<CacheReply?> CollectAsync(BatchId batch, Deadline deadline) =>
-        CallAsync(static (endpoint, batch, relayTo) => endpoint.CollectAsync(batch, relayTo), batch, deadline, sent: null);
+    public ValueTask<CacheReply?> CollectAsync(BatchId batch, Deadline deadline) => CallAsync(
+        static (endpoint, batch, relayTo) => endpoint.CollectAsync(batch, relayTo),
+        batch,
+        deadline,
+        _direct?.TrySend(CacheBatch.Collect(batch), mayPoll: false));
 
     private async ValueTask<CacheReply?> CallAsync<T>(EndpointCall<T> call, T message, Deadline deadline, Task<CacheReply>? sent)
     {

@@ -36,12 +36,13 @@ internal sealed partial class DirectDialer(IServiceProvider services, ILogger<Di
     public static bool IsOrleansSocket(ConnectionContext context) =>
         context.GetType().Assembly == typeof(SocketConnectionOptions).Assembly;
 
-    /// <returns>Null if the silo offers no direct connection or it cannot be opened. Never throws.</returns>
-    public async Task<DirectConnection<CacheBatch, CacheReply>?> DialAsync(SiloAddress silo, ICacheEndpoint endpoint, bool polls)
+    /// <returns>Null if the silo offers no such connection or it cannot be opened. Never throws.</returns>
+    public async Task<DirectConnection<CacheBatch, CacheReply>?> DialAsync(SiloAddress silo, ICacheEndpoint endpoint, DirectUse use)
     {
         try
         {
-            if (await endpoint.OfferDirectAsync().ConfigureAwait(false) is not { } offer)
+            if (await endpoint.OfferDirectAsync().ConfigureAwait(false) is not { } offer
+                || (use == DirectUse.Collecting && !offer.TakesCollects))
             {
                 return null;
             }
@@ -53,7 +54,7 @@ internal sealed partial class DirectDialer(IServiceProvider services, ILogger<Di
 
             var serializer = services.GetRequiredService<Serializer>();
             return await DirectConnection<CacheBatch, CacheReply>
-                .OpenAsync(offer, polls, _middleware!, serializer, Time, _shutdown.Token).ConfigureAwait(false);
+                .OpenAsync(offer, polls: use == DirectUse.Polling, _middleware!, serializer, Time, _shutdown.Token).ConfigureAwait(false);
         }
         catch (Exception exception)
         {

@@ -23,8 +23,9 @@ internal sealed class DirectPool(DirectDialer dialer, SiloAddress silo, ICacheEn
     private static readonly TimeSpan Prompt = TimeSpan.FromMicroseconds(150);
 
     private readonly Lock _gate = new();
-    private readonly ConnectionGroup _awaiting = new(Size: 4, Polls: false);
-    private readonly ConnectionGroup _polling = new(Size: 1, Polls: true);
+    private readonly ConnectionGroup _awaiting = new(Size: 4, DirectUse.Awaiting);
+    private readonly ConnectionGroup _polling = new(Size: 1, DirectUse.Polling);
+    private readonly ConnectionGroup _collecting = new(Size: 3, DirectUse.Collecting);
     private volatile bool _isClosed;
     private int _points;
 
@@ -36,6 +37,11 @@ internal sealed class DirectPool(DirectDialer dialer, SiloAddress silo, ICacheEn
         if (!dialer.CanDial || _isClosed)
         {
             return null;
+        }
+
+        if (batch.IsCollect)
+        {
+            return TrySend(_collecting, batch);
         }
 
         if (!mayPoll || batch.Operations is not [{ Bytes: <= PollingStream.MaxWriteBytes }] || Environment.ProcessorCount == 1)
@@ -56,7 +62,7 @@ internal sealed class DirectPool(DirectDialer dialer, SiloAddress silo, ICacheEn
         lock (_gate)
         {
             _isClosed = true;
-            foreach (var connection in _awaiting.Connections.Concat(_polling.Connections))
+            foreach (var connection in _awaiting.Connections.Concat(_polling.Connections).Concat(_collecting.Connections))
             {
                 connection.Abort();
             }
@@ -91,7 +97,7 @@ internal sealed class DirectPool(DirectDialer dialer, SiloAddress silo, ICacheEn
         var open = Array.FindAll(group.Connections, connection => !connection.IsClosed);
         if (open.Length < group.Size)
         {
-            var added = await dialer.DialAsync(silo, endpoint, group.Polls).ConfigureAwait(false);
+            var added = await dialer.DialAsync(silo, endpoint, group.Use).ConfigureAwait(false);
             lock (_gate)
             {
                 group.Connections = added is null ? open : [.. open, added];
@@ -117,7 +123,7 @@ internal sealed class DirectPool(DirectDialer dialer, SiloAddress silo, ICacheEn
         return reply;
     }
 
-    private sealed record ConnectionGroup(int Size, bool Polls)
+    private sealed record ConnectionGroup(int Size, DirectUse Use)
     {
         public volatile DirectConnection<CacheBatch, CacheReply>[] Connections = [];
         public TimeSpan Pause;

@@ -6,7 +6,14 @@ namespace Orleans.AdaptiveCache.Protocol;
 /// <param name="Id">Identifies the batch, so that it runs once however often it is sent.</param>
 /// <param name="Operations">The operations.</param>
 [Immutable, Alias("adaptive-cache.batch")]
-internal sealed record CacheBatch(string CacheName, int PartitionCount, BatchId Id, CacheOperation[] Operations);
+internal sealed record CacheBatch(string CacheName, int PartitionCount, BatchId Id, CacheOperation[] Operations)
+{
+    /// <summary>Whether it has no operations of its own, and asks for the pending results of the batch with its identity.</summary>
+    public bool IsCollect => Operations.Length == 0 && Id != BatchId.None;
+
+    /// <summary>Only for a direct connection to a silo that <see cref="Direct.DirectOffer.TakesCollects"/>.</summary>
+    public static CacheBatch Collect(BatchId id) => new(CacheName: "", PartitionCount: 0, id, Operations: []);
+}
 
 /// <summary>The results of a batch, in the order of its operations.</summary>
 [Immutable, Alias("adaptive-cache.reply")]

@@ -31,6 +31,39 @@ public sealed class DirectConnectionTests
         }
     }
 
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task Results_that_wait_for_the_store_are_collected_directly_if_the_silo_offers_that(bool isOffered)
+    {
+        var folder = Directory.CreateTempSubdirectory();
+        await using (var cluster = await TcpCluster.StartAsync(silo =>
+        {
+            silo.Services.AddAdaptiveCacheDiskStore(store => store.Path = folder.FullName);
+            silo.AddIncomingGrainCallFilter(async call =>
+            {
+                await call.Invoke();
+                if (call.Result is DirectOffer offer)
+                {
+                    call.Result = offer with { TakesCollects = offer.TakesCollects && isOffered };
+                }
+            });
+        }))
+        {
+            var count = 0;
+            await Eventually.HoldsAsync(async () =>
+            {
+                var before = cluster.Messages.Batches;
+                Assert.Equal(++count, await cluster.Cache.IncrementAsync("counter"));
+
+                // Without the offer, the batch still goes directly, and only the call that collects is a message.
+                return cluster.Messages.Offers >= 2 && cluster.Messages.Batches - before == (isOffered ? 0 : 1);
+            });
+        }
+
+        folder.Delete(recursive: true);
+    }
+
     [Fact]
     public async Task Concurrent_callers_each_get_their_own_answers()
     {
@@ -58,7 +91,7 @@ public sealed class DirectConnectionTests
         var layout = await cluster.Endpoint.GetLayoutAsync(CacheDescription.DefaultName);
         var batch = new CacheBatch(CacheDescription.DefaultName, layout.Owners.Length, default, [CacheOperation.Get("key")]);
         var connection = await cluster.Client.Services.GetRequiredService<DirectDialer>().DialAsync(
-            cluster.Address, cluster.Endpoint, polls);
+            cluster.Address, cluster.Endpoint, polls ? DirectUse.Polling : DirectUse.Awaiting);
 
         for (var minute = 0; minute < 3; minute++)
         {
@@ -193,8 +226,8 @@ public sealed class DirectConnectionTests
             }
         }));
 
-        Assert.Null(
-            await cluster.Client.Services.GetRequiredService<DirectDialer>().DialAsync(cluster.Address, cluster.Endpoint, polls: false));
+        var dialer = cluster.Client.Services.GetRequiredService<DirectDialer>();
+        Assert.Null(await dialer.DialAsync(cluster.Address, cluster.Endpoint, DirectUse.Awaiting));
         Assert.False(elsewhere.Pending());
     }
 

@@ -15,7 +15,8 @@ internal sealed class MessageCounter : IOutgoingGrainCallFilter
 
     public async Task Invoke(IOutgoingGrainCallContext context)
     {
-        Interlocked.Add(ref _batches, context.MethodName == nameof(ICacheEndpoint.ExecuteAsync) ? 1 : 0);
+        var isBatch = context.MethodName is nameof(ICacheEndpoint.ExecuteAsync) or nameof(ICacheEndpoint.CollectAsync);
+        Interlocked.Add(ref _batches, isBatch ? 1 : 0);
         try
         {
             await context.Invoke();
