@@ -42,7 +42,10 @@ public class Order
 
     public int Id { get; }
 
-    public int Revision => _n;
+    public int Revision
+    {
+        get { return _n; }
+    }
 
     public IReadOnlyList<string> Lines => _lines.AsReadOnly();
 

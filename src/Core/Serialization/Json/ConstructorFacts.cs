@@ -16,27 +16,16 @@ internal static class ConstructorFacts
     public static bool Copies(ParameterInfo parameter, FieldInfo field, MethodInfo? plainSetter)
     {
         var code = Instruction.Of((MethodBase)parameter.Member);
-        var argument = parameter.Position + 1;
-        var at = code.FindLastIndex(step => Writes(step, field, plainSetter));
-        var isHandedOn = at < 0;
-        at = isHandedOn ? code.FindIndex(step => step.Called is ConstructorInfo chained && IsOnSameInstance(chained, parameter)) : at;
-        if (at < 0 || code.Exists(step => step.MayChange(argument)))
+        if (code.FindLastIndex(step => Writes(step, field, plainSetter)) is >= 0 and var write)
         {
-            return false;
+            return FindAmongOperands(parameter, field, code, write, operandCount: 1) is not null;
         }
 
-        // A guard that throws comes before the copy, and jumps no further than to it.
-        var operands = isHandedOn ? code[at].Called!.GetParameters().Length : 1;
-        var start = at - operands - 1;
-        var mayBeSkipped = start < 0 || code[..start].Exists(step => step.Returns || (step.Jumps && step.Number > code[start].Offset));
-        var mayBeUndone = code[(at + 1)..].Exists(step => MayChangeInstance(step, parameter, field));
-        if (mayBeSkipped || mayBeUndone || !code[start].LoadsThis || !code[(start + 1)..at].TrueForAll(IsOneOperand))
-        {
-            return false;
-        }
-
-        var position = code[(start + 1)..at].FindIndex(step => step.LoadedArgument == argument);
-        return position >= 0 && (!isHandedOn || Copies(code[at].Called!.GetParameters()[position], field, plainSetter));
+        // A record hands the parameters of inherited members to its base.
+        var call = code.FindIndex(step => step.Called is ConstructorInfo chained && IsOnSameInstance(chained, parameter));
+        var handedOn = call < 0 ? [] : code[call].Called!.GetParameters();
+        return FindAmongOperands(parameter, field, code, call, handedOn.Length) is { } position
+            && Copies(handedOn[position], field, plainSetter);
     }
 
     /// <summary>Whether every constructor that a type declares needs a value for the member of this name.</summary>
@@ -47,6 +36,25 @@ internal static class ConstructorFacts
             type.GetConstructors(TypeFacts.Declared), constructor => !constructor.IsDefined(typeof(CompilerGeneratedAttribute)));
         return constructors.Length > 0 && Array.TrueForAll(constructors, constructor => constructor.GetParameters()
             .Any(parameter => !parameter.IsOptional && string.Equals(parameter.Name, member, StringComparison.OrdinalIgnoreCase)));
+    }
+
+    /// <summary>Looks at the instruction that takes a parameter toward its field, on <c>this</c> and with some operands.</summary>
+    /// <returns>Which operand is the unchanged parameter; null if none is, or if the instruction may be skipped or undone.</returns>
+    private static int? FindAmongOperands(ParameterInfo parameter, FieldInfo field, List<Instruction> code, int at, int operandCount)
+    {
+        var argument = parameter.Position + 1;
+        var start = at - operandCount - 1;
+        if (start < 0 || !code[start].LoadsThis || code.Exists(step => step.MayChange(argument)))
+        {
+            return null;
+        }
+
+        // A guard that throws jumps no further than to the start.
+        var mayBeSkipped = code[..start].Exists(step => step.Returns || (step.Jumps && step.Number > code[start].Offset));
+        var mayBeUndone = code[(at + 1)..].Exists(step => MayChangeInstance(step, parameter, field));
+        var operands = code[(start + 1)..at];
+        var position = operands.FindIndex(step => step.LoadedArgument == argument);
+        return position < 0 || mayBeSkipped || mayBeUndone || !operands.TrueForAll(IsOneOperand) ? null : position;
     }
 
     private static bool Writes(Instruction step, FieldInfo field, MethodInfo? plainSetter) =>

@@ -121,8 +121,11 @@ internal sealed class ObjectContract
                 if (FindField(property, byName) is { } field && Claim(field))
                 {
                     fields[property] = field;
-                    NeedsProof |= byName;
-                    _indirect.AddRange(byName ? [(property, field)] : []);
+                    if (byName)
+                    {
+                        NeedsProof = true;
+                        _indirect.Add((property, field));
+                    }
                 }
             }
         }

@@ -1,6 +1,7 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Numerics;
 using System.Reflection;
+using System.Reflection.Emit;
 using System.Runtime.CompilerServices;
 using System.Text.Json.Serialization;
 
@@ -50,7 +51,11 @@ internal static class TypeFacts
             return backing;
         }
 
-        return Instruction.Of(property.GetMethod) is [{ LoadsThis: true }, { LoadedField: { } field }, { Returns: true }] ? field : null;
+        // A debug build passes the value through a local variable.
+        return Instruction.Of(property.GetMethod) is [{ LoadsThis: true }, { LoadedField: { } field }, .. var rest, { Returns: true }]
+            && (rest is [] || rest.Select(step => step.Code).SequenceEqual([OpCodes.Stloc_0, OpCodes.Br_S, OpCodes.Ldloc_0]))
+                ? field
+                : null;
     }
 
     /// <summary>The field that a getter passes to one method, as in <c>_lines.AsReadOnly()</c>.</summary>
@@ -74,7 +79,8 @@ internal static class TypeFacts
         || (Instruction.Of(property.SetMethod) is [{ LoadsThis: true }, { LoadedArgument: 1 }, var store, { Returns: true }]
             && IsSame(store.StoredField, field));
 
-    public static bool HoldsHandlersOfEvent(FieldInfo field) => field.DeclaringType!.GetEvent(field.Name, Declared) is not null;
+    public static bool HoldsHandlersOfEvent(FieldInfo field) =>
+        field.DeclaringType!.GetEvents(Declared).Any(declared => declared.EventHandlerType == field.FieldType);
 
     public static bool IsLazy(Type type) => Is(type, typeof(Lazy<>));
 
