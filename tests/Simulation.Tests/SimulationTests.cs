@@ -19,6 +19,8 @@ public sealed partial class SimulationTests
     [InlineData("--scenario one-at-a-time --seeds 6-30")]
     [InlineData("--scenario one-at-a-time --seeds 312")]
     [InlineData("--backups --seeds 4524")]
+    [InlineData("--backups --seeds 32442")]
+    [InlineData("--seeds 4249")]
     [InlineData("--seeds 17243")]
     [InlineData("--silos 9 --seeds 1-30")]
     public async Task Every_guarantee_holds_and_service_returns(string arguments)

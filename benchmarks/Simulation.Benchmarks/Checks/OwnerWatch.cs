@@ -53,8 +53,10 @@ internal sealed class OwnerWatch(SimulatedCluster cluster)
 
             if (_tokens[index]?.Holder == silo && cluster.Setup.Backups > 0)
             {
-                partition.ArrangeCopies(
-                    copies => _currentOn[index] = [.. copies.Where(copy => copy.IsCurrent).Select(copy => cluster.SiloAt(copy.Silo))]);
+                // Beside a current copy, one that is ending or has only just caught up may be the one that a failover keeps.
+                partition.ArrangeCopies(copies => _currentOn[index] = copies.Any(copy => copy.IsCurrent)
+                    ? [.. copies.Where(copy => copy.IsBound).Select(copy => cluster.SiloAt(copy.Silo))]
+                    : []);
             }
 
             if (_lastServing[index] != silo && silo.Serves(index))

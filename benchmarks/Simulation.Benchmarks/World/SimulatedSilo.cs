@@ -77,6 +77,8 @@ internal sealed class SimulatedSilo : Machine, IMeterFactory, ILoggerFactory, IL
     /// <summary>When it last woke from a freeze that was longer than a permit.</summary>
     public long LastLongFreeze { get; private set; } = -1;
 
+    private bool HasSuccessor => _cluster.Silos.Exists(other => other is { HasJoined: true, IsLeaving: false, IsDown: false });
+
     public bool Serves(int partition) => !IsDown && Host.Partitions[partition] is { IsServing: true } && Permit.IsValid;
 
     public async Task StartAsync()
@@ -96,12 +98,12 @@ internal sealed class SimulatedSilo : Machine, IMeterFactory, ILoggerFactory, IL
         using var timeout = new CancellationTokenSource(ShutdownTimeout, this);
         await Caches.BeginLeavingAsync(timeout.Token);
         await WaitAsync(Membership.AnnounceAsync(SiloStatus.ShuttingDown), ShutdownTimeout, timeout.Token);
+        var hadSuccessor = HasSuccessor;
         await Caches.StopAsync(timeout.Token);
         await WaitAsync(Membership.AnnounceAsync(SiloStatus.Dead), ShutdownTimeout, timeout.Token);
         if (!HasEnded)
         {
-            LeftInPeace = _cluster.HasBeenCalmSince(began)
-                && _cluster.Silos.Exists(other => other is { HasJoined: true, IsLeaving: false, IsDown: false });
+            LeftInPeace = _cluster.HasBeenCalmSince(began) && hadSuccessor && HasSuccessor;
             _cluster.Log($"{this} has stopped");
             End();
         }

@@ -94,7 +94,9 @@ internal sealed class ServingPermit(SiloContext context, TableWitness table, IOp
 
     private async Task ConfirmAsync()
     {
-        var isTableSpared = table.IsCostly && !_tableConfirmedAt.Plus(OwnershipTiming.CostlyTableInterval).HasPassed
+        // A lone silo has nobody to tell it of a newcomer, which could vote it out alone.
+        var isTableSpared = table.IsCostly && context.Topology.ListPeers().Length > 0
+            && !_tableConfirmedAt.Plus(OwnershipTiming.CostlyTableInterval).HasPassed
             && !_tableConfirmedAt.Plus(_outageLimit - OwnershipTiming.Permit).HasPassed;
         var first = isTableSpared ? AskPeersAsync() : AskTableAsync();
         await _clock.WaitAsync(first, OwnershipTiming.TablePatience);

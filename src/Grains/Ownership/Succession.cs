@@ -17,7 +17,8 @@ namespace Orleans.AdaptiveCache.Ownership;
 /// <item>By this silo's word: it waits the majority's grace after it last vouched. Every survey includes this silo, so all wait.</item>
 /// <item>By silos that have all been declared dead too: if those could have been a majority, it waits the grace after their deaths.</item>
 /// </list>
-/// A silo that wrote its own death, or whose address a later one has taken, has stopped, and nobody waits for it.
+/// A silo that wrote its own death, or whose address a later one has taken, has stopped, and nobody waits for it. But its word for
+/// another lasts for one more permit, so for that long it counts toward such a majority.
 /// </remarks>
 internal sealed class Succession(SiloContext context, IMembershipRows table, ServingPermit permit)
 {
@@ -39,8 +40,10 @@ internal sealed class Succession(SiloContext context, IMembershipRows table, Ser
         lock (_gate)
         {
             Update();
-            _departures.RemoveAll(silo => silo.HasStopped || silo.DiedAt!.Value.Plus(OwnershipTiming.MajorityGrace).HasPassed);
-            if (_departures.Exists(silo => !silo.PermitEnds.HasPassed || !silo.VouchedAt.Plus(MajorityGrace).HasPassed))
+            _departures.RemoveAll(
+                silo => silo.DiedAt!.Value.Plus(silo.HasStopped ? OwnershipTiming.Permit : OwnershipTiming.MajorityGrace).HasPassed);
+            var mayRun = _departures.FindAll(silo => !silo.HasStopped);
+            if (mayRun.Exists(silo => !silo.PermitEnds.HasPassed || !silo.VouchedAt.Plus(MajorityGrace).HasPassed))
             {
                 return false;
             }
@@ -92,9 +95,11 @@ internal sealed class Succession(SiloContext context, IMembershipRows table, Ser
         // One whose death all the others had seen a permit ago has no part in it: they neither ask it nor vouch for it.
         var dead = recent.Count(silo => recent.Exists(other => other != silo
             && !(silo.DeathKnownTo.TryGetValue(other.Address, out var since) && since.Plus(OwnershipTiming.Permit).HasPassed)));
-        return dead > 1 && dead > _silos.Count(silo => silo.Value is { DiedAt: null, ActiveAt: { } since }
+        return dead > 1 && recent.Exists(silo => !silo.HasStopped) && dead > _silos.Count(IsActiveThroughout);
+
+        bool IsActiveThroughout(KeyValuePair<SiloAddress, SiloHistory> silo) => silo.Value is { DiedAt: null, ActiveAt: { } since }
             && since.Plus(MajorityGrace).HasPassed && context.Topology.HostsAnyCache(silo.Key)
-            && _snapshot!.GetSiloStatus(silo.Key) == SiloStatus.Active);
+            && _snapshot!.GetSiloStatus(silo.Key) == SiloStatus.Active;
     }
 
     private void Update()
