@@ -64,6 +64,9 @@ internal static class MemoryReport
 
     public static double Measure(Func<object> create)
     {
+        // An earlier cache with a finalizer outlives one collection, and would be subtracted from this one.
+        GC.Collect();
+        GC.WaitForPendingFinalizers();
         var before = GC.GetTotalMemory(forceFullCollection: true);
         var created = create();
         var after = GC.GetTotalMemory(forceFullCollection: true);
