@@ -18,6 +18,7 @@ spec:
               app.kubernetes.io/component: silo
       ports:
         - port: 11111
+        - port: 11112
     - from:
         - podSelector:
             matchLabels:

@@ -45,6 +45,7 @@ spec:
           ports:
             - { name: http, containerPort: 5080 }
             - { name: silo, containerPort: 11111 }
+            - { name: backups, containerPort: 11112 }
             - { name: gateway, containerPort: 30000 }
           envFrom:
             - configMapRef: { name: adaptive-cache }
@@ -68,6 +69,8 @@ spec:
               value: $(POD_IP)
             - name: AdaptiveCache__Cluster__SiloPort
               value: "11111"
+            - name: AdaptiveCache__BackupPort
+              value: "11112"
             - name: AdaptiveCache__Cluster__GatewayPort
               value: "30000"
             - name: AdaptiveCache__Redis__ConnectionString

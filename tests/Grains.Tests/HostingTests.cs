@@ -110,6 +110,20 @@ public sealed class HostingTests(SharedCluster shared)
         Assert.Contains("MembershipOutageLimit must be from 0 to 7 days", error.Message);
     }
 
+    [Theory]
+    [InlineData(-1)]
+    [InlineData(65_536)]
+    public void A_backup_port_out_of_range_is_refused_by_name(int port)
+    {
+        var builder = Host.CreateEmptyApplicationBuilder(null);
+        builder.UseOrleans(silo => silo.AddAdaptiveCache().Configure<CacheSiloOptions>(options => options.BackupPort = port));
+        using var services = builder.Services.BuildServiceProvider();
+
+        var error = Assert.Throws<OptionsValidationException>(() => services.GetRequiredService<IOptions<CacheSiloOptions>>().Value);
+
+        Assert.Contains("BackupPort must be from 1 to 65535", error.Message);
+    }
+
     private static IHost Build(params (string Key, string Value)[] settings)
     {
         var builder = Host.CreateEmptyApplicationBuilder(null);

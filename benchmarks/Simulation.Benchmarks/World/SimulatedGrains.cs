@@ -84,7 +84,7 @@ internal class SimulatedGrains : DispatchProxy
 
         public Task<DirectOffer?> OfferDirectAsync() => throw new NotSupportedException("The simulation has no sockets.");
 
-        public Task<byte[]?> GetCopyTicketAsync() => throw new NotSupportedException("The simulation has no sockets.");
+        public Task<DirectOffer?> OfferCopyPortAsync() => throw new NotSupportedException("The simulation has no sockets.");
 
         public Task<Invalidations> WatchAsync(string cacheName, long position) =>
             throw new NotSupportedException("The simulation has no near caches.");

@@ -14,6 +14,9 @@ internal static class BackupTiming
     /// </summary>
     public static readonly TimeSpan ReplyHold = TimeSpan.FromMilliseconds(10);
 
+    /// <summary>For how much of that time the batch may keep its thread, if the last receipt came as soon.</summary>
+    public static readonly TimeSpan ReceiptWatch = TimeSpan.FromMilliseconds(3);
+
     /// <summary>A copy hears from its partition at least this often: of reads, and of what the store has taken.</summary>
     public static readonly TimeSpan IdleRound = TimeSpan.FromSeconds(1);
 

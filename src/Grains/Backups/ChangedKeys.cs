@@ -1,63 +1,102 @@
-using System.Buffers;
 using System.IO.Hashing;
-using System.Runtime.InteropServices;
 
 namespace Orleans.AdaptiveCache.Backups;
 
 /// <summary>The keys of a round, each once and in the order of its first change, with no object for any of them.</summary>
-internal sealed class ChangedKeys : IEqualityComparer<Range>, IAlternateEqualityComparer<ReadOnlySpan<byte>, Range>
+internal sealed class ChangedKeys : IEqualityComparer<int>, IAlternateEqualityComparer<ReadOnlySpan<byte>, int>
 {
+    // Most rounds have a handful of keys, which are compared sooner than hashed.
+    private const int MostKeysScanned = 16;
     private const int MostBytesWorthKeeping = 4 << 10;
+    private const int None = -1;
 
     // Nobody who lacks it can choose keys that collide.
     private static readonly long Seed = Random.Shared.NextInt64();
 
-    private readonly ArrayBufferWriter<byte> _bytes = new();
-    private readonly List<Range> _inOrder = [];
-    private readonly Dictionary<Range, bool>.AlternateLookup<ReadOnlySpan<byte>> _isAwaited;
+    private byte[] _bytes = [];
+    private (int Start, int Length, bool IsAwaited)[] _keys = [];
+    private HashSet<int>? _index;
+    private int _length;
 
-    public ChangedKeys() => _isAwaited = new Dictionary<Range, bool>(this).GetAlternateLookup<ReadOnlySpan<byte>>();
+    public int Count { get; private set; }
 
-    public int Count => _inOrder.Count;
-
-    public ReadOnlySpan<byte> this[int index] => _bytes.WrittenSpan[_inOrder[index]];
+    public ReadOnlySpan<byte> this[int position] => _bytes.AsSpan(_keys[position].Start, _keys[position].Length);
 
     /// <param name="key">A key.</param>
     /// <param name="isAwaited">Whether its readers must wait. They need not for an eviction, an expiry or a renewal.</param>
-    public void Add(ReadOnlySpan<byte> key, bool isAwaited) =>
-        CollectionsMarshal.GetValueRefOrAddDefault(_isAwaited, key, out _) |= isAwaited;
-
-    public bool IsAwaited(ReadOnlySpan<byte> key) => _isAwaited.TryGetValue(key, out var isAwaited) && isAwaited;
-
-    /// <returns>Itself, emptied for another round; null if it has grown too large to keep.</returns>
-    public ChangedKeys? Recycle()
+    public void Add(ReadOnlySpan<byte> key, bool isAwaited)
     {
-        if (_bytes.Capacity > MostBytesWorthKeeping)
+        var position = Find(key) is not None and var found ? found : Append(key);
+        _keys[position].IsAwaited |= isAwaited;
+    }
+
+    public bool IsAwaited(ReadOnlySpan<byte> key) => Find(key) is not None and var position && _keys[position].IsAwaited;
+
+    /// <summary>Empties it for another round.</summary>
+    public void Clear()
+    {
+        Count = 0;
+        _length = 0;
+        _index?.Clear();
+        if (_bytes.Length > MostBytesWorthKeeping)
         {
-            return null;
+            _bytes = [];
+            _keys = [];
+            _index = null;
         }
-
-        _bytes.ResetWrittenCount();
-        _inOrder.Clear();
-        _isAwaited.Dictionary.Clear();
-        return this;
     }
 
-    Range IAlternateEqualityComparer<ReadOnlySpan<byte>, Range>.Create(ReadOnlySpan<byte> alternate)
-    {
-        _bytes.Write(alternate);
-        _inOrder.Add((_bytes.WrittenCount - alternate.Length).._bytes.WrittenCount);
-        return _inOrder[^1];
-    }
+    int IAlternateEqualityComparer<ReadOnlySpan<byte>, int>.Create(ReadOnlySpan<byte> alternate) => throw new NotSupportedException();
 
-    bool IAlternateEqualityComparer<ReadOnlySpan<byte>, Range>.Equals(ReadOnlySpan<byte> alternate, Range other) =>
-        alternate.SequenceEqual(_bytes.WrittenSpan[other]);
+    bool IAlternateEqualityComparer<ReadOnlySpan<byte>, int>.Equals(ReadOnlySpan<byte> alternate, int other) =>
+        alternate.SequenceEqual(this[other]);
 
-    int IAlternateEqualityComparer<ReadOnlySpan<byte>, Range>.GetHashCode(ReadOnlySpan<byte> alternate) => Hash(alternate);
+    int IAlternateEqualityComparer<ReadOnlySpan<byte>, int>.GetHashCode(ReadOnlySpan<byte> alternate) => Hash(alternate);
 
-    bool IEqualityComparer<Range>.Equals(Range x, Range y) => x.Equals(y);
+    bool IEqualityComparer<int>.Equals(int x, int y) => x == y;
 
-    int IEqualityComparer<Range>.GetHashCode(Range obj) => Hash(_bytes.WrittenSpan[obj]);
+    int IEqualityComparer<int>.GetHashCode(int obj) => Hash(this[obj]);
 
     private static int Hash(ReadOnlySpan<byte> key) => (int)XxHash3.HashToUInt64(key, Seed);
+
+    private int Find(ReadOnlySpan<byte> key)
+    {
+        if (Count > MostKeysScanned)
+        {
+            _index ??= new(this);
+            while (_index.Count < Count)
+            {
+                _index.Add(_index.Count);
+            }
+
+            return _index.GetAlternateLookup<ReadOnlySpan<byte>>().TryGetValue(key, out var found) ? found : None;
+        }
+
+        // A write asks for the key that it has just added.
+        var position = Count - 1;
+        while (position != None && !key.SequenceEqual(this[position]))
+        {
+            position--;
+        }
+
+        return position;
+    }
+
+    private int Append(ReadOnlySpan<byte> key)
+    {
+        if (Count == _keys.Length)
+        {
+            Array.Resize(ref _keys, Math.Max(MostKeysScanned, 2 * Count));
+        }
+
+        if (_length + key.Length > _bytes.Length)
+        {
+            Array.Resize(ref _bytes, 2 * (_length + key.Length));
+        }
+
+        key.CopyTo(_bytes.AsSpan(_length));
+        _keys[Count] = (_length, key.Length, IsAwaited: false);
+        _length += key.Length;
+        return Count++;
+    }
 }

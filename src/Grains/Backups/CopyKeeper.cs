@@ -1,7 +1,7 @@
+using System.Runtime.InteropServices;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Ownership;
 using Orleans.AdaptiveCache.Partitions;
-using Orleans.AdaptiveCache.Partitions.Memory;
 using Orleans.AdaptiveCache.Peers;
 
 namespace Orleans.AdaptiveCache.Backups;
@@ -13,9 +13,6 @@ namespace Orleans.AdaptiveCache.Backups;
 /// </remarks>
 internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, SiloContext context, ServingPermit permit)
 {
-    // More would push the first out of the processor's cache again.
-    private const int MostKeysFetched = 128;
-
     private readonly Lock _gate = new();
     private readonly Dictionary<int, IncomingCopy> _copies = [];
     private readonly Dictionary<SiloAddress, (long Number, long ViewVersion, Guid[] Missing)> _answered = [];
@@ -54,9 +51,12 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
 
             if (message.Number > last.Number)
             {
-                LookAhead(message);
-                Guid[] missing = [.. message.Chunks.Where(chunk => !TryApply(chunk)).Select(chunk => chunk.Copy)];
-                last = (message.Number, message.ViewVersion, missing);
+                last = (message.Number, message.ViewVersion, Missing: []);
+                foreach (ref readonly var chunk in CollectionsMarshal.AsSpan(message.Chunks))
+                {
+                    last.Missing = TryApply(chunk) ? last.Missing : [.. last.Missing, chunk.Copy];
+                }
+
                 _answered[message.Sender] = last;
             }
 
@@ -78,7 +78,7 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
                 {
                     Discard(index);
                 }
-                else if (promoted.Contains(copy.Id) && permit.IsValid)
+                else if (promoted.Contains(copy.Id) && TryFlush(index, copy) && permit.IsValid)
                 {
                     // To open a partition fences other owners off the store, which only a member may do.
                     partitions.Promote(copy.Partition, copy.StateToTakeOver, copy.ListChangesToRepeat());
@@ -107,11 +107,18 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
         }
     }
 
-    /// <summary>Passes on which deaths the senders know of, which can spare a wait after another. Forgets the dead.</summary>
+    /// <summary>
+    /// Applies what is waiting. Passes on which deaths the senders know of, which can spare a wait after another, and forgets the dead.
+    /// </summary>
     public void Upkeep(Succession succession)
     {
         lock (_gate)
         {
+            foreach (var (index, copy) in _copies)
+            {
+                TryFlush(index, copy);
+            }
+
             foreach (var (sender, last) in _answered)
             {
                 succession.OnHeard(sender, last.ViewVersion);
@@ -134,23 +141,19 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
         }
     }
 
-    /// <summary>A chunk has few keys as a rule, so the memory of the whole message is fetched side by side.</summary>
-    private void LookAhead(CopyMessage message)
+    private bool TryFlush(int index, IncomingCopy copy)
     {
-        var window = default(LookAheadWindow);
-        var room = LookAheadWindow.IsSupported ? MostKeysFetched : 0;
-        foreach (var chunk in message.Chunks)
+        try
         {
-            if (_copies.TryGetValue(chunk.Partition, out var copy))
-            {
-                for (var entries = new PackedEntries(chunk.Contents?.Pages); room > 0 && entries.MoveNext(); room--)
-                {
-                    window.Add(copy.Partition.LookAhead(entries.Current.Key));
-                }
-            }
+            copy.Flush();
+            return true;
         }
-
-        window.Fetch();
+        catch (Exception exception)
+        {
+            context.Instruments.Logger.CopyFailed(exception, cacheName);
+            Discard(index);
+            return false;
+        }
     }
 
     private bool TryApply(in CopyChunk chunk)

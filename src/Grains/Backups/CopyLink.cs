@@ -14,6 +14,10 @@ internal sealed class CopyLink(string cacheName, SiloAddress silo, long viewVers
     private readonly Queue<OutgoingCopy> _urgent = new();
     private readonly Queue<OutgoingCopy> _background = new();
     private readonly CopyRoute _route = new(silo, context);
+    private readonly PageSpace _pages = new();
+
+    // The copies that have a chunk in the message that is out.
+    private readonly List<OutgoingCopy> _senders = [];
     private bool _isRunning;
 
     public SiloAddress Silo => silo;
@@ -24,6 +28,18 @@ internal sealed class CopyLink(string cacheName, SiloAddress silo, long viewVers
     public CopyLinks Links => links;
 
     public bool IsClosed => _route.IsClosed;
+
+    /// <summary>Whether it has something to send, and no message out.</summary>
+    public bool IsDue
+    {
+        get
+        {
+            lock (_gate)
+            {
+                return !_isRunning && _urgent.Count + _background.Count > 0;
+            }
+        }
+    }
 
     /// <inheritdoc cref="CopyRoute.Silence"/>
     public TimeSpan Silence => _route.Silence;
@@ -40,45 +56,70 @@ internal sealed class CopyLink(string cacheName, SiloAddress silo, long viewVers
         // The caller holds a partition's lock. A message is nobody's own, so it must not carry this caller's request context either.
         if (!links.IsGathering && TryStart())
         {
-            ThreadPool.UnsafeQueueUserWorkItem(static link => _ = link.RunAsync(), this, preferLocal: true);
+            ThreadPool.UnsafeQueueUserWorkItem(static link => _ = link.RunAsync(link.Send()), this, preferLocal: true);
         }
     }
 
     /// <summary>Sends what is waiting on this thread, which must hold no partition's lock, unless a message is out.</summary>
-    public void SendNow()
+    /// <returns>Whether it has, in which case <see cref="Follow"/> must come next.</returns>
+    public bool TrySendNow() => TryStart() && Send();
+
+    /// <summary>Sees to the answer, and to further messages, in the background for all but the moment that a watch allows.</summary>
+    public void Follow(ReceiptWatch watch)
     {
-        if (TryStart())
+        if (watch.IsGranted)
         {
-            using var apart = ExecutionContext.SuppressFlow();
-            _ = RunAsync();
+            _route.Watch(watch.Remaining);
         }
+
+        _ = RunAsync(isSent: true);
     }
 
     public void Close() => _route.Close();
 
-    private async Task RunAsync()
+    private async Task RunAsync(bool isSent)
     {
-        List<OutgoingCopy> senders = [];
-        do
+        for (; isSent; isSent = GoesOn() && Send())
         {
-            var chunks = Gather(senders);
-            var message = new CopyMessage(cacheName, context.Self, context.Topology.Snapshot.Version.Value, links.NextNumber(), chunks);
-            if (chunks.Count > 0 && await _route.DeliverAsync(message).ConfigureAwait(false) is { } missing)
+            var missing = await _route.DeliverAsync().ConfigureAwait(false);
+            if (missing is not null)
             {
-                foreach (var copy in senders)
+                foreach (var copy in _senders)
                 {
                     copy.OnAnswered(isKept: !missing.Contains(copy.Identity.Id));
                 }
             }
+
+            if (missing is null || _route.HasSentMessage)
+            {
+                _pages.Keep();
+            }
+
+            _pages.Reuse();
+            _senders.Clear();
+        }
+    }
+
+    /// <returns>False if there was nothing to send after all, and the link has stopped running.</returns>
+    private bool Send()
+    {
+        do
+        {
+            if (Gather() is { Count: > 0 } chunks)
+            {
+                _route.Start(new CopyMessage(cacheName, context.Self, context.Topology.Snapshot.Version.Value, links.NextNumber(), chunks));
+                return true;
+            }
         }
         while (GoesOn());
+        return false;
     }
 
     private bool TryStart()
     {
         lock (_gate)
         {
-            var isNeeded = !_isRunning && _urgent.Count + _background.Count > 0;
+            var isNeeded = IsDue;
             _isRunning |= isNeeded;
             return isNeeded;
         }
@@ -94,10 +135,9 @@ internal sealed class CopyLink(string cacheName, SiloAddress silo, long viewVers
     }
 
     // A new copy gets about one chunk of each message, so that it neither starves nor holds up writers for long.
-    private List<CopyChunk> Gather(List<OutgoingCopy> senders)
+    private List<CopyChunk> Gather()
     {
-        List<CopyChunk> chunks = [];
-        senders.Clear();
+        List<CopyChunk> chunks = new(_urgent.Count);
         Take(_urgent, MessageBytes);
         Take(_background, ChunkReader.ChunkBytes);
         return chunks;
@@ -108,10 +148,10 @@ internal sealed class CopyLink(string cacheName, SiloAddress silo, long viewVers
             {
                 try
                 {
-                    if (copy.ReadChunk() is var (chunk, bytes))
+                    if (copy.ReadChunk(_pages) is var (chunk, bytes))
                     {
                         chunks.Add(chunk);
-                        senders.Add(copy);
+                        _senders.Add(copy);
                         room -= bytes;
                     }
                 }

@@ -47,7 +47,8 @@ internal sealed class CopyLinks(string cacheName, SiloContext context)
     }
 
     /// <summary>Keeps changes back while a batch runs. Its first would otherwise leave alone, and the rest wait for that answer.</summary>
-    public Gathering Gather()
+    /// <param name="awaitsReceipts">Whether the batch's reply will be held for the copies anyway.</param>
+    public Gathering Gather(bool awaitsReceipts = false)
     {
         if (!HasCopies)
         {
@@ -55,7 +56,7 @@ internal sealed class CopyLinks(string cacheName, SiloContext context)
         }
 
         Interlocked.Increment(ref _batchesRunning);
-        return new Gathering(this);
+        return new Gathering(this, awaitsReceipts);
     }
 
     /// <summary>Stops sending to silos that are gone for good.</summary>
@@ -68,15 +69,41 @@ internal sealed class CopyLinks(string cacheName, SiloContext context)
         }
     }
 
+    private void SendNow(bool awaitsReceipts)
+    {
+        var links = _links;
+        if (!Array.Exists(links, link => link.IsDue))
+        {
+            return;
+        }
+
+        // A message is nobody's own, so it must not carry this caller's request context.
+        using var apart = ExecutionContext.SuppressFlow();
+        Span<bool> haveSent = stackalloc bool[links.Length];
+        for (var i = 0; i < links.Length; i++)
+        {
+            haveSent[i] = links[i].TrySendNow();
+        }
+
+        using var watch = awaitsReceipts ? ReceiptWatch.Request() : default;
+        for (var i = 0; i < links.Length; i++)
+        {
+            if (haveSent[i])
+            {
+                links[i].Follow(watch);
+            }
+        }
+    }
+
     /// <summary>Disposing of it sends what has gathered, so the thread must hold no partition's lock then.</summary>
-    public readonly struct Gathering(CopyLinks? links) : IDisposable
+    public readonly struct Gathering(CopyLinks? links, bool awaitsReceipts) : IDisposable
     {
         public void Dispose()
         {
             if (links is not null)
             {
                 Interlocked.Decrement(ref links._batchesRunning);
-                Array.ForEach(links._links, link => link.SendNow());
+                links.SendNow(awaitsReceipts);
             }
         }
     }

@@ -10,8 +10,7 @@ namespace Orleans.AdaptiveCache.Backups;
 /// then leaves in chunks. Callers hold the partition's lock.
 /// </summary>
 /// <remarks>It has keys, not operations: what a key holds is read as its chunk leaves, so an increment arrives as its sum.</remarks>
-/// <param name="keys">An empty set to gather in, if there is one to spare.</param>
-internal sealed class CopyRound(ChangedKeys? keys = null)
+internal sealed class CopyRound
 {
     private const int MostUses = 4096;
 
@@ -32,7 +31,7 @@ internal sealed class CopyRound(ChangedKeys? keys = null)
     /// <summary>Whether it is worth a message of its own.</summary>
     public bool HasChanges => Keys.Count > 0 || IsAwaited || _removedTags is not null;
 
-    public ChangedKeys Keys { get; } = keys ?? new();
+    public ChangedKeys Keys { get; } = new();
 
     /// <summary>About the memory of the calls that have waited for it, and of its changes for the store.</summary>
     public long Bytes { get; private set; }
@@ -98,9 +97,9 @@ internal sealed class CopyRound(ChangedKeys? keys = null)
     }
 
     /// <returns>The next chunk, and about its size.</returns>
-    public (CopyChunk Chunk, long Bytes) ReadChunk(PartitionMemory memory, int partition, Guid copy)
+    public (CopyChunk Chunk, long Bytes) ReadChunk(PartitionMemory memory, PageSpace space, int partition, Guid copy)
     {
-        var reader = new ChunkReader(memory, isForCopy: true);
+        var reader = new ChunkReader(memory, space, isForCopy: true);
         _cursor = reader.AddFrom(_cursor);
         while (!reader.IsFull && _keysSent < Keys.Count)
         {
@@ -132,6 +131,22 @@ internal sealed class CopyRound(ChangedKeys? keys = null)
         }
 
         _confirmed?.TrySetResult();
+    }
+
+    /// <summary>Makes a round that is exhausted and confirmed as good as new.</summary>
+    public CopyRound Recycle()
+    {
+        Keys.Clear();
+        IsAwaited = false;
+        Bytes = 0;
+        State = null;
+        _keysSent = 0;
+        _queued = null;
+        _newestWait = null;
+        _confirmed = null;
+        _replacesQueue = false;
+        _awaitsEveryKey = false;
+        return this;
     }
 
     /// <summary>Ends waits. Calls that come later have a wait of their own, so each is given nearly the whole patience.</summary>

@@ -14,27 +14,65 @@ internal sealed class CopyRoute(SiloAddress silo, SiloContext context)
 {
     private const long NotSent = long.MaxValue;
 
-    private volatile DirectConnection<CopyMessage, CopyReceipt>? _direct;
+    private volatile CopyConnection? _direct;
     private volatile bool _isClosed;
     private Task _dialing = Task.CompletedTask;
+    private CopyMessage? _message;
+    private Task<CopyReceipt>? _answer;
     private long _sentAt = NotSent;
     private SiloAddress? _relay;
     private Deadline _relayUntil = context.Clock.Expired;
 
     public bool IsClosed => _isClosed;
 
+    /// <summary>Whether the last delivery has used an Orleans message, which may be serialized at any later time.</summary>
+    public bool HasSentMessage { get; private set; }
+
     /// <summary>For how long the message that is out has had no answer. Any thread may ask.</summary>
     public TimeSpan Silence => TimeSpan.FromMilliseconds(Math.Max(0, context.Clock.Milliseconds - Volatile.Read(ref _sentAt)));
 
+    /// <summary>Sends a message. <see cref="DeliverAsync"/> must follow.</summary>
+    public void Start(CopyMessage message)
+    {
+        Volatile.Write(ref _sentAt, context.Clock.Milliseconds);
+        HasSentMessage = false;
+        _relay = _relay is null || _relayUntil.HasPassed ? null : _relay;
+        _message = message;
+        _answer = (_relay is null ? TrySendDirectly(message) : null) ?? Send(message);
+    }
+
+    /// <inheritdoc cref="CopyConnection.Watch"/>
+    public void Watch(TimeSpan limit) => _direct?.Watch(limit);
+
+    /// <summary>Sees to it that the message which has been started is answered.</summary>
     /// <returns>The copies that the silo does not have; null if the route was closed first.</returns>
-    public async ValueTask<Guid[]?> DeliverAsync(CopyMessage message)
+    public ValueTask<Guid[]?> DeliverAsync()
+    {
+        var message = _message!;
+        _message = null;
+        _direct?.LeaveToThread();
+        if (AnswerOf(_answer!) is not { } missing)
+        {
+            return AwaitAnswerAsync(message, _answer!);
+        }
+
+        Volatile.Write(ref _sentAt, NotSent);
+        return new(missing);
+    }
+
+    /// <summary>Any thread may call it.</summary>
+    public void Close()
+    {
+        _isClosed = true;
+        _direct?.Dispose();
+    }
+
+    private static Guid[]? AnswerOf(Task<CopyReceipt> call) => call.IsCompletedSuccessfully ? call.Result.Missing : null;
+
+    // A large message may only be slow, and then the oldest answer is the nearest.
+    private async ValueTask<Guid[]?> AwaitAnswerAsync(CopyMessage message, Task<CopyReceipt> oldest)
     {
         var clock = context.Clock;
-        Volatile.Write(ref _sentAt, clock.Milliseconds);
-        _relay = _relayUntil.HasPassed ? null : _relay;
-
-        // A large message may only be slow, and then the first answer is the nearest.
-        var oldest = (_relay is null ? TrySendDirectly(message) : null) ?? Send(message);
         var latest = oldest;
         while (!_isClosed)
         {
@@ -56,15 +94,6 @@ internal sealed class CopyRoute(SiloAddress silo, SiloContext context)
         }
 
         return null;
-
-        static Guid[]? AnswerOf(Task<CopyReceipt> call) => call.IsCompletedSuccessfully ? call.Result.Missing : null;
-    }
-
-    /// <summary>Any thread may call it.</summary>
-    public void Close()
-    {
-        _isClosed = true;
-        _direct?.Abort();
     }
 
     private Task<CopyReceipt>? TrySendDirectly(CopyMessage message)
@@ -74,7 +103,7 @@ internal sealed class CopyRoute(SiloAddress silo, SiloContext context)
             return direct.TrySend(message);
         }
 
-        if (_dialing.IsCompleted && context.CopyPort is { CanDial: true } port)
+        if (_dialing.IsCompleted && context.CopyPort is { IsUsable: true } port)
         {
             _dialing = Task.Run(() => DialAsync(port));
         }
@@ -99,7 +128,7 @@ internal sealed class CopyRoute(SiloAddress silo, SiloContext context)
 
         if (_isClosed)
         {
-            _direct?.Abort();
+            _direct?.Dispose();
         }
 
         await context.Clock.DelayAsync(_direct is { IsClosed: false } ? DirectPool.FirstPause : BackupTiming.RedialPause);
@@ -107,6 +136,7 @@ internal sealed class CopyRoute(SiloAddress silo, SiloContext context)
 
     private Task<CopyReceipt> Send(CopyMessage message)
     {
+        HasSentMessage = true;
         var relayTo = _relay is null ? null : silo;
         var answer = context.CallAsync(_relay ?? silo, peer => peer.CopyAsync(message, relayTo));
         answer.Ignore();

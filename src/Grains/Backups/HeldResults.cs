@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using Orleans.AdaptiveCache.Protocol;
 
 namespace Orleans.AdaptiveCache.Backups;
@@ -7,7 +8,10 @@ internal sealed class HeldResults
 {
     private readonly List<HeldResult> _held = [];
 
-    public bool IsEmpty => _held.Count == 0;
+    public int Count => _held.Count;
+
+    /// <summary>Whether none has to wait any more.</summary>
+    public bool HaveEnded => _held.TrueForAll(held => held.Confirmation.IsCompleted);
 
     /// <summary>About what they will add to a message.</summary>
     public long Bytes { get; private set; }
@@ -21,6 +25,18 @@ internal sealed class HeldResults
         _held.Add(held);
         Bytes += held.Result.Bytes;
         return new(ResultStatus.Pending);
+    }
+
+    /// <summary>Writes the final results, which must <see cref="HaveEnded"/>, and is then empty.</summary>
+    public void MoveTo(ref ReplyWriter reply)
+    {
+        foreach (ref readonly var held in CollectionsMarshal.AsSpan(_held))
+        {
+            reply.Write(held.After(held.Confirmation.Result));
+        }
+
+        _held.Clear();
+        Bytes = 0;
     }
 
     /// <summary>Call it only when the batch has run.</summary>

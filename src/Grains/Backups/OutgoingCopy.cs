@@ -1,4 +1,5 @@
 using Orleans.AdaptiveCache.Connections;
+using Orleans.AdaptiveCache.Partitions;
 using Orleans.AdaptiveCache.Peers;
 
 namespace Orleans.AdaptiveCache.Backups;
@@ -19,7 +20,7 @@ internal sealed class OutgoingCopy
     private readonly CopyLink _link;
     private CopyRound _open = new();
     private CopyRound? _sealed;
-    private ChangedKeys? _spareKeys;
+    private CopyRound? _spare;
     private Deadline _sealedAt;
     private int _catchUpRounds;
     private bool _isStarted;
@@ -152,7 +153,7 @@ internal sealed class OutgoingCopy
     }
 
     /// <returns>The next chunk and about its size; null if there is none after all.</returns>
-    public (CopyChunk Chunk, long Bytes)? ReadChunk()
+    public (CopyChunk Chunk, long Bytes)? ReadChunk(PageSpace space)
     {
         lock (_owner.Gate)
         {
@@ -172,7 +173,7 @@ internal sealed class OutgoingCopy
             try
             {
                 var round = _sealed ?? Seal();
-                var (chunk, bytes) = round.ReadChunk(_owner.Memory, _owner.Index, Identity.Id);
+                var (chunk, bytes) = round.ReadChunk(_owner.Memory, space, _owner.Index, Identity.Id);
                 chunk = chunk with { IsFirst = !_isStarted };
                 _isStarted = true;
                 _isInFlight = true;
@@ -211,7 +212,7 @@ internal sealed class OutgoingCopy
                 IsBound = IsBound || _open.Keys.Count < MostKeysWhenBound || ++_catchUpRounds >= MaxCatchUpRounds;
                 round.Confirm();
                 Uncount(round);
-                _spareKeys = round.Keys.Recycle();
+                _spare = round.Recycle();
             }
 
             Wake();
@@ -233,8 +234,8 @@ internal sealed class OutgoingCopy
     {
         var round = _open;
         round.Seal(IsBound ? _owner.ReadState() : null, IsBound ? ListQueueIfDue() : null);
-        _open = new CopyRound(_spareKeys);
-        _spareKeys = null;
+        _open = _spare ?? new CopyRound();
+        _spare = null;
         _sealed = round;
         _sealedAt = _owner.Clock.Now;
         _isIdleRoundDue = false;

@@ -83,6 +83,9 @@ public static class AdaptiveCacheSiloBuilderExtensions
             .Validate(
                 options => options.MachineName is null or { Length: > 0 and <= CacheSiloOptions.MaxMachineNameLength },
                 $"MachineName must have 1 to {CacheSiloOptions.MaxMachineNameLength} characters.")
+            .Validate(
+                options => options.BackupPort is >= 0 and <= ushort.MaxValue,
+                $"BackupPort must be from 1 to {ushort.MaxValue}, or 0 for any free port.")
             .ValidateOnStart();
 
         services.AddSingleton<OrleansMembership>();

@@ -57,11 +57,14 @@ internal static partial class Log
 
     [LoggerMessage(
         16, LogLevel.Information,
-        "No direct connection to silo {Silo} could be opened, so its copies are fed by Orleans messages. {Cause}")]
+        "No direct connection to the BackupPort of silo {Silo} could be opened, so its copies are fed by Orleans messages. {Cause}")]
     public static partial void CopyConnectionFailed(this ILogger logger, SiloAddress silo, string cause);
 
     [LoggerMessage(17, LogLevel.Debug, "The copies on silo {Silo} are fed over a direct connection.")]
     public static partial void CopyConnectionOpened(this ILogger logger, SiloAddress silo);
+
+    [LoggerMessage(18, LogLevel.Debug, "A connection to the BackupPort has ended. {Cause}")]
+    public static partial void CopyConnectionEnded(this ILogger logger, string cause);
 
     [LoggerMessage(30, LogLevel.Error, "In cache {CacheName}, {Part} threw, and a built-in one stands in for it.")]
     public static partial void PolicyFailed(this ILogger logger, Exception exception, string cacheName, string part);

@@ -20,9 +20,16 @@ public sealed class CacheSiloOptions
     /// <summary>
     /// Gets or sets whether clients may send batches over connections of their own to this silo's gateway; true by default.
     /// These pass through the gateway's TLS and other middleware. Grain call filters see each being opened, but not its batches.
-    /// Silos that keep backups open such connections to each other's silo ports too.
+    /// Silos that keep backups open such connections to each other too, on their <see cref="BackupPort"/>.
     /// </summary>
     public bool DirectConnections { get; set; } = true;
+
+    /// <summary>
+    /// Gets or sets the port on which other silos feed the backups that this one keeps, at the address of its silo port and with the
+    /// same TLS. The default, 0, takes any free port. Set it where a firewall stands between silos: if they cannot reach it, they use
+    /// Orleans messages, which is slower. A silo that keeps no backups does not listen on it.
+    /// </summary>
+    public int BackupPort { get; set; }
 
     /// <summary>
     /// Gets or sets for how long silos that all reach each other go on serving without the membership table, up to 7 days. The

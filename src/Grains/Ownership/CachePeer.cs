@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Direct;
 using Orleans.AdaptiveCache.Hosting;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
@@ -21,7 +22,7 @@ internal sealed class CachePeer(Silo silo, CacheSilo caches, Succession successi
         ? Task.Run(() => caches.HostOf(message.CacheName).Keeper.Apply(message))
         : caches.Context.CallAsync(relayTo, peer => peer.CopyAsync(message, relayTo: null));
 
-    public Task<byte[]?> GetCopyTicketAsync() => Task.FromResult(caches.Context.CopyPort?.Ticket);
+    public Task<DirectOffer?> OfferCopyPortAsync() => Task.FromResult(caches.Context.CopyPort?.Offer(caches.Context));
 
     public Task SettleCopiesAsync(string cacheName, Guid[] promoted, Guid[] discarded) =>
         Task.Run(() => caches.HostOf(cacheName).Keeper.Settle(promoted, discarded));

@@ -1,23 +1,19 @@
-using System.Buffers;
 using Orleans.AdaptiveCache.Partitions.Memory;
 
 namespace Orleans.AdaptiveCache.Partitions;
 
 /// <summary>Fills the pages of one chunk with a partition's entries as they are now. Callers hold the partition's lock.</summary>
 /// <param name="memory">The entries.</param>
+/// <param name="space">Where to write them.</param>
 /// <param name="isForCopy">Whether the receiver will hear of a sliding entry's renewals only in steps, and so is granted one ahead.</param>
-internal ref struct ChunkReader(PartitionMemory memory, bool isForCopy = false)
+internal ref struct ChunkReader(PartitionMemory memory, PageSpace space, bool isForCopy = false)
 {
     public const int ChunkBytes = 1 << 20;
-
-    // Pages stay off the large object heap, where they would pile up until a full collection. A longer entry has one to itself.
-    private const int PageBytes = 64 << 10;
 
     // About what an entry takes in memory besides its packed bytes, so that a chunk of small ones is no longer to apply.
     private const int BytesPerEntry = 160;
 
-    private byte[][] _pages = [];
-    private byte[] _draft = [];
+    private ReadOnlyMemory<byte>[] _pages = [];
     private int _length;
 
     public long Bytes { get; private set; }
@@ -60,7 +56,7 @@ internal ref struct ChunkReader(PartitionMemory memory, bool isForCopy = false)
     }
 
     /// <summary>Ends the chunk.</summary>
-    public byte[][] ToPages()
+    public ReadOnlyMemory<byte>[] ToPages()
     {
         EndPage();
         return _pages;
@@ -77,13 +73,13 @@ internal ref struct ChunkReader(PartitionMemory memory, bool isForCopy = false)
 
     private Span<byte> Reserve(int bytes)
     {
-        if (_length + bytes > _draft.Length)
+        if (_length + bytes > space.Room.Length)
         {
             EndPage();
-            _draft = ArrayPool<byte>.Shared.Rent(Math.Max(bytes, PageBytes));
+            space.Renew(bytes);
         }
 
-        return _draft.AsSpan(_length);
+        return space.Room[_length..];
     }
 
     private void Advance(int bytes)
@@ -96,9 +92,7 @@ internal ref struct ChunkReader(PartitionMemory memory, bool isForCopy = false)
     {
         if (_length > 0)
         {
-            _pages = [.. _pages, _draft[.._length]];
-            ArrayPool<byte>.Shared.Return(_draft);
-            _draft = [];
+            _pages = [.. _pages, space.Cut(_length)];
             _length = 0;
         }
     }

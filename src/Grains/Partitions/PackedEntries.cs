@@ -3,9 +3,9 @@ using Orleans.AdaptiveCache.Peers;
 namespace Orleans.AdaptiveCache.Partitions;
 
 /// <summary>Enumerates the entries in the pages of a <see cref="HandOverChunk"/>.</summary>
-internal ref struct PackedEntries(ReadOnlySpan<byte[]> pages)
+internal ref struct PackedEntries(ReadOnlySpan<ReadOnlyMemory<byte>> pages)
 {
-    private ReadOnlySpan<byte[]> _pages = pages;
+    private ReadOnlySpan<ReadOnlyMemory<byte>> _pages = pages;
     private ReadOnlyMemory<byte> _rest;
 
     public PackedEntry Current { get; private set; }

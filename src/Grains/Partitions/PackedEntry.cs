@@ -89,14 +89,14 @@ internal readonly ref struct PackedEntry
     }
 
     /// <summary>What to put into the receiving partition.</summary>
-    public NewEntry ToNewEntry(CacheClock clock)
+    /// <param name="now">When the entry arrived, by that partition's clock.</param>
+    public NewEntry ToNewEntry(long now)
     {
         if (IsRemoval)
         {
             return new NewEntry(Key, ReadOnlySequence<byte>.Empty, Resident.Nothing);
         }
 
-        var now = Read(Number.Remaining) == 0 ? 0 : clock.Now;
         var terms = new EntryTerms(
             Read(Number.Version),
             ReadTime(Number.Remaining, now),

@@ -126,6 +126,15 @@ internal sealed class Partition : IDisposable
         }
     }
 
+    /// <summary>Applies a chunk of one page, which arrived at that time by the clock of its <see cref="Memory"/>.</summary>
+    public void Import(ReadOnlyMemory<byte> page, long arrivedAt)
+    {
+        lock (_gate)
+        {
+            _memory.Import([page], arrivedAt);
+        }
+    }
+
     /// <summary>Applies a chunk to a copy.</summary>
     public void Mirror(in CopyChunk chunk)
     {

@@ -46,11 +46,11 @@ internal sealed class PartitionExport
     public bool Accepts(HandOverRequest request) => request.HandOver == Id && request.Chunk == _nextChunk++;
 
     /// <returns>The pages of the next chunk.</returns>
-    public byte[][] ReadChunk()
+    public ReadOnlyMemory<byte>[] ReadChunk()
     {
         _due = _due.Clock.After(OwnershipTiming.ExportPatience);
         _catchUpChunks += HasSeenAll ? 1 : 0;
-        var chunk = new ChunkReader(_memory);
+        var chunk = new ChunkReader(_memory, new PageSpace());
         _cursor = chunk.AddFrom(_cursor, _unsent);
         Span<byte> stack = stackalloc byte[Utf8Key.StackBytes];
 

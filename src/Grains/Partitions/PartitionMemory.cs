@@ -167,19 +167,26 @@ internal sealed class PartitionMemory : IDisposable
     }
 
     /// <summary>Sets or removes entries as another silo has them. Removals come first, so that the rest need not evict.</summary>
-    public void Import(HandOverChunk chunk)
+    /// <param name="pages">The pages of one chunk.</param>
+    /// <param name="arrivedAt">The time from which their lifetimes count.</param>
+    public void Import(ReadOnlySpan<ReadOnlyMemory<byte>> pages, long arrivedAt)
     {
         foreach (var isRemoval in (ReadOnlySpan<bool>)[true, false])
         {
-            foreach (var entry in new PackedEntries(chunk.Pages))
+            foreach (var entry in new PackedEntries(pages))
             {
                 if (entry.IsRemoval == isRemoval)
                 {
-                    Put(entry.ToNewEntry(Clock));
+                    Put(entry.ToNewEntry(arrivedAt));
                 }
             }
         }
+    }
 
+    /// <summary>The same for a chunk that has just arrived, from a silo of any release.</summary>
+    public void Import(HandOverChunk chunk)
+    {
+        Import(chunk.Pages, Clock.Now);
         foreach (ref readonly var moved in CollectionsMarshal.AsSpan(chunk.Entries))
         {
             var lifetime = new Lifetime(moved.Remaining, moved.Sliding, moved.Limit);
@@ -205,7 +212,11 @@ internal sealed class PartitionMemory : IDisposable
             }
         }
 
-        Import(chunk.Contents!);
+        if (chunk.Contents is { } contents)
+        {
+            Import(contents);
+        }
+
         foreach (var key in CollectionsMarshal.AsSpan(chunk.Used))
         {
             if (Peek(key) is { Exists: true } found)

@@ -101,7 +101,7 @@ internal sealed class CacheHost : ILocalCache
 
     public void Execute(PackedBatch batch, ref ReplyWriter reply, HeldResults held)
     {
-        using var _ = Links.Gather();
+        using var _ = Links.Gather(awaitsReceipts: batch.HasOnlyWrites);
         new BatchExecution(this, _permit).Run(batch, ref reply, held);
     }
 

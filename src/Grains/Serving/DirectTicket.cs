@@ -15,6 +15,20 @@ internal sealed class DirectTicket
     // Orleans' connections begin with a length of at most 1,024, which this is not. The digit is the version of the framing.
     private static ReadOnlySpan<byte> Greeting => "OAC1"u8;
 
+    /// <summary>Reads a ticket from a connection.</summary>
+    /// <exception cref="ConnectionAbortedException">The connection starts with something else.</exception>
+    public static async Task CheckAsync(PipeReader input, byte[] expected)
+    {
+        var start = await input.ReadAtLeastAsync(expected.Length);
+        var shown = start.Buffer.Slice(0, Math.Min(start.Buffer.Length, expected.Length));
+        var isValid = CryptographicOperations.FixedTimeEquals(shown.ToArray(), expected);
+        input.AdvanceTo(shown.End);
+        if (!isValid)
+        {
+            throw new ConnectionAbortedException("The ticket of a direct connection is not this silo's.");
+        }
+    }
+
     /// <summary>The last step of a port's connection middleware.</summary>
     /// <param name="serve">Gets the connections that show the ticket.</param>
     /// <param name="passOn">Gets those that are Orleans' own.</param>
@@ -31,21 +45,9 @@ internal sealed class DirectTicket
 
         if (isDirect)
         {
-            await CheckAsync(input);
+            await CheckAsync(input, Bytes);
         }
 
         await (isDirect ? serve(context.Transport) : passOn(context));
     };
-
-    private async Task CheckAsync(PipeReader input)
-    {
-        var start = await input.ReadAtLeastAsync(Bytes.Length);
-        var shown = start.Buffer.Slice(0, Math.Min(start.Buffer.Length, Bytes.Length));
-        var isValid = CryptographicOperations.FixedTimeEquals(shown.ToArray(), Bytes);
-        input.AdvanceTo(shown.End);
-        if (!isValid)
-        {
-            throw new ConnectionAbortedException("The ticket of a direct connection is not this silo's.");
-        }
-    }
 }

@@ -66,8 +66,16 @@ internal sealed class PackedSession(CacheSilo silo, ReplyLog replies, FrameStrea
         _spare = null;
         held.Expect(_batch.HasOnlyWrites && host.Links.HasCopies ? _batch.Count : 0);
         host.Execute(_batch, ref reply, held);
-        _spare = held.IsEmpty ? held : null;
-        return (reply.Finish(), held.IsEmpty ? null : held);
+        if (held.Count == _batch.Count && held.HaveEnded)
+        {
+            reply.Finish().Dispose();
+            session.Reset();
+            reply = new ReplyWriter(session, _batch.Count);
+            held.MoveTo(ref reply);
+        }
+
+        _spare = held.Count == 0 ? held : null;
+        return (reply.Finish(), held.Count == 0 ? null : held);
     }
 
     /// <summary>Sends what <see cref="Run"/> has returned, or starts a <see cref="HeldReply"/>.</summary>

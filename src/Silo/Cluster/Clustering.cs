@@ -13,6 +13,7 @@ internal static class Clustering
     public const string DefaultId = "adaptive-cache";
 
     private const string Section = "AdaptiveCache:Cluster";
+    private const string BackupPortSetting = $"AdaptiveCache:{nameof(CacheSiloOptions.BackupPort)}";
     private const int DefaultRedisPort = 6379;
 
     public static void Configure(ISiloBuilder silo, IConfiguration configuration, PortClaims ports)
@@ -20,6 +21,11 @@ internal static class Clustering
         var redis = configuration[RedisSetting];
         var isAlone = string.IsNullOrWhiteSpace(redis);
         var address = ReadAddress(configuration);
+        if (configuration.GetValue<int>(BackupPortSetting) > 0)
+        {
+            ports.Claim(address, configuration, BackupPortSetting, first: 0);
+        }
+
         var siloPort = ports.Claim(address, configuration, $"{Section}:SiloPort", EndpointOptions.DEFAULT_SILO_PORT);
         var gatewayPort = ports.Claim(address, configuration, $"{Section}:GatewayPort", EndpointOptions.DEFAULT_GATEWAY_PORT);
         silo.ConfigureEndpoints(address, siloPort, gatewayPort);

@@ -1,3 +1,5 @@
+using System.Net;
+using System.Net.Sockets;
 using Microsoft.AspNetCore.Connections;
 using Orleans.Serialization;
 
@@ -35,10 +37,12 @@ internal sealed class DirectConnection<TRequest, TReply>
     public static async Task<DirectConnection<TRequest, TReply>> OpenAsync(
         DirectOffer offer, bool polls, ConnectionDelegate middleware, Serializer serializer, TimeProvider time, CancellationToken shutdown)
     {
-        var connection = new DirectConnection<TRequest, TReply>(new SocketContext(), time, shutdown);
+        var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
+        var connection = new DirectConnection<TRequest, TReply>(new SocketContext(socket), time, shutdown);
         try
         {
-            var transport = await connection._socket.OpenAsync(offer.Gateway, polls, middleware).ConfigureAwait(false);
+            var connecting = polls ? PollingStream.ConnectAsync(socket, offer.Endpoint) : ConnectAsync(socket, offer.Endpoint);
+            var transport = await connection._socket.OpenAsync(await connecting.ConfigureAwait(false), middleware).ConfigureAwait(false);
             await transport.Output.WriteAsync(offer.Ticket, shutdown).ConfigureAwait(false);
             connection._frames = new(transport, serializer);
             connection.Accept(await connection._frames.ReadAsync().ConfigureAwait(false));
@@ -62,6 +66,12 @@ internal sealed class DirectConnection<TRequest, TReply>
         {
             Close();
         }
+    }
+
+    private static async Task<Stream> ConnectAsync(Socket socket, IPEndPoint endpoint)
+    {
+        await socket.ConnectAsync(endpoint).ConfigureAwait(false);
+        return new NetworkStream(socket);
     }
 
     private bool TryTake() => !Interlocked.Exchange(ref _isTaken, true);

@@ -47,9 +47,9 @@ internal sealed partial class DirectDialer(IServiceProvider services, ILogger<Di
                 return null;
             }
 
-            if (!await IsGatewayAsync(offer.Gateway).ConfigureAwait(false))
+            if (!await IsGatewayAsync(offer.Endpoint).ConfigureAwait(false))
             {
-                throw new IOException($"Its address {offer.Gateway} is not among this client's gateways.");
+                throw new IOException($"Its address {offer.Endpoint} is not among this client's gateways.");
             }
 
             var serializer = services.GetRequiredService<Serializer>();

@@ -1,5 +1,4 @@
 using System.Buffers;
-using System.Buffers.Binary;
 using System.IO.Pipelines;
 using System.Runtime.CompilerServices;
 using Orleans.Serialization;
@@ -7,17 +6,10 @@ using Orleans.Serialization.Buffers;
 
 namespace Orleans.AdaptiveCache.Direct;
 
-/// <summary>
-/// Messages over a connection, each a little-endian length and that many bytes from Orleans' serializer. One caller at a time.
-/// </summary>
+/// <summary>Messages from Orleans' serializer over a connection, in <see cref="Frames"/>. One caller at a time.</summary>
 internal sealed class FrameStream<TIn, TOut>(IDuplexPipe transport, Serializer serializer)
     where TIn : class
 {
-    /// <summary>Orleans' default limit, which batches and replies are sized for.</summary>
-    public const int MaxMessageBytes = 100 << 20;
-
-    private const int HeaderBytes = sizeof(uint);
-
     private readonly Func<ReadOnlySequence<byte>, TIn> _decode = serializer.GetSerializer<TIn>().Deserialize!;
     private readonly Serializer<TOut> _outgoing = serializer.GetSerializer<TOut>();
 
@@ -28,29 +20,10 @@ internal sealed class FrameStream<TIn, TOut>(IDuplexPipe transport, Serializer s
     }
 
     /// <summary>Adds a message to what the next flush of the transport sends.</summary>
-    public void Write(TOut message)
-    {
-        using var session = serializer.SessionPool.GetSession();
-        var writer = Writer.CreatePooled(session);
-        try
-        {
-            _outgoing.Serialize(message, ref writer);
-            Write(writer.Output);
-        }
-        finally
-        {
-            writer.Dispose();
-        }
-    }
+    public void Write(TOut message) => Frames.Write(transport.Output, message, _outgoing, serializer.SessionPool);
 
     /// <summary>The same for a message that is already serialized.</summary>
-    public void Write(in PooledBuffer message)
-    {
-        var output = transport.Output;
-        BinaryPrimitives.WriteUInt32LittleEndian(output.GetSpan(HeaderBytes), (uint)message.Length);
-        output.Advance(HeaderBytes);
-        message.CopyTo(ref output);
-    }
+    public void Write(in PooledBuffer message) => Frames.Write(transport.Output, message);
 
     /// <returns>The next message, or null if the connection ends first.</returns>
     /// <exception cref="InvalidDataException">The message is too long.</exception>
@@ -84,8 +57,6 @@ internal sealed class FrameStream<TIn, TOut>(IDuplexPipe transport, Serializer s
     {
         var reader = new SequenceReader<byte>(buffer);
         message = default;
-        return reader.TryReadLittleEndian(out int length) && ((uint)length <= MaxMessageBytes
-            ? reader.TryReadExact(length, out message)
-            : throw new InvalidDataException($"The message has {(uint)length} bytes; the limit is {MaxMessageBytes}."));
+        return reader.TryReadLittleEndian(out int length) && reader.TryReadExact(Frames.Check(length), out message);
     }
 }

@@ -1,5 +1,4 @@
 using System.IO.Pipelines;
-using System.Net;
 using System.Net.Sockets;
 using Microsoft.AspNetCore.Connections;
 
@@ -7,12 +6,11 @@ namespace Orleans.AdaptiveCache.Direct;
 
 /// <summary>A TCP connection that passes through Orleans' connection middleware, such as TLS, and is then lent to its opener.</summary>
 /// <remarks>Unlike Orleans' own transport, it reads and writes on the caller's thread.</remarks>
-internal sealed class SocketContext : DefaultConnectionContext
+internal sealed class SocketContext(Socket socket) : DefaultConnectionContext
 {
     // Most batches and replies then take one system call.
     private const int BufferBytes = 64 << 10;
 
-    private readonly Socket _socket = new(SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
     private readonly TaskCompletionSource<IDuplexPipe> _lent = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource _returned = new(TaskCreationOptions.RunContinuationsAsynchronously);
 
@@ -20,26 +18,27 @@ internal sealed class SocketContext : DefaultConnectionContext
     public static ConnectionDelegate Divert(ConnectionDelegate next) =>
         context => context.Features.Get<SocketContext>() is { } own ? own.LendAsync(context.Transport) : next(context);
 
-    /// <param name="endpoint">Where to connect.</param>
-    /// <param name="polls">Whether to use a <see cref="PollingStream"/>.</param>
+    /// <summary>Whether the middleware has left a transport as it was.</summary>
+    public static bool IsBare(IDuplexPipe transport) => transport is Pipes;
+
+    /// <param name="stream">A stream over the socket, which is connected by now.</param>
     /// <param name="middleware">Must end in <see cref="Divert"/>.</param>
     /// <returns>The transport as the middleware leaves it, to be used until <see cref="Return"/>.</returns>
-    public async Task<IDuplexPipe> OpenAsync(IPEndPoint endpoint, bool polls, ConnectionDelegate middleware)
+    public Task<IDuplexPipe> OpenAsync(Stream stream, ConnectionDelegate middleware)
     {
-        var stream = await (polls ? PollingStream.ConnectAsync(_socket, endpoint) : ConnectAsync(endpoint)).ConfigureAwait(false);
         Transport = new Pipes(
             PipeReader.Create(stream, new(bufferSize: BufferBytes)), PipeWriter.Create(stream, new(minimumBufferSize: BufferBytes)));
-        LocalEndPoint = _socket.LocalEndPoint;
-        RemoteEndPoint = endpoint;
+        LocalEndPoint = socket.LocalEndPoint;
+        RemoteEndPoint = socket.RemoteEndPoint;
         Features.Set(this);
         _ = RunAsync(middleware);
-        return await _lent.Task.ConfigureAwait(false);
+        return _lent.Task;
     }
 
     /// <summary>Fails whatever is reading or writing. Any thread may call it.</summary>
     public override void Abort(ConnectionAbortedException abortReason)
     {
-        _socket.Dispose();
+        socket.Dispose();
         base.Abort(abortReason);
     }
 
@@ -48,12 +47,6 @@ internal sealed class SocketContext : DefaultConnectionContext
     {
         Abort();
         _returned.TrySetResult();
-    }
-
-    private async Task<Stream> ConnectAsync(IPEndPoint endpoint)
-    {
-        await _socket.ConnectAsync(endpoint).ConfigureAwait(false);
-        return new NetworkStream(_socket);
     }
 
     private Task LendAsync(IDuplexPipe transport)

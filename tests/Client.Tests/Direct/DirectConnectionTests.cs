@@ -222,7 +222,7 @@ public sealed class DirectConnectionTests
             await call.Invoke();
             if (call.Result is DirectOffer offer)
             {
-                call.Result = offer with { Gateway = (IPEndPoint)elsewhere.LocalEndpoint };
+                call.Result = offer with { Endpoint = (IPEndPoint)elsewhere.LocalEndpoint };
             }
         }));
 
@@ -246,7 +246,7 @@ public sealed class DirectConnectionTests
         async Task<int> CountBytesUntilClosedAsync(byte[] sent)
         {
             using var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
-            await socket.ConnectAsync(offer.Gateway);
+            await socket.ConnectAsync(offer.Endpoint);
             foreach (var single in sent.Chunk(1))
             {
                 await socket.SendAsync(single);

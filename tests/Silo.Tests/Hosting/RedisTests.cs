@@ -1,3 +1,5 @@
+using System.Net;
+using System.Net.Sockets;
 using static System.Net.HttpStatusCode;
 
 namespace Orleans.AdaptiveCache.Silo.Tests;
@@ -36,6 +38,33 @@ public sealed class RedisTests
 
         Assert.Equal(0, await first.StopAsync());
         await Assert.AllAsync(keys, async key => Assert.Equal($"{key}", await second.Http.GetStringAsync($"/cache/{key}")));
+    }
+
+    [RedisFact]
+    public async Task Backups_are_kept_whether_or_not_their_port_can_be_reached()
+    {
+        await using var redis = await RedisServer.StartAsync();
+        string[] settings =
+        [
+            $"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString}",
+            "--AdaptiveCache:Backups=1",
+            "--Logging:LogLevel:Orleans.AdaptiveCache.Grains=Debug",
+        ];
+        var port = Machine.FreePort();
+        await using var blocked = await ServerProcess.StartAsync([.. settings, $"--AdaptiveCache:BackupPort={port}"]);
+
+        // A silo listens only once another asks for it.
+        using var squatter = new TcpListener(IPAddress.Loopback, port);
+        squatter.Start();
+        await using var open = await ServerProcess.StartAsync(settings);
+        await Eventually.HoldsAsync(() => open.Output.Contains($"cannot listen on its BackupPort, 127.0.0.1:{port}"));
+        await Eventually.HoldsAsync(() => blocked.Output.Contains("are fed over a direct connection"));
+
+        var keys = Enumerable.Range(0, 50).ToList();
+        await Task.WhenAll(keys.Select(key => open.Http.CallAsync($"PUT /cache/{key}", $"{key}").ShouldBe(NoContent)));
+        await Eventually.HoldsAsync(async () => (await open.Http.StatisticsAsync())["silos"].AsArray() is [var one, var other]
+            && (long)one["backupBytes"] > 0 && (long)other["backupBytes"] > 0
+            && (long)one["memoryBytes"] == (long)other["memoryBytes"]);
     }
 
     [RedisFact]

@@ -57,6 +57,7 @@ public sealed class StartTests
 
         Assert.True(ports.ClaimFirstFree(IPAddress.Loopback, taken) > taken);
         Assert.Contains($"SiloPort is {taken}, but that port is taken", Refusal($"--AdaptiveCache:Cluster:SiloPort={taken}"));
+        Assert.Contains($"BackupPort is {taken}, but that port is taken", Refusal($"--AdaptiveCache:BackupPort={taken}"));
     }
 
     [Theory]

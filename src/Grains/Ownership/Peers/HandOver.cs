@@ -50,7 +50,7 @@ internal sealed record HandOverChunk(
     [property: Id(0)] List<MovingEntry>? Entries,
     [property: Id(1)] PartitionState? State,
     [property: Id(2)] List<MovingChange>? Queued = null,
-    [property: Id(3)] byte[][]? Pages = null);
+    [property: Id(3)] ReadOnlyMemory<byte>[]? Pages = null);
 
 /// <summary>An entry with what is left of its life, as release 1.0 has it; without a value, a removal.</summary>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.moving-entry")]

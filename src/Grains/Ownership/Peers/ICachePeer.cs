@@ -1,3 +1,4 @@
+using Orleans.AdaptiveCache.Direct;
 using Orleans.Services;
 
 namespace Orleans.AdaptiveCache.Peers;
@@ -28,9 +29,9 @@ internal interface ICachePeer : IGrainService
     [Alias("Copy")]
     Task<CopyReceipt> CopyAsync(CopyMessage message, SiloAddress? relayTo);
 
-    /// <summary>Returns what opens a direct connection for such chunks on the silo port; null if the silo takes none.</summary>
-    [Alias("GetCopyTicket")]
-    Task<byte[]?> GetCopyTicketAsync();
+    /// <summary>Invites the caller to open a direct connection for such chunks; null if the silo takes none.</summary>
+    [Alias("OfferCopyPort")]
+    Task<DirectOffer?> OfferCopyPortAsync();
 
     /// <summary>Has some copies take over and others discarded, because their partitions are lost.</summary>
     [Alias("SettleCopies")]

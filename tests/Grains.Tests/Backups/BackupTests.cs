@@ -76,12 +76,12 @@ public sealed class BackupTests
         var keeper = CacheCluster.HostOn(cluster.Silos.Single(silo => silo != holder)).Partitions;
         await connection.FillAsync(keys[..200]);
         await connection.FillAsync(keys[200..210], new() { TimeToLive = TimeSpan.FromMinutes(1) });
-        Assert.Equal(keys[110..210].Order(), KeysIn(keeper.Copies.Single()).Order());
+        await Eventually.HoldsAsync(() => KeysIn(keeper.Copies.Single()).SetEquals(keys[110..210]));
 
         _time.Advance(TimeSpan.FromMinutes(2));
         await connection.ReadAsync(keys[110..114]);
         await connection.FillAsync(keys[210..220]);
-        Assert.Equal(100, keeper.Copies.Single().ReadTotals().Count);
+        await Eventually.HoldsAsync(() => KeysIn(keeper.Copies.Single()).SetEquals([.. keys[110..200], .. keys[210..220]]));
         var statistics = await cluster.Grains.GetCacheCoordinator().GetStatisticsAsync();
         var ofKeeper = statistics.Silos.Single(silo => silo.BackupCount == 1);
         Assert.Equal((1, ofKeeper.Silo, 100), (statistics.Backups, statistics.Partitions.Single().BackupSilo, statistics.Count));
@@ -158,8 +158,8 @@ public sealed class BackupTests
     public void Other_numbers_of_backups_are_refused(int backups) =>
         Assert.Equal($"Backups must be 0 or 1, but is {backups}.", new ClusterCacheOptions { Backups = backups }.Check());
 
-    private static IEnumerable<string> KeysIn(Partition copy) =>
-        copy.Execute(CacheOperation.ReadPage(0, cursor: 0, limit: 1000, values: false)).Page.Items.Select(item => item.Key);
+    private static HashSet<string> KeysIn(Partition copy) =>
+        [.. copy.Execute(CacheOperation.ReadPage(0, cursor: 0, limit: 1000, values: false)).Page.Items.Select(item => item.Key)];
 
     private static async Task<HealthReportEntry> CheckHealthAsync(InProcessSiloHandle silo) =>
         (await silo.ServiceProvider.GetRequiredService<HealthCheckService>().CheckHealthAsync()).Entries.Values.Single();
