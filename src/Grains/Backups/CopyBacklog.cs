@@ -25,6 +25,7 @@ internal sealed class CopyBacklog(Partition partition)
     private readonly List<(int End, long ArrivedAt)> _waiting = [];
     private byte[] _buffer = [];
     private int _length;
+    private bool _hasFilled;
 
     /// <summary>Takes a chunk, whose pages need last only for this call.</summary>
     public void Add(in CopyChunk chunk)
@@ -40,6 +41,7 @@ internal sealed class CopyBacklog(Partition partition)
         if (_length + page.Length > MostBytes || _waiting.Count == MostPages)
         {
             ApplyWaiting();
+            _hasFilled = true;
         }
 
         if (_length + page.Length > _buffer.Length)
@@ -56,6 +58,14 @@ internal sealed class CopyBacklog(Partition partition)
         {
             partition.Mirror(chunk with { Contents = null });
         }
+    }
+
+    /// <summary>Whether it has not filled up since the last call. One that does empties itself, a little at a time.</summary>
+    public bool HasSettled()
+    {
+        var hasSettled = !_hasFilled;
+        _hasFilled = false;
+        return hasSettled;
     }
 
     /// <summary>Applies what is waiting, and gives its memory back. If that throws, the copy is of no more use.</summary>

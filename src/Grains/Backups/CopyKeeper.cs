@@ -114,7 +114,7 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
     {
         lock (_gate)
         {
-            foreach (var (index, copy) in _copies)
+            foreach (var (index, copy) in _copies.Where(copy => copy.Value.Backlog.HasSettled()))
             {
                 TryFlush(index, copy);
             }
@@ -145,7 +145,7 @@ internal sealed class CopyKeeper(string cacheName, PartitionSet partitions, Silo
     {
         try
         {
-            copy.Flush();
+            copy.Backlog.Flush();
             return true;
         }
         catch (Exception exception)

@@ -9,8 +9,6 @@ internal sealed class IncomingCopy(Guid id, Partition partition)
     // The last holder may have numbered writes and leases that no chunk has told of.
     private const long VersionsPassedOver = 1 << 24;
 
-    private readonly CopyBacklog _backlog = new(partition);
-
     // A part of the store's queue, run again, could undo the rest. So a round's changes count only when it is whole.
     private List<MovingChange>? _arriving;
 
@@ -21,6 +19,8 @@ internal sealed class IncomingCopy(Guid id, Partition partition)
     public Guid Id => id;
 
     public Partition Partition => partition;
+
+    public CopyBacklog Backlog { get; } = new(partition);
 
     public bool IsCurrent => _state is not null;
 
@@ -63,13 +63,10 @@ internal sealed class IncomingCopy(Guid id, Partition partition)
         return newestFirst;
     }
 
-    /// <inheritdoc cref="CopyBacklog.Flush"/>
-    public void Flush() => _backlog.Flush();
-
     public void Apply(in CopyChunk chunk)
     {
         var contents = chunk.Contents!;
-        _backlog.Add(chunk);
+        Backlog.Add(chunk);
         if (contents.Queued is not null)
         {
             _arriving ??= [];

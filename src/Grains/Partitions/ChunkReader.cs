@@ -66,7 +66,7 @@ internal ref struct ChunkReader(PartitionMemory memory, PageSpace space, bool is
     {
         var tags = memory.TagBytesOf(found);
         var value = memory.ValueOf(found);
-        var life = isForCopy ? PartitionMemory.OneStepLater(found) : found;
+        var life = isForCopy && found.Terms.Sliding != 0 ? PartitionMemory.OneStepLater(found) : found;
         var target = Reserve(PackedEntry.MeasureAtMost(key.Length, tags.Length, value.Length));
         Advance(PackedEntry.Write(target, key, life, memory.CostOf(found), tags, value));
     }
