@@ -104,6 +104,29 @@ public sealed class CopyConnectionTests : IDisposable
     }
 
     [Fact]
+    public async Task Middleware_that_never_passes_a_connection_on_fails_its_opening()
+    {
+        var opening = OpenAsync(Listen(context => context.Transport.Input.CopyToAsync(Stream.Null)), Bare);
+
+        await Eventually.HoldsAsync(() =>
+        {
+            _time.Advance(CopyListener.Patience);
+            return opening.IsCompleted;
+        });
+
+        await Assert.ThrowsAnyAsync<Exception>(() => opening);
+    }
+
+    [Fact]
+    public Task One_thread_at_a_time_may_wait_for_receipts() => Eventually.HoldsAsync(() =>
+    {
+        using var first = ReceiptWatch.Request();
+        using var second = ReceiptWatch.Request();
+        Assert.False(first.IsGranted && second.IsGranted);
+        return first.IsGranted == Environment.ProcessorCount > 1;
+    });
+
+    [Fact]
     public async Task A_wrong_ticket_is_refused()
     {
         var offer = Listen(Bare);

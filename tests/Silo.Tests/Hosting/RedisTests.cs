@@ -41,13 +41,14 @@ public sealed class RedisTests
     }
 
     [RedisFact]
-    public async Task Backups_are_kept_whether_or_not_their_port_can_be_reached()
+    public async Task Backups_are_kept_over_their_port_and_where_that_is_taken()
     {
         await using var redis = await RedisServer.StartAsync();
         string[] settings =
         [
             $"--AdaptiveCache:Redis:ConnectionString={redis.ConnectionString}",
             "--AdaptiveCache:Backups=1",
+            "--AdaptiveCache:PartitionCount=8",
             "--Logging:LogLevel:Orleans.AdaptiveCache.Grains=Debug",
         ];
         var port = Machine.FreePort();
@@ -60,11 +61,21 @@ public sealed class RedisTests
         await Eventually.HoldsAsync(() => open.Output.Contains($"cannot listen on its BackupPort, 127.0.0.1:{port}"));
         await Eventually.HoldsAsync(() => blocked.Output.Contains("are fed over a direct connection"));
 
-        var keys = Enumerable.Range(0, 50).ToList();
-        await Task.WhenAll(keys.Select(key => open.Http.CallAsync($"PUT /cache/{key}", $"{key}").ShouldBe(NoContent)));
-        await Eventually.HoldsAsync(async () => (await open.Http.StatisticsAsync())["silos"].AsArray() is [var one, var other]
-            && (long)one["backupBytes"] > 0 && (long)other["backupBytes"] > 0
-            && (long)one["memoryBytes"] == (long)other["memoryBytes"]);
+        using var app = await ConnectedApp.StartAsync($"Redis={redis.ConnectionString}");
+        await app.BecomesHealthyAsync();
+        await Eventually.HoldsAsync(async () => (await open.Http.StatisticsAsync())["partitions"].AsArray()
+            .Count(partition => partition["backupSilo"] is not null) == 8);
+        await Task.WhenAll(Enumerable.Range(1, 100).Select(async step =>
+        {
+            for (var times = 1; times <= 100; times++)
+            {
+                Assert.Equal(times * step, await app.Cache.IncrementAsync($"counter{step}", step));
+            }
+        }));
+
+        await blocked.KillAsync();
+        await Assert.AllAsync(Enumerable.Range(1, 100), async step =>
+            Assert.Equal(100 * step, await app.Cache.GetAsync<long>($"counter{step}")));
     }
 
     [RedisFact]
