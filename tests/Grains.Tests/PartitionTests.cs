@@ -1,7 +1,9 @@
 using System.Diagnostics.CodeAnalysis;
+using Microsoft.Extensions.DependencyInjection;
 using Orleans.AdaptiveCache.Peers;
 using Orleans.AdaptiveCache.Protocol;
 using Orleans.AdaptiveCache.Serving;
+using Orleans.Serialization;
 
 namespace Orleans.AdaptiveCache.Grains.Tests;
 
@@ -115,7 +117,7 @@ public sealed class PartitionTests : IAsyncLifetime
         {
             Array.ForEach(keys, key => _bench.Start(CacheOperation.Set(key, value)));
             var chunk = await _bench.PullAsync();
-            Assert.InRange(chunk.Pages.Sum(page => page.Length), 0, (1 << 20) + value.Length);
+            Assert.InRange(chunk.Pages.Sum(page => page.Bytes.Length), 0, (1 << 20) + value.Length);
             Assert.InRange(chunks, 0, 60);
             if (chunk.State is not null)
             {
@@ -124,6 +126,21 @@ public sealed class PartitionTests : IAsyncLifetime
         }
 
         Assert.Equal(keys.Length, _bench.Partition.GetStatistics().Count);
+    }
+
+    [Fact]
+    public async Task A_chunk_is_little_longer_on_the_wire_than_its_values()
+    {
+        var keys = Shorthand.Keys(500);
+        var value = new byte[1000];
+        Array.ForEach(keys, key => _bench.Start(CacheOperation.Set(key, value)));
+        using var services = new ServiceCollection()
+            .AddSerializer(types => types.AddAssembly(typeof(HandOverChunk).Assembly))
+            .BuildServiceProvider();
+
+        var wire = services.GetRequiredService<Serializer>().SerializeToArray(await _bench.PullAsync());
+
+        Assert.InRange(wire.Length, keys.Length * value.Length, keys.Length * (value.Length + 50));
     }
 
     [Fact]

@@ -30,10 +30,10 @@ internal sealed class CopyBacklog(Partition partition)
     /// <summary>Takes a chunk, whose pages need last only for this call.</summary>
     public void Add(in CopyChunk chunk)
     {
-        if (chunk is not { RemovedTags: null, Contents.Pages: [{ Length: <= MostBytes / 2 } page] })
+        if (chunk is not { RemovedTags: null, Contents.Pages: [{ Bytes: { Length: <= MostBytes / 2 } page }] })
         {
             Flush();
-            LookAhead(chunk.Contents!.Pages is [var first, ..] ? first : default);
+            LookAhead(chunk.Contents!.Pages is [var first, ..] ? first.Bytes : default);
             partition.Mirror(chunk);
             return;
         }
@@ -87,7 +87,7 @@ internal sealed class CopyBacklog(Partition partition)
                 fetched += LookAhead(_buffer.AsMemory(fetched.._length));
             }
 
-            partition.Import(_buffer.AsMemory(start..end), arrivedAt);
+            partition.Import(new EntryPage(_buffer.AsMemory(start..end)), arrivedAt);
             start = end;
         }
 

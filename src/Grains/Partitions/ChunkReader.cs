@@ -1,4 +1,5 @@
 using Orleans.AdaptiveCache.Partitions.Memory;
+using Orleans.AdaptiveCache.Peers;
 
 namespace Orleans.AdaptiveCache.Partitions;
 
@@ -13,7 +14,7 @@ internal ref struct ChunkReader(PartitionMemory memory, PageSpace space, bool is
     // About what an entry takes in memory besides its packed bytes, so that a chunk of small ones is no longer to apply.
     private const int BytesPerEntry = 160;
 
-    private ReadOnlyMemory<byte>[] _pages = [];
+    private EntryPage[] _pages = [];
     private int _length;
 
     public long Bytes { get; private set; }
@@ -56,7 +57,7 @@ internal ref struct ChunkReader(PartitionMemory memory, PageSpace space, bool is
     }
 
     /// <summary>Ends the chunk.</summary>
-    public ReadOnlyMemory<byte>[] ToPages()
+    public EntryPage[] ToPages()
     {
         EndPage();
         return _pages;

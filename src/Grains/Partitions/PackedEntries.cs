@@ -3,9 +3,9 @@ using Orleans.AdaptiveCache.Peers;
 namespace Orleans.AdaptiveCache.Partitions;
 
 /// <summary>Enumerates the entries in the pages of a <see cref="HandOverChunk"/>.</summary>
-internal ref struct PackedEntries(ReadOnlySpan<ReadOnlyMemory<byte>> pages)
+internal ref struct PackedEntries(ReadOnlySpan<EntryPage> pages)
 {
-    private ReadOnlySpan<ReadOnlyMemory<byte>> _pages = pages;
+    private ReadOnlySpan<EntryPage> _pages = pages;
     private ReadOnlyMemory<byte> _rest;
 
     public PackedEntry Current { get; private set; }
@@ -33,7 +33,7 @@ internal ref struct PackedEntries(ReadOnlySpan<ReadOnlyMemory<byte>> pages)
                 return false;
             }
 
-            _rest = _pages[0];
+            _rest = _pages[0].Bytes;
         }
 
         Current = new PackedEntry(_rest);

@@ -1,3 +1,5 @@
+using Orleans.AdaptiveCache.Peers;
+
 namespace Orleans.AdaptiveCache.Partitions;
 
 /// <summary>The memory that pages are cut from, one after another, so that small ones need no array of their own.</summary>
@@ -17,9 +19,9 @@ internal sealed class PageSpace
     public void Renew(int bytes) => Use(GC.AllocateUninitializedArray<byte>(Math.Max(bytes, BufferBytes)));
 
     /// <summary>Makes a page of the first bytes of the <see cref="Room"/>.</summary>
-    public ReadOnlyMemory<byte> Cut(int length)
+    public EntryPage Cut(int length)
     {
-        var page = _buffer.AsMemory(_used, length);
+        var page = new EntryPage(_buffer.AsMemory(_used, length));
         _used += length;
         if (_buffer.Length > BufferBytes)
         {

@@ -127,7 +127,7 @@ internal sealed class Partition : IDisposable
     }
 
     /// <summary>Applies a chunk of one page, which arrived at that time by the clock of its <see cref="Memory"/>.</summary>
-    public void Import(ReadOnlyMemory<byte> page, long arrivedAt)
+    public void Import(EntryPage page, long arrivedAt)
     {
         lock (_gate)
         {

@@ -87,7 +87,7 @@ internal sealed class PartitionDeparture(
         memory.Backups?.Resume();
     }
 
-    private static HandOverChunk ChunkFor(HandOverRequest request, ReadOnlyMemory<byte>[] pages) => request.IsAfterFirstRelease
+    private static HandOverChunk ChunkFor(HandOverRequest request, EntryPage[] pages) => request.IsAfterFirstRelease
         ? new(Entries: null, State: null, Pages: pages)
         : new(new PackedEntries(pages).Unpack(), State: null);
 

@@ -46,7 +46,7 @@ internal sealed class PartitionExport
     public bool Accepts(HandOverRequest request) => request.HandOver == Id && request.Chunk == _nextChunk++;
 
     /// <returns>The pages of the next chunk.</returns>
-    public ReadOnlyMemory<byte>[] ReadChunk()
+    public EntryPage[] ReadChunk()
     {
         _due = _due.Clock.After(OwnershipTiming.ExportPatience);
         _catchUpChunks += HasSeenAll ? 1 : 0;

@@ -169,7 +169,7 @@ internal sealed class PartitionMemory : IDisposable
     /// <summary>Sets or removes entries as another silo has them. Removals come first, so that the rest need not evict.</summary>
     /// <param name="pages">The pages of one chunk.</param>
     /// <param name="arrivedAt">The time from which their lifetimes count.</param>
-    public void Import(ReadOnlySpan<ReadOnlyMemory<byte>> pages, long arrivedAt)
+    public void Import(ReadOnlySpan<EntryPage> pages, long arrivedAt)
     {
         foreach (var isRemoval in (ReadOnlySpan<bool>)[true, false])
         {

@@ -95,7 +95,7 @@ public sealed class CopyBacklogTests : IAsyncLifetime, IDisposable
         _space.Reuse();
         _space.Room.Fill(2);
 
-        Assert.Equal([1], kept.ToArray());
+        Assert.Equal([1], kept.Bytes.ToArray());
     }
 
     private static (string Value, long Version) Read(Partition partition, string key) =>

@@ -81,7 +81,7 @@ public sealed class CopyConnectionTests : IDisposable
         await socket.SendAsync(new byte[Frames.HeaderBytes]);
         await first;
 
-        var stuck = ExchangeAsync(connection, Message(Chunk([new byte[pageBytes]])), BackupTiming.ReceiptWatch);
+        var stuck = ExchangeAsync(connection, Message(Chunk([new(new byte[pageBytes])])), BackupTiming.ReceiptWatch);
 
         Assert.False(stuck.IsCompleted);
         Assert.Null(connection.TrySend(Message()));
@@ -243,7 +243,7 @@ public sealed class CopyConnectionTests : IDisposable
 
     private static CopyMessage Message(params List<CopyChunk> chunks) => new("cache", Sender, ViewVersion: 1, Number: 1, chunks);
 
-    private static CopyChunk Chunk(ReadOnlyMemory<byte>[] pages) =>
+    private static CopyChunk Chunk(EntryPage[] pages) =>
         new(Partition: 0, Guid.NewGuid(), new HandOverChunk(Entries: null, new(0, default, OwnCapacity: null, []), Queued: null, pages));
 
     private static CopyMessage RandomMessage(Random random, int number) => new(
@@ -257,12 +257,12 @@ public sealed class CopyConnectionTests : IDisposable
     {
         var counters = new Counters(random.NextInt64(), random.NextInt64(), random.NextInt64(), random.NextInt64(), new(random.Next()));
         var state = new PartitionState(random.NextInt64(), counters, OwnCapacity: null, Leases: []);
-        var pages = new ReadOnlyMemory<byte>[random.Next(3)];
+        var pages = new EntryPage[random.Next(3)];
         for (var i = 0; i < pages.Length; i++)
         {
             var page = new byte[random.Next(1 << random.Next(18))];
             random.NextBytes(page);
-            pages[i] = page;
+            pages[i] = new(page);
         }
 
         var contents = new HandOverChunk(Entries: null, state, Queued: null, pages);

@@ -119,7 +119,7 @@ internal sealed class CopyFormat(Serializer serializer)
 
             foreach (var page in pages)
             {
-                length += sizeof(long) + page.Length;
+                length += sizeof(long) + page.Bytes.Length;
             }
 
             length += chunk.Used?.Sum(key => sizeof(long) + Encoding.UTF8.GetByteCount(key)) ?? 0;
@@ -140,8 +140,8 @@ internal sealed class CopyFormat(Serializer serializer)
             output, [chunk.Partition, state.LastVersion, hits, misses, evictions, expirations, saved.Ticks, pages.Length, used.Length]);
         foreach (var page in pages)
         {
-            WriteNumbers(output, [page.Length]);
-            output.Write(page.Span);
+            WriteNumbers(output, [page.Bytes.Length]);
+            output.Write(page.Bytes.Span);
         }
 
         foreach (var key in used)
@@ -169,11 +169,11 @@ internal sealed class CopyFormat(Serializer serializer)
         var lastVersion = ReadNumber(ref reader);
         var counters = new Counters(
             ReadNumber(ref reader), ReadNumber(ref reader), ReadNumber(ref reader), ReadNumber(ref reader), new(ReadNumber(ref reader)));
-        var pages = new ReadOnlyMemory<byte>[ReadCount(ref reader)];
+        var pages = new EntryPage[ReadCount(ref reader)];
         var useCount = ReadCount(ref reader);
         for (var i = 0; i < pages.Length; i++)
         {
-            pages[i] = ReadBytes(ref reader, ReadCount(ref reader));
+            pages[i] = new(ReadBytes(ref reader, ReadCount(ref reader)));
         }
 
         List<string>? used = useCount == 0 ? null : new(useCount);

@@ -44,13 +44,18 @@ internal sealed record HandOverRequest(
 /// <param name="Entries">The entries, if either silo is of release 1.0.</param>
 /// <param name="State">The rest of the state.</param>
 /// <param name="Queued">The changes for the store.</param>
-/// <param name="Pages">Otherwise the entries are here, each a <see cref="Partitions.PackedEntry"/>.</param>
+/// <param name="Pages">Otherwise the entries are here.</param>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.hand-over-chunk")]
 internal sealed record HandOverChunk(
     [property: Id(0)] List<MovingEntry>? Entries,
     [property: Id(1)] PartitionState? State,
     [property: Id(2)] List<MovingChange>? Queued = null,
-    [property: Id(3)] ReadOnlyMemory<byte>[]? Pages = null);
+    [property: Id(3)] EntryPage[]? Pages = null);
+
+/// <summary>One <see cref="Partitions.PackedEntry"/> after another.</summary>
+/// <remarks>Orleans writes a member of this kind as one block, but a bare element of an array as a field for each byte.</remarks>
+[GenerateSerializer, Immutable, Alias("adaptive-cache.entry-page")]
+internal readonly record struct EntryPage([property: Id(0)] ReadOnlyMemory<byte> Bytes);
 
 /// <summary>An entry with what is left of its life, as release 1.0 has it; without a value, a removal.</summary>
 [GenerateSerializer, Immutable, Alias("adaptive-cache.moving-entry")]
