@@ -15,7 +15,9 @@ public sealed class ChangedKeysTests
             var range = 1 << random.Next(11);
             for (var changes = random.Next(2 * range); changes > 0; changes--)
             {
-                var (key, isAwaited, asked) = ($"key{random.Next(range)}", random.Next(3) == 0, $"key{random.Next(range)}");
+                var key = $"key{random.Next(range)}";
+                var isAwaited = random.Next(3) == 0;
+                var asked = $"key{random.Next(range)}";
                 keys.Add(key.Bytes(), isAwaited);
                 expected[key] = isAwaited || expected.GetValueOrDefault(key);
                 Assert.Equal(expected.GetValueOrDefault(asked), keys.IsAwaited(asked.Bytes()));
